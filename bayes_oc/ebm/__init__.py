@@ -1,0 +1,1 @@
+"""The hierarchical energy balance model of Sansom et al. (2021)."""

@@ -1,0 +1,97 @@
+"""A quick Gaussian approximation of the ensemble's posterior.
+
+It sets where the chains start and the coordinates that they move in, and so only their speed.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import minimize
+
+from bayes_oc.ebm._real_world import RealWorld, tune
+from bayes_oc.ebm._timeline import Timeline
+from bayes_oc.ebm.physics import C2, C3, PRIOR_CENTRE, SIGMA_DELTA, clip_eigenvalues
+
+Array = NDArray[Any]
+_NU_STEP = 0.2
+_LEAST_GAP = 0.3
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """Each model's log-likelihood as slope'x - x' curvature x / 2, near x = centre."""
+
+    centre: Array
+    curvature: Array
+    slope: Array
+
+
+@dataclass(frozen=True)
+class Approximation:
+    likelihood: Quadratic
+    mu: Array
+    covariance: Array
+    nu: Array
+
+    @property
+    def sigma_nu(self) -> float:
+        return max(0.01, float(self.nu.std()))
+
+    @property
+    def nu_memory(self) -> float:
+        """The moving-average coefficient that gives slow and fast changes of nu their scales."""
+        information = np.exp(-2 * self.likelihood.centre[:, SIGMA_DELTA]).sum()
+        ratio = np.sqrt(1 + information * self.sigma_nu**2)
+        return float(0.9 * (ratio - 1) / (ratio + 1))
+
+
+def _mode(
+    timeline: Timeline, log_phi: Array, nu: Array, mu: Array, precision: Array, ordered: bool
+) -> tuple[Array, Array]:
+    def unpack(x: Array) -> tuple[Array, Array]:
+        return x[: log_phi.size].reshape(log_phi.shape), _NU_STEP * x[log_phi.size :]
+
+    def objective(x: Array) -> tuple[float, Array]:
+        theta, drift = unpack(x)
+        value, d_theta, d_drift = timeline.with_gradient(theta, drift)
+        pull = (theta - mu) @ precision
+        crowding = ordered * np.maximum(0, _LEAST_GAP - theta[:, C3] + theta[:, C2])
+        d_theta[:, C3] += 200 * crowding
+        d_theta[:, C2] -= 200 * crowding
+        penalty = (pull * (theta - mu)).sum() / 2 + 50 * drift @ drift + 100 * crowding @ crowding
+        slopes = np.r_[(d_theta - pull).ravel(), _NU_STEP * (d_drift.sum(1) - 100 * drift)]
+        return penalty - value.sum(), -slopes
+
+    start = np.r_[log_phi.ravel(), nu / _NU_STEP]
+    return unpack(minimize(objective, start, jac=True, method="L-BFGS-B", options={"maxiter": 150}).x)
+
+
+def approximate(timeline: Timeline, years: int, ordered: bool) -> Approximation:
+    """Penalised modes, shrunk toward each other, and the mean curvature around them."""
+    log_phi, nu = np.tile(PRIOR_CENTRE, (len(timeline.constant), 1)), np.zeros(years)
+    mu, covariance = PRIOR_CENTRE, 0.25 * np.eye(13)
+    for _ in range(3):
+        log_phi, nu = _mode(timeline, log_phi, nu, mu, np.linalg.inv(covariance), ordered)
+        mu, covariance = log_phi.mean(0), np.cov(log_phi.T) + 0.01 * np.eye(13)
+
+    local = clip_eigenvalues(timeline.curvature(log_phi, nu)[1], 0.5)
+    roots = np.linalg.cholesky(np.linalg.inv(local + np.linalg.inv(covariance)))
+    # Points along the axes of each model's approximate posterior average over its bends.
+    offsets = np.sqrt(13) / 2 * np.concatenate([roots, -roots], axis=2).transpose(2, 0, 1)
+    gradients, hessians = zip(*(timeline.curvature(log_phi + x, nu) for x in offsets), strict=True)
+    curvature = clip_eigenvalues(np.mean(hessians, axis=0), 0.5)
+    slope = np.mean(gradients, axis=0) + np.einsum("mij,mj->mi", curvature, log_phi)
+    return Approximation(Quadratic(log_phi, curvature, slope), mu, covariance, nu)
+
+
+def approximate_real_world(
+    timeline: Timeline, ensemble: Approximation, kappa: float, ordered: bool
+) -> Quadratic:
+    nu = ensemble.nu[None, : len(timeline.drivers)]
+    problem = RealWorld(timeline, ensemble.mu[None], kappa**2 * ensemble.covariance[None], nu, ordered)
+    curvature, _, positions = tune(problem, np.random.default_rng(0))
+    centre = positions.mean(0)
+    slope = timeline.with_gradient(positions, nu)[1].mean(0) + curvature @ centre
+    return Quadratic(centre[None], curvature[None], slope[None])

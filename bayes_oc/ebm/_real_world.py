@@ -1,0 +1,121 @@
+"""The cut: for each draw of the ensemble, a converged draw of the real world's parameters.
+
+Every ensemble draw gets its own short Hamiltonian Monte Carlo chain, and the chains are the
+kernel's SIMD lanes. A pilot tunes the sampler. Pairs of chains that share an ensemble draw then
+show how many iterations a chain needs to forget its start.
+"""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_oc.ebm._timeline import Timeline
+from bayes_oc.ebm.physics import clip_eigenvalues, draw_parameters, is_ordered
+from bayes_oc.inference.diagnostics import ANY_RHAT
+
+Array = NDArray[Any]
+_PILOT_CHAINS, _PAIRS, _CHAINS_AT_ONCE = 96, 128, 512
+_LEAPFROGS, _TARGET_ACCEPTANCE = 3, 0.75
+_LENGTHS = (16, 24, 36, 54, 80, 120, 180)
+
+
+@dataclass(frozen=True)
+class RealWorld:
+    """The inner problems: n priors Normal(mu, covariance) and drifts `nu`, and one likelihood."""
+
+    timeline: Timeline
+    mu: Array
+    covariance: Array
+    nu: Array
+    ordered: bool
+
+
+class _Chains:
+    def __init__(self, problem: RealWorld, which: Array, rng: np.random.Generator) -> None:
+        self.problem, self.rng = problem, rng
+        self.mu, self.nu = problem.mu[which], problem.nu[which]
+        self.precision = np.linalg.inv(problem.covariance[which])
+        self.position = draw_parameters(self.mu, problem.covariance[which], problem.ordered, rng)
+        self.density, self.gradient = self._evaluate(self.position)
+
+    def _evaluate(self, position: Array) -> tuple[Array, Array]:
+        value, gradient, _ = self.problem.timeline.with_gradient(position, self.nu)
+        pull = np.einsum("nij,nj->ni", self.precision, position - self.mu)
+        return value - (pull * (position - self.mu)).sum(1) / 2, gradient - pull
+
+    def curvature(self) -> Array:
+        """The likelihood's typical precision (13, 13) where the chains now are."""
+        hessians = self.problem.timeline.curvature(self.position, self.nu)[1]
+        # Chains that have not yet arrived see a far steeper likelihood.
+        sizes = np.abs(hessians).sum(axis=(1, 2))
+        return clip_eigenvalues(hessians[sizes <= np.nanquantile(sizes, 0.9)].mean(0), 0.0)
+
+    def advance(self, iterations: int, curvature: Array, step: float) -> tuple[Array, float]:
+        """The positions (iterations, n, 13) and the acceptance rate."""
+        root = np.linalg.cholesky(np.linalg.inv(self.precision + curvature))
+        path, rate, n = np.empty((iterations, *self.position.shape)), 0.0, len(root)
+        for i in range(iterations):
+            # Some short steps let a chain leave a steep place.
+            size = step * self.rng.uniform(0.6, 1.2, (n, 1))
+            size *= np.where(self.rng.random((n, 1)) < 0.15, 0.2, 1.0)
+            momentum = self.rng.normal(size=(n, 13))
+            start = self.density - (momentum**2).sum(1) / 2
+            position, gradient = self.position, self.gradient
+            with np.errstate(over="ignore", invalid="ignore"):
+                for _ in range(_LEAPFROGS):
+                    momentum = momentum + size / 2 * np.einsum("nij,ni->nj", root, gradient)
+                    position = position + size * np.einsum("nij,nj->ni", root, momentum)
+                    density, gradient = self._evaluate(position)
+                    momentum = momentum + size / 2 * np.einsum("nij,ni->nj", root, gradient)
+                gain = density - (momentum**2).sum(1) / 2 - start
+            accept = gain > -self.rng.exponential(size=n)
+            if self.problem.ordered:
+                accept &= is_ordered(position)
+            self.position[accept], self.gradient[accept] = position[accept], gradient[accept]
+            self.density[accept] = density[accept]
+            path[i], rate = self.position, rate + accept.mean() / iterations
+        return path, rate
+
+
+def tune(problem: RealWorld, rng: np.random.Generator) -> tuple[Array, float, Array]:
+    """The likelihood's curvature, a step size, and the pilot chains' last positions."""
+    pilot = _Chains(problem, rng.integers(len(problem.mu), size=_PILOT_CHAINS), rng)
+    step = 0.4
+    for _ in range(10):
+        curvature = pilot.curvature()
+        _, rate = pilot.advance(6, curvature, step)
+        step = min(0.6, step * float(np.exp(1.5 * (rate - _TARGET_ACCEPTANCE))))
+    return curvature, step, pilot.position
+
+
+def _pair_rhat(path: Array) -> float:
+    """R-hat of the worst parameter, with variances pooled over the pairs of chains."""
+    pairs = path.reshape(len(path), -1, 2, 13)
+    between = pairs.mean(0).var(1, ddof=1).mean(0)
+    within = pairs.var(0, ddof=1).mean(axis=(0, 1))
+    return float(np.sqrt(1 - 1 / len(path) + between / within).max())
+
+
+def sample_cut(problem: RealWorld, rng: np.random.Generator) -> tuple[Array, dict[str, float]]:
+    """One draw (n, 13) per inner problem, and the inner chains' length and R-hat."""
+    curvature, step, _ = tune(problem, rng)
+    twins = _Chains(problem, np.repeat(rng.integers(len(problem.mu), size=_PAIRS), 2), rng)
+    path = np.empty((0, 2 * _PAIRS, 13))
+    for half in _LENGTHS:
+        path = np.concatenate([path, twins.advance(2 * half - len(path), curvature, step)[0]])
+        if (rhat := _pair_rhat(path[half:])) <= ANY_RHAT:
+            break
+
+    def run(which: Array, own: np.random.Generator) -> Array:
+        chains = _Chains(problem, which, own)
+        chains.advance(len(path), curvature, step)
+        return chains.position
+
+    parts = np.split(np.arange(len(problem.mu)), range(0, len(problem.mu), _CHAINS_AT_ONCE)[1:])
+    with ThreadPoolExecutor(min(8, os.cpu_count() or 1)) as pool:
+        drawn = np.concatenate(list(pool.map(run, parts, rng.spawn(len(parts)))))
+    return drawn, {"iterations": len(path), "rhat": rhat}

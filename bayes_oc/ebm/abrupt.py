@@ -1,0 +1,215 @@
+"""One climate model's abrupt-4xCO2 run on its own (Sansom et al., section 2)."""
+
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.optimize import minimize
+
+from bayes_oc.ebm import physics
+from bayes_oc.ebm._timeline import Run, Timeline
+from bayes_oc.ebm._trajectories import simulate
+from bayes_oc.ebm.data import abrupt_run, check_ensemble
+from bayes_oc.ebm.fit import CELSIUS, stacked, unstacked
+from bayes_oc.ebm.physics import ABRUPT_PARAMETERS as N
+from bayes_oc.errors import notify, unknown
+from bayes_oc.inference.estimate import SampleEstimate
+from bayes_oc.inference.model import BayesianModel, Fit, Quantities
+from bayes_oc.inference.options import resolve_seed, stream
+from bayes_oc.inference.priors import Prior, Priors
+from bayes_oc.inference.result import Result, draw_figure
+
+if TYPE_CHECKING:
+    import pymc as pm
+    from matplotlib.axes import Axes
+
+_NAMES = list(physics.PARAMETERS[:N])
+_STARTS = 12
+_REACH = 9.0
+
+
+def _padded(log_phi: np.ndarray) -> np.ndarray:
+    """With zeros for F_V and sigma_delta, which play no part."""
+    return np.pad(np.atleast_2d(log_phi), ((0, 0), (0, 13 - N)))
+
+
+def _predict(log_phi: np.ndarray, runs: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
+    doublings = runs["doublings"].values
+    run = Run(doublings, np.zeros_like(doublings), runs["temperature"].values)
+    temperature, flux = simulate(_padded(log_phi), run, rng)
+    dims = ("draw", "year")
+    return xr.Dataset({"temperature": (dims, temperature), "flux": (dims, flux)}, {"year": runs["year"]})
+
+
+class MaximumLikelihood(Result):
+    """The maximum of the likelihood, and the covariance of the log-parameters there."""
+
+    _kind = "maximum likelihood"
+
+    @property
+    def parameters(self) -> "pd.Series[float]":
+        return pd.Series(np.exp(self._group("estimate")["log_phi"].values), _NAMES)
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        return pd.DataFrame(self._group("estimate")["covariance"].values, _NAMES, _NAMES)
+
+    @property
+    def log_likelihood(self) -> float:
+        return float(self._group("estimate")["log_likelihood"])
+
+    def summary(self) -> pd.DataFrame:
+        errors = np.sqrt(np.diag(self.covariance))
+        return pd.DataFrame({"estimate": self.parameters, "sd of logarithm": errors})
+
+    def predict(self, draws: int = 2000, seed: int | None = None) -> xr.Dataset:
+        """Temperature and flux (draw, year) in the scenario, from CO2-equivalent forcing alone."""
+        rng = stream(resolve_seed(seed), "predict")
+        log_phi = rng.multivariate_normal(np.log(self.parameters), self.covariance, draws)
+        return _predict(log_phi, self._group("input_ensemble"), rng)
+
+    def _headline(self) -> str:
+        name = self._group("input_ensemble")["model"].item()
+        ecs = self.parameters["F_C"] / self.parameters["k1"]
+        return f"Maximum likelihood for {name}: {self.log_likelihood:.2f}, ECS {ecs:.2f} {CELSIUS}."
+
+
+class AbruptFit(Fit):
+    """The posterior of `AbruptEBM`."""
+
+    _kind = "abrupt"
+
+    @property
+    def ecs(self) -> SampleEstimate:
+        return SampleEstimate(self._quoted()["ECS"], units=CELSIUS)
+
+    @property
+    def tcr(self) -> SampleEstimate:
+        return SampleEstimate(self._quoted()["TCR"], units=CELSIUS)
+
+    def predict(self, seed: int | None = None) -> xr.Dataset:
+        """Temperature and flux (draw, year) in the scenario, from CO2-equivalent forcing alone."""
+        rng = stream(self.seed if seed is None else resolve_seed(seed), "predict")
+        return _predict(stacked(self.posterior["log_phi"]), self._input("ensemble"), rng)
+
+    def plot(self, ax: "Axes | None" = None, level: float = 0.9) -> "Axes":
+        """The predicted scenario against the climate model's own run."""
+        run = self._input("ensemble")["temperature"].squeeze("model")
+        return draw_figure("plot_prediction", self.predict()["temperature"], run, level=level, ax=ax)
+
+    def _quoted(self) -> Quantities:
+        log_phi = stacked(self.posterior["log_phi"])
+        return {
+            "ECS": unstacked(physics.ecs(log_phi), self.posterior, units=CELSIUS),
+            "TCR": unstacked(physics.tcr(log_phi), self.posterior, units=CELSIUS),
+        }
+
+    def _summarised(self) -> Quantities:
+        return self._quoted() | {"log_phi": self.posterior["log_phi"]}
+
+    def _headline(self) -> str:
+        name = self._input("ensemble")["model"].item()
+        return f"ECS of {name} is {self.ecs.describe()}. {self.diagnostics!r}"
+
+
+class AbruptEBM(BayesianModel[AbruptFit]):
+    """The three-box model for one climate model's abrupt-4xCO2 run.
+
+    Args:
+        ensemble: An ensemble, as for `HierarchicalEBM`.
+        name: The climate model.
+        ordered: Restrict the posterior to C2 < C3.
+        priors: A prior for `log_phi`, the logarithms of the 11 parameters.
+    """
+
+    _sampler_defaults: ClassVar[dict[str, Any]] = {"draws": 1500, "tune": 700}
+
+    def __init__(
+        self, ensemble: xr.Dataset, name: str, *, ordered: bool = True, priors: Priors | None = None
+    ) -> None:
+        checked = check_ensemble(ensemble)
+        if name not in checked["model"]:
+            raise unknown("model", name, checked["model"].values)
+        self.ensemble, self.name, self.ordered = checked.sel(model=[name]), name, bool(ordered)
+        self._timeline = Timeline(abrupt_run(self.ensemble))
+        super().__init__(priors, ensemble=self.ensemble, **self._options())
+
+    def maximum_likelihood(self) -> MaximumLikelihood:
+        """The unrestricted maximum, from several starts, and the inverse Hessian there.
+
+        Warns:
+            DataWarning: If the likelihood is flat in some direction. The standard deviation in
+                that direction is then capped at a factor of ten.
+        """
+
+        def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
+            value, gradient, _ = self._timeline.with_gradient(_padded(x))
+            return -max(value[0], -1e12), -gradient[0, :N]
+
+        centre = physics.PRIOR_CENTRE[:N]
+        starts = centre + 0.7 * np.random.default_rng(0).normal(size=(_STARTS, N))
+        options = {"maxiter": 2000, "ftol": 1e-13, "maxcor": 25}
+        bounds = np.column_stack([centre - _REACH, centre + _REACH])
+        results = [
+            minimize(objective, x, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+            for x in (centre, *starts)
+        ]
+        best = min(results, key=lambda result: result.fun)
+        hessian, least = self._timeline.curvature(_padded(best.x))[1][0, :N, :N], np.log(10) ** -2
+        values, vectors = np.linalg.eigh(hessian)
+        if values[0] < least:
+            notify(
+                f"The run of {self.name} does not identify {_NAMES[np.abs(vectors[:, 0]).argmax()]}; "
+                "its uncertainty is capped at a factor of ten. The posterior is the better summary."
+            )
+        covariance = np.linalg.inv(physics.clip_eigenvalues(hessian, least))
+        estimate = xr.Dataset(
+            {
+                "log_phi": ("parameter", best.x),
+                "covariance": (("parameter", "other_parameter"), (covariance + covariance.T) / 2),
+                "log_likelihood": -best.fun,
+            },
+            {"parameter": _NAMES},
+        )
+        groups = {"estimate": estimate, "input_ensemble": self.ensemble}
+        return MaximumLikelihood(MaximumLikelihood._tree_of(groups))
+
+    def _default_priors(self) -> dict[str, Prior]:
+        return {"log_phi": Prior("Normal", mu=physics.PRIOR_CENTRE[:N], sigma=physics.PRIOR_SD)}
+
+    def _options(self) -> dict[str, Any]:
+        return {"name": self.name, "ordered": self.ordered}
+
+    def _inputs(self) -> dict[str, xr.Dataset]:
+        return {"ensemble": self.ensemble}
+
+    def _define(self, model: "pm.Model") -> None:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        from bayes_oc.ebm import _graph
+        from bayes_oc.inference.variables import Affine, variable
+
+        model.add_coord("parameter", _NAMES)
+        log_phi = variable("log_phi", self._priors["log_phi"], "parameter", Affine(0.0, 0.3))
+        padded = pt.concatenate([log_phi, pt.zeros(13 - N)])[None]
+        total = _graph.log_likelihood("run", self._timeline, padded, pt.zeros(1))[0]
+        pm.Deterministic("log_likelihood", total)
+        if self.ordered:
+            _graph.keep_ordered("ordering", log_phi)
+
+    def _finish(self, groups: dict[str, xr.Dataset], settings: dict[str, Any]) -> AbruptFit:
+        return AbruptFit(AbruptFit._tree_of(groups, **settings))._diagnose()
+
+    def _simulate(self, rng: np.random.Generator) -> tuple[Self, dict[str, Any]]:
+        from bayes_oc.inference.variables import draw
+
+        log_phi = draw(self._priors["log_phi"], (N,), rng)
+        while self.ordered and not physics.is_ordered(log_phi):
+            log_phi = draw(self._priors["log_phi"], (N,), rng)
+        ensemble = self.ensemble.copy(deep=True)
+        runs = simulate(_padded(log_phi), abrupt_run(ensemble), rng)
+        for name, values in zip(("abrupt_temperature", "abrupt_flux"), runs, strict=True):
+            ensemble[name] = ensemble[name] * 0 + values
+        return self._replace(ensemble=ensemble), {"log_phi": log_phi}

@@ -1,0 +1,135 @@
+"""The ensemble and the observations as validated Datasets, and as runs for the filter."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_oc.ebm._timeline import Run, Timeline
+from bayes_oc.errors import InputError, listed, notify
+
+_LAYOUT = {
+    "temperature": ("model", "year"),
+    "flux": ("model", "year"),
+    "abrupt_temperature": ("model", "abrupt_year"),
+    "abrupt_flux": ("model", "abrupt_year"),
+    "doublings": ("year",),
+    "aerosol_depth": ("year",),
+}
+_OPTIONAL = ("flux", "abrupt_flux", "aerosol_depth")
+_LARGEST_ANOMALY = {"temperature": 40.0, "flux": 40.0, "doublings": 6.0, "aerosol_depth": 2.0}
+_LAST_EARLY_INDUSTRIAL_YEAR = 1910
+
+
+def _consecutive(data: xr.Dataset, dim: str, what: str) -> xr.Dataset:
+    """`data` with every year from its first to its last, so that a gap is a missing value."""
+    years = data[dim].values
+    if dim not in data.coords or years.dtype.kind not in "iuf" or (years % 1 != 0).any():
+        raise InputError(f"The {what} needs a {dim!r} coordinate of whole numbers.")
+    if not len(years):
+        raise InputError(f"The {what} has no years.")
+    if repeated := sorted(set(years[data.indexes[dim].duplicated()])):
+        raise InputError(f"The {what} has these years more than once: {listed(repeated)}.")
+    years = years.astype(int)
+    return data.assign_coords({dim: years}).reindex({dim: np.arange(years.min(), years.max() + 1)})
+
+
+def _check_size(name: str, values: xr.DataArray) -> None:
+    largest = _LARGEST_ANOMALY[name.removeprefix("abrupt_")]
+    if (abs(values) > largest).any():
+        at = abs(values).fillna(0).argmax(...)
+        worst = values.isel(at)
+        where = ", ".join(str(worst[dim].item()) for dim in values.dims)
+        raise InputError(
+            f"{name} is {worst.item():g} at ({where}). Expected an anomaly from the pre-industrial "
+            f"state, within +-{largest:g}: check the units, the baseline and the missing values."
+        )
+
+
+def check_ensemble(given: Any, fewest: int = 1) -> xr.Dataset:
+    """A validated copy of an ensemble; docs/inputs.md describes the layout."""
+    if not isinstance(given, xr.Dataset):
+        raise InputError(f"An ensemble is an xarray Dataset; got {type(given).__name__}.")
+    for name, dims in _LAYOUT.items():
+        if name not in given and name not in _OPTIONAL:
+            raise InputError(f"The ensemble has no {name!r}; it has: {listed(given.data_vars)}.")
+        if name in given and set(given[name].dims) != set(dims):
+            raise InputError(f"{name} must have the dimensions {dims}, not {given[name].dims}.")
+    data = given[[name for name in _LAYOUT if name in given]].reset_coords(drop=True)
+    data = data.astype(float).compute().assign_coords(model=given["model"].to_numpy().astype(str))
+    data = _consecutive(_consecutive(data, "year", "ensemble"), "abrupt_year", "ensemble")
+    data = data.transpose("model", ...).assign_attrs(given.attrs)
+    names = data.indexes["model"]
+    if names.has_duplicates:
+        raise InputError(f"Models occur more than once: {listed(set(names[names.duplicated()]))}.")
+    if len(names) < fewest:
+        raise InputError(f"This needs at least {fewest} models; the ensemble has {len(names)}.")
+    if data["abrupt_year"][0] != 1:
+        raise InputError("abrupt_year counts the years since CO2 was quadrupled, from 1.")
+    if "aerosol_depth" not in data:
+        notify("The ensemble has no aerosol_depth, so volcanic forcing is taken as zero.")
+        data["aerosol_depth"] = xr.zeros_like(data["doublings"])
+    for name in ("flux", "abrupt_flux"):
+        if name not in data:
+            data[name] = xr.full_like(data[name.replace("flux", "temperature")], np.nan)
+    for name in _LAYOUT:
+        _check_size(name, data[name])
+    for name in ("doublings", "aerosol_depth"):
+        if len(gaps := data["year"][data[name].isnull()].values):
+            raise InputError(f"The forcing ({name}) is missing in: {listed(gaps)}.")
+    for name, dim in (("temperature", "year"), ("abrupt_temperature", "abrupt_year")):
+        if len(empty := names[data[name].count(dim).values == 0]):
+            raise InputError(f"These models have no {name}: {listed(empty)}.")
+    if len(blind := names[data["abrupt_flux"].count("abrupt_year").values == 0]):
+        notify(f"With no abrupt_flux, k1 and F_C are barely identified for: {listed(blind)}.")
+    return data
+
+
+def check_observations(given: Any, years: Any) -> xr.Dataset:
+    """Validated observations, from the ensemble's first year to the last one observed."""
+    if not isinstance(given, xr.Dataset) or not {"temperature", "sd"} <= set(given.data_vars):
+        raise InputError(
+            "Observations are a Dataset with 'temperature' and 'sd' by year, "
+            "as bayes_oc.read_observations returns."
+        )
+    if given["temperature"].dims != ("year",):
+        raise InputError("The observed temperature must have the one dimension 'year'.")
+    data = given[["temperature", "sd"]].reset_coords(drop=True).astype(float).compute()
+    data = _consecutive(data, "year", "observed series").assign_attrs(given.attrs)
+    _check_size("temperature", data["temperature"])
+    seen = data["year"].values[data["temperature"].notnull().values]
+    inside = seen[(seen >= years[0]) & (seen <= years[-1])]
+    if not len(inside):
+        raise InputError(f"No observation falls in the ensemble's years, {years[0]}-{years[-1]}.")
+    if inside[-1] == years[-1]:
+        raise InputError(f"The observations reach {years[-1]}, so no year is left to project.")
+    if len(inside) < len(seen):
+        notify(f"Observations outside the ensemble's years, {years[0]}-{years[-1]}, are not used.")
+    if len(bad := inside[~(data["sd"].sel(year=inside) >= 0).values]):
+        raise InputError(f"The observations' sd is missing or negative in: {listed(bad)}.")
+    baseline = data.attrs.get("baseline")
+    if baseline is not None and baseline[0] > max(_LAST_EARLY_INDUSTRIAL_YEAR, years[0] + 50):
+        raise InputError(
+            f"The observations are anomalies from {baseline[0]}-{baseline[1]}, but the model "
+            "starts from the pre-industrial state: use an early baseline, such as 1850-1900."
+        )
+    return data.reindex(year=np.arange(years[0], inside[-1] + 1))
+
+
+def abrupt_run(ensemble: xr.Dataset) -> Run:
+    return Run.quadrupling(ensemble["abrupt_temperature"].values, ensemble["abrupt_flux"].values)
+
+
+def scenario_run(ensemble: xr.Dataset) -> Run:
+    forcing = ensemble["doublings"].values, -ensemble["aerosol_depth"].values
+    return Run(*forcing, ensemble["temperature"].values, ensemble["flux"].values)
+
+
+def observed_run(ensemble: xr.Dataset, observations: xr.Dataset) -> Run:
+    past = ensemble.sel(year=observations["year"])
+    forcing = past["doublings"].values, -past["aerosol_depth"].values
+    return Run(*forcing, observations["temperature"].values[None], None, observations["sd"].values)
+
+
+def ensemble_timeline(ensemble: xr.Dataset) -> Timeline:
+    return Timeline(scenario_run(ensemble), abrupt_run(ensemble))

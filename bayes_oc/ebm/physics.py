@@ -1,0 +1,75 @@
+"""The parameters of the three-box model, and the sensitivities that follow from them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_oc.inference.priors import Prior
+
+Array = NDArray[Any]
+
+PARAMETERS = (
+    *("gamma", "C1", "C2", "C3", "k1", "k2", "k3", "epsilon"),
+    *("sigma_F", "sigma_T", "F_C", "F_V", "sigma_delta"),
+)
+C2, C3, K1, F_C, SIGMA_DELTA = map(PARAMETERS.index, ("C2", "C3", "k1", "F_C", "sigma_delta"))
+ABRUPT_PARAMETERS = 11
+"""The leading parameters, which an abrupt-4xCO2 run alone identifies."""
+
+PRIOR_CENTRE = np.log([2, 5, 20, 100, 1, 2, 1, 1, 0.5, 0.5, 3, 20, 0.05])
+PRIOR_SD = np.log(10) / 3
+
+YEARS_TO_DOUBLE = np.log(2) / np.log(1.01)
+
+
+def default_priors() -> dict[str, Prior]:
+    """The priors of Sansom et al.'s supplement."""
+    return {
+        "mu": Prior("Normal", mu=PRIOR_CENTRE, sigma=PRIOR_SD),
+        "covariance": Prior("InverseWishart", nu=13, scale=0.001),
+        "sigma_nu": Prior("LogNormal", mu=np.log(0.1), sigma=PRIOR_SD),
+    }
+
+
+def ecs(log_phi: Array) -> Array:
+    """Equilibrium climate sensitivity in K, for `log_phi` (..., 11 or 13)."""
+    return np.asarray(np.exp(log_phi[..., F_C] - log_phi[..., K1]))
+
+
+def tcr(log_phi: Array) -> Array:
+    """Transient climate response in K: warming when forcing rising 1% a year has doubled CO2."""
+    c1, c2, c3, k1, k2, k3, efficacy = np.moveaxis(np.exp(log_phi[..., 1:8]), -1, 0)
+    # The thermal matrix is similar to this symmetric one, with the same response of the top box.
+    matrix = np.zeros((*c1.shape, 3, 3))
+    matrix[..., 0, 0], matrix[..., 1, 0] = (k1 + k2) / c1, k2 / np.sqrt(c1 * c2)
+    matrix[..., 1, 1], matrix[..., 2, 2] = (k2 + efficacy * k3) / c2, k3 / c3
+    matrix[..., 2, 1] = k3 * np.sqrt(efficacy / (c2 * c3))
+    rates, modes = np.linalg.eigh(matrix)
+    realised = 1 + np.expm1(-rates * YEARS_TO_DOUBLE) / (rates * YEARS_TO_DOUBLE)
+    response = (modes[..., 0, :] ** 2 / rates * realised).sum(-1)
+    return np.asarray(np.exp(log_phi[..., F_C]) / c1 * response)
+
+
+def is_ordered(log_phi: Array) -> Array:
+    """Whether the deep box has the larger heat capacity."""
+    return np.asarray(log_phi[..., C2] < log_phi[..., C3])
+
+
+def draw_parameters(mu: Array, covariance: Array, ordered: bool, rng: np.random.Generator) -> Array:
+    """One set of log-parameters (n, 13) for each `mu` (n, 13) and `covariance` (n, 13, 13)."""
+    roots, drawn = np.linalg.cholesky(covariance), np.empty_like(mu)
+    todo = np.arange(len(mu))
+    for _ in range(10_000):
+        drawn[todo] = mu[todo] + np.einsum(
+            "nij,nj->ni", roots[todo], rng.normal(size=(len(todo), 13))
+        )
+        todo = todo[~is_ordered(drawn[todo])] if ordered else todo[:0]
+        if not len(todo):
+            return drawn
+    raise ArithmeticError("The ensemble's distribution leaves almost no room for C2 < C3.")
+
+
+def clip_eigenvalues(matrices: Array, least: float) -> Array:
+    values, vectors = np.linalg.eigh(matrices)
+    return np.asarray((vectors * np.maximum(values, least)[..., None, :]) @ vectors.swapaxes(-1, -2))

@@ -1,0 +1,49 @@
+"""The errors and warnings of the package."""
+
+import warnings
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class BayesOCError(Exception):
+    """Base class of every error that the package raises on purpose."""
+
+
+class InputError(BayesOCError, ValueError):
+    """A file, an array or an option cannot be used as given."""
+
+
+class DownloadError(BayesOCError):
+    """A public data file could not be fetched or has the wrong checksum."""
+
+
+class ConvergenceWarning(UserWarning):
+    """Monte Carlo output that should not be trusted as it stands."""
+
+
+class DataWarning(UserWarning):
+    """Something in the input was left out, assumed, or looks wrong."""
+
+
+def notify(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def listed(names: Iterable[object], most: int = 12) -> str:
+    words = [str(name) for name in names]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
+
+
+def unknown(what: str, name: object, known: Iterable[object]) -> InputError:
+    """The error for a name that is not among `known`."""
+    choices = [str(choice) for choice in known]
+    close = get_close_matches(str(name), choices, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return InputError(f"Unknown {what} {name!r}.{hint} Choose from: {listed(choices, 45)}.")
+
+
+def check_level(level: float) -> float:
+    if not 0 < level < 1:
+        raise InputError(f"A level is a probability between 0 and 1, such as 0.9; got {level}.")
+    return level

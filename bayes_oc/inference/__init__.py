@@ -1,0 +1,1 @@
+"""What all models share: priors, sampling, diagnostics, results and studies."""

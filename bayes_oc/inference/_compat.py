@@ -1,0 +1,63 @@
+"""Everything that differs between PyMC 5 with ArviZ 0.23 (Python 3.11) and PyMC 6 with ArviZ 1."""
+
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+
+@cache
+def _major(package: str) -> int:
+    return int(version(package).split(".")[0])
+
+
+def gradient_method() -> str:
+    """The name of the method through which PyTensor differentiates an Op."""
+    return "pullback" if _major("pytensor") >= 3 else "L_op"
+
+
+def numba_sampling() -> dict[str, Any]:
+    """Arguments that make `pm.sample` use its own NUTS on the Numba backend."""
+    if _major("pymc") >= 6:
+        return {"nuts_sampler": "pymc", "backend": "numba"}
+    return {"nuts_sampler": "pymc", "compile_kwargs": {"mode": "NUMBA"}}
+
+
+def group(trace: Any, name: str) -> xr.Dataset:
+    """One group of a DataTree or an InferenceData."""
+    node = trace[name]
+    return node.to_dataset() if isinstance(node, xr.DataTree) else node
+
+
+def statistic(name: str, draws: NDArray[Any], **options: Any) -> NDArray[Any]:
+    """ArviZ's `rhat`, `ess` or `mcse` of draws shaped (chain, draw, ...)."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        if _major("arviz") >= 1:
+            from arviz_stats.base import array_stats
+
+            if options.get("method") == "tail":
+                options["prob"] = (0.05, 0.95)
+            function = getattr(array_stats, name)
+            return np.asarray(function(draws, chain_axis=0, draw_axis=1, **options))
+        import arviz
+
+        dims = ["chain", "draw", *(f"dim_{i}" for i in range(draws.ndim - 2))]
+        return np.asarray(getattr(arviz, name)(xr.Dataset({"x": (dims, draws)}), **options)["x"])
+
+
+def pareto_smooth(log_weights: NDArray[Any]) -> tuple[NDArray[Any], float]:
+    """Normalised Pareto-smoothed importance weights (n,) and the Pareto k."""
+    if _major("arviz") >= 1:
+        from arviz_stats.base import array_stats
+
+        # This function takes a log-likelihood, whose negative is the log weight.
+        smooth, k = array_stats.psislw(-log_weights, r_eff=1.0)
+    else:
+        import arviz
+
+        smooth, k = arviz.psislw(log_weights.copy())
+    weights = np.exp(smooth - smooth.max())
+    return weights / weights.sum(), float(k)

@@ -1,0 +1,89 @@
+"""A PyMC model compiled for nutpie, with its numbers kept out of the code.
+
+Folds, priors and simulated data sets then share one compiled program in a process, and one entry
+of PyTensor's disk cache between processes.
+"""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+import nutpie
+import pymc as pm
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+from pytensor.compile import SharedVariable
+from pytensor.graph import Constant, ancestors, graph_replace
+from pytensor.graph.basic import equal_computations
+
+
+def _number_of(leaf: Any) -> NDArray[Any] | None:
+    """The value of a constant that is data. Round scalars are algebra, and stay in the graph."""
+    if getattr(leaf, "dtype", None) != "float64":
+        return None
+    if isinstance(leaf, SharedVariable):
+        return np.asarray(leaf.get_value())
+    if not isinstance(leaf, Constant) or not leaf.data.size or not np.isfinite(leaf.data).all():
+        return None
+    first = leaf.data.flat[0]
+    return None if (leaf.data == first).all() and 4 * first % 1 == 0 else np.asarray(leaf.data)
+
+
+class Program:
+    """The log density and the traced variables as functions of a position and of `numbers`."""
+
+    def __init__(self, model: pm.Model, shapes: list[tuple[int, ...]]) -> None:
+        traced = [*model.free_RVs, *model.deterministics]
+        self.names = [variable.name for variable in traced]
+        outputs = [model.logp(), *model.replace_rvs_by_values(traced)]
+        self.position = pt.dvector(shape=(sum(int(np.prod(shape)) for shape in shapes),))
+        self.constants = pt.dvector()
+        substitutes = dict(zip(model.value_vars, _pieces(self.position, shapes), strict=True))
+
+        leaves = [leaf for leaf in ancestors(outputs) if leaf.owner is None]
+        lifted = {leaf: x for leaf in leaves if (x := _number_of(leaf)) is not None}
+        pieces = _pieces(self.constants, [x.shape for x in lifted.values()])
+        substitutes |= dict(zip(lifted, pieces, strict=True))
+        # What is left, such as the lengths of dimensions, is fixed.
+        for leaf in leaves:
+            if isinstance(leaf, SharedVariable) and leaf not in lifted:
+                substitutes[leaf] = pt.constant(leaf.get_value())
+        self.numbers = np.concatenate([[], *(x.ravel() for x in lifted.values())])
+        self.outputs = graph_replace(outputs, substitutes, strict=False)
+        self._compiled: Any = None
+
+    def _same_as(self, other: "Program") -> bool:
+        alike = self.position.type == other.position.type and len(self.names) == len(other.names)
+        inputs = [self.position, self.constants], [other.position, other.constants]
+        return alike and equal_computations(self.outputs, other.outputs, *inputs)
+
+    def compile(self) -> Any:
+        """nutpie's compiled model, in which traced variable i is named `traced{i}`."""
+        for known in _compiled_programs:
+            if known._same_as(self):
+                return known._compiled.with_data(numbers=self.numbers) if len(self.numbers) else known._compiled
+        with pm.Model(model=None) as flat:
+            inputs = {
+                self.position: pm.Flat("position", shape=self.position.type.shape),
+                self.constants: pm.Data("numbers", self.numbers),
+            }
+            logp, *traced = graph_replace(self.outputs, inputs, strict=False)
+            pm.Potential("logp", logp)
+            for i, variable in enumerate(traced):
+                pm.Deterministic(f"traced{i}", variable)
+        self._compiled = nutpie.compile_pymc_model(flat)
+        _compiled_programs.append(self)
+        return self._compiled
+
+
+_compiled_programs: deque[Program] = deque(maxlen=12)
+
+
+def _pieces(vector: Any, shapes: list[tuple[int, ...]]) -> list[Any]:
+    pieces, start = [], 0
+    for shape in shapes:
+        stop = start + int(np.prod(shape))
+        piece = vector[start:stop].reshape(shape) if shape else vector[start]
+        pieces.append(pt.specify_shape(piece, shape) if piece.type.shape != shape else piece)
+        start = stop
+    return pieces

@@ -1,0 +1,231 @@
+"""The distribution of one quantity, whether it comes from a formula or from draws."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+
+from bayes_oc.errors import InputError, check_level
+
+
+class Interval(NamedTuple):
+    """A central interval. The ends are floats, or DataArrays where there are many targets."""
+
+    lower: Any
+    upper: Any
+
+
+class Estimate:
+    """A quantity's distribution: `mean`, `median`, `sd` and the methods below."""
+
+    units: str = ""
+
+    @property
+    def mean(self) -> Any:
+        raise NotImplementedError
+
+    @property
+    def sd(self) -> Any:
+        raise NotImplementedError
+
+    def quantile(self, probability: ArrayLike) -> Any:
+        """The value below which the quantity lies with this probability."""
+        raise NotImplementedError
+
+    def exceedance(self, threshold: ArrayLike) -> Any:
+        """The probability of a value above `threshold`."""
+        raise NotImplementedError
+
+    def density(self, value: ArrayLike) -> Any:
+        """The probability density; a kernel estimate if the distribution is one of draws."""
+        raise NotImplementedError
+
+    def draws(self, size: int = 4000, seed: int | None = None) -> Any:
+        """Random values from the distribution."""
+        raise NotImplementedError
+
+    @property
+    def median(self) -> Any:
+        return self.quantile(0.5)
+
+    def interval(self, level: float = 0.9) -> Interval:
+        """The central interval with probability `level`."""
+        tail = (1 - check_level(level)) / 2
+        return Interval(self.quantile(tail), self.quantile(1 - tail))
+
+    def to_dict(self, level: float = 0.9) -> dict[str, Any]:
+        """Mean, median, standard deviation and the ends of the interval."""
+        ends = self.interval(level)._asdict()
+        return {"mean": self.mean, "median": self.median, "sd": self.sd, **ends}
+
+    def describe(self, level: float = 0.9) -> str:
+        """The median and interval in words."""
+        median = self.median
+        if np.ndim(median):
+            return f"{np.size(median)} estimates over {', '.join(map(str, median.dims))}"
+        lower, upper = self.interval(level)
+        width = upper - lower
+        digits = max(0, 2 - int(np.floor(np.log10(width * 1.5)))) if 0 < width < np.inf else 3
+        digits = 2 if digits == 3 and width > 0.2 else digits
+        return (
+            f"{median:.{digits}f}{' ' if self.units else ''}{self.units} "
+            f"({100 * level:g}% interval {lower:.{digits}f} to {upper:.{digits}f})"
+        )
+
+    def __repr__(self) -> str:
+        return self.describe()
+
+
+def _probability(given: ArrayLike) -> NDArray[Any]:
+    probability = np.asarray(given, dtype=float)
+    if not ((probability >= 0) & (probability <= 1)).all():
+        raise InputError(f"A probability lies between 0 and 1; got {given}.")
+    return probability
+
+
+def _scalar(result: Any) -> Any:
+    return float(result) if np.ndim(result) == 0 else result
+
+
+def student_density(z: Any, df: Any) -> Any:
+    # Beyond this the t density equals the normal one to 1e-10, and the formula stays finite.
+    df = np.minimum(df, 1e12)
+    return np.exp(-(df + 1) / 2 * np.log1p(z * z / df) - special.betaln(0.5, df / 2)) / np.sqrt(df)
+
+
+def _student_quantile(df: Any, probability: Any) -> Any:
+    """stdtrit is slow, and a grid has only a few different degrees of freedom."""
+    if np.ndim(probability) or not np.ndim(df):
+        return special.stdtrit(df, probability)
+    distinct, where = np.unique(df, return_inverse=True)
+    return special.stdtrit(distinct, probability)[where].reshape(np.shape(df))
+
+
+class StudentEstimate(Estimate):
+    """Student's t, or the normal where `df` is infinite. Parameters may be lazy DataArrays."""
+
+    def __init__(self, centre: Any, scale: Any, df: Any = np.inf, units: str = "") -> None:
+        self.centre, self.scale, self.df = map(_scalar, (centre, scale, df))
+        self.units = units
+
+    def _apply(self, function: Callable[..., Any], argument: Any, dim: str = "value") -> Any:
+        if isinstance(self.centre, xr.DataArray) and not isinstance(argument, xr.DataArray):
+            argument = np.asarray(argument, dtype=float)
+            argument = xr.DataArray(argument, {dim: argument}) if argument.ndim else argument[()]
+        elif isinstance(argument, list | tuple):
+            argument = np.asarray(argument, dtype=float)
+        inputs = (self.centre, self.scale, self.df, argument)
+        return _scalar(xr.apply_ufunc(function, *inputs, dask="parallelized", output_dtypes=[float]))
+
+    @property
+    def mean(self) -> Any:
+        return self.centre
+
+    @property
+    def sd(self) -> Any:
+        def sd(centre: Any, scale: Any, df: Any, _: Any) -> Any:
+            with np.errstate(divide="ignore"):
+                return scale / np.sqrt(np.maximum(1 - 2 / df, 0))
+
+        return self._apply(sd, 0.0)
+
+    def quantile(self, probability: ArrayLike) -> Any:
+        return self._apply(
+            lambda centre, scale, df, p: centre + scale * _student_quantile(df, p),
+            _probability(probability),
+            "quantile",
+        )
+
+    def exceedance(self, threshold: ArrayLike) -> Any:
+        return self._apply(lambda c, s, df, x: special.stdtr(df, (c - x) / s), threshold)
+
+    def density(self, value: ArrayLike) -> Any:
+        return self._apply(lambda c, s, df, x: student_density((x - c) / s, df) / s, value)
+
+    def draws(self, size: int = 4000, seed: int | None = None) -> Any:
+        """Random values; many targets are drawn independently of each other."""
+        uniform = np.random.default_rng(seed).random((*np.shape(self.centre), size))
+        labelled = isinstance(self.centre, xr.DataArray)
+        return self._apply(
+            lambda centre, scale, df, p: centre + scale * special.stdtrit(df, p),
+            xr.DataArray(uniform, dims=(*self.centre.dims, "draw")) if labelled else uniform,
+        )
+
+
+class SampleEstimate(Estimate):
+    """Draws, perhaps weighted. With equal weights the quantiles are NumPy's ordinary ones."""
+
+    def __init__(self, values: ArrayLike, weights: ArrayLike | None = None, units: str = "") -> None:
+        self.values = np.ravel(values).astype(float)
+        given = np.ones(self.values.size) if weights is None else np.ravel(weights)
+        self.weights, self.units = given / given.sum(), units
+
+    @property
+    def mean(self) -> float:
+        return float(self.weights @ self.values)
+
+    @property
+    def sd(self) -> float:
+        with np.errstate(invalid="ignore"):
+            return float(np.sqrt(self.weights @ (self.values - self.mean) ** 2))
+
+    def quantile(self, probability: ArrayLike) -> Any:
+        # Akinshin's weighted form of Hyndman and Fan's type 7, which xarray also uses.
+        order = np.argsort(self.values)
+        values, edges = self.values[order], np.r_[0, np.cumsum(self.weights[order])]
+        size = 1 / (self.weights @ self.weights)
+
+        def one(p: float) -> float:
+            shares = np.diff(np.clip(edges * size - (size - 1) * p, 0, 1))
+            used = shares > 1e-9
+            return float(shares[used] @ values[used] / shares[used].sum())
+
+        return _scalar(np.vectorize(one)(_probability(probability)))
+
+    def exceedance(self, threshold: ArrayLike) -> Any:
+        above = self.values > np.asarray(threshold)[..., None]
+        return _scalar(np.minimum(above @ self.weights, 1.0))
+
+    def density(self, value: ArrayLike) -> Any:
+        lower, upper = self.interval(0.5)
+        spread = min(self.sd, (upper - lower) / 1.349) or self.sd
+        width = 1.06 * spread * (self.weights @ self.weights) ** 0.2
+        z = (np.asarray(value)[..., None] - self.values) / width
+        return _scalar(np.exp(-z * z / 2) @ self.weights / (width * np.sqrt(2 * np.pi)))
+
+    def draws(self, size: int = 4000, seed: int | None = None) -> NDArray[Any]:
+        return np.random.default_rng(seed).choice(self.values, size, p=self.weights)
+
+
+class DelegatedEstimate(Estimate):
+    """An estimate that a result holds as `_estimate`."""
+
+    @property
+    def _estimate(self) -> Estimate:
+        raise NotImplementedError
+
+    @property
+    def mean(self) -> Any:
+        return self._estimate.mean
+
+    @property
+    def sd(self) -> Any:
+        return self._estimate.sd
+
+    def quantile(self, probability: ArrayLike) -> Any:
+        return self._estimate.quantile(probability)
+
+    def exceedance(self, threshold: ArrayLike) -> Any:
+        return self._estimate.exceedance(threshold)
+
+    def density(self, value: ArrayLike) -> Any:
+        return self._estimate.density(value)
+
+    def draws(self, size: int = 4000, seed: int | None = None) -> Any:
+        return self._estimate.draws(size, seed)
+
+    def describe(self, level: float = 0.9) -> str:
+        return self._estimate.describe(level)

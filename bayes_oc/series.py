@@ -1,0 +1,117 @@
+"""Anomalies, period means, trends, and annual and global means of labelled series."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_oc.errors import InputError, listed, notify
+
+Period = tuple[int, int]
+"""First and last year, both included."""
+
+LATITUDE_NAMES = ("lat", "latitude", "TLAT", "nav_lat")
+LONGITUDE_NAMES = ("lon", "longitude", "TLONG", "nav_lon")
+
+
+def by_year(series: xr.DataArray) -> xr.DataArray:
+    """`series` on a `year` dimension; a `time` dimension must hold one value a year."""
+    if "year" in series.dims:
+        return series
+    if "time" not in series.dims:
+        raise InputError(f"Expected a 'year' or 'time' dimension, found: {listed(series.dims)}.")
+    time = series["time"]
+    years = time.values if time.dtype.kind in "iuf" else time.dt.year.values
+    if len(np.unique(years.astype(int))) < len(years):
+        raise InputError("The series has several values a year: take annual_mean() first.")
+    return series.assign_coords(time=years.astype(int)).rename(time="year")
+
+
+def select_period(series: xr.DataArray, period: Period, what: str = "period") -> xr.DataArray:
+    """The years of `period`, which the series must span."""
+    series = by_year(series)
+    first, last = period
+    years = series["year"].values
+    if first > last:
+        raise InputError(f"The {what} {first}-{last} ends before it starts.")
+    if first < years.min() or last > years.max():
+        raise InputError(
+            f"The data run from {years.min()} to {years.max()} and do not cover "
+            f"the {what} {first}-{last}."
+        )
+    return series.isel(year=(years >= first) & (years <= last))
+
+
+def period_mean(series: xr.DataArray, period: Period) -> xr.DataArray:
+    """The mean over the years of `period`, both ends included. Missing years are skipped."""
+    return select_period(series, period).mean("year", keep_attrs=True)
+
+
+def anomaly(series: xr.DataArray, baseline: Period) -> xr.DataArray:
+    """`series` minus its mean over `baseline`, which the data must cover."""
+    reference = select_period(series, baseline, "baseline").mean("year")
+    return (by_year(series) - reference).assign_attrs(series.attrs)
+
+
+def trend(series: xr.DataArray, period: Period) -> xr.DataArray:
+    """The least-squares slope per year over `period`. Missing years are skipped."""
+    part = select_period(series, period)
+    years = part["year"].astype(float).where(part.notnull())
+    centred = years - years.mean("year")
+    spread = (centred**2).sum("year")
+    slope = (centred * part).sum("year") / spread.where(spread > 0)
+    slope.attrs = {"units": f"{series.attrs['units']}/yr"} if "units" in series.attrs else {}
+    return slope
+
+
+def annual_mean(monthly: xr.DataArray) -> xr.DataArray:
+    """Calendar-year means of monthly values, weighted by the month lengths of their calendar.
+
+    Years with fewer than twelve months are left out with a `DataWarning`, and a missing value
+    makes its year missing. Dask arrays stay lazy.
+    """
+    monthly = monthly.sortby("time")
+    time = monthly["time"].dt
+    years, months = time.year.values, time.month.values
+    stamps, counts = np.unique(years * 12 + months - 1, return_counts=True)
+    if (counts > 1).any():
+        year, month = divmod(stamps[counts > 1][0], 12)
+        raise InputError(
+            f"{year:04d}-{month + 1:02d} occurs more than once: the data overlap or are not monthly."
+        )
+    labels, counts = np.unique(years, return_counts=True)
+    if (counts < 12).all():
+        raise InputError("No calendar year has all twelve months.")
+    if (counts < 12).any():
+        notify(f"Left out years with fewer than twelve months: {listed(labels[counts < 12])}.")
+    whole = np.isin(years, labels[counts == 12])
+    days = time.days_in_month.values[whole].reshape(-1, 12)
+    weights = xr.DataArray(days / days.sum(axis=1, keepdims=True), dims=("year", "month"))
+    table = monthly.isel(time=whole).drop_vars("time").coarsen(time=12)
+    mean = (table.construct(time=("year", "month")) * weights).sum("month", skipna=False)
+    return mean.assign_coords(year=labels[counts == 12]).assign_attrs(monthly.attrs)
+
+
+def find_coordinate(field: xr.DataArray | xr.Dataset, names: tuple[str, ...]) -> Any:
+    return next((field[name] for name in names if name in field.coords), None)
+
+
+def area_weights(field: xr.DataArray | xr.Dataset) -> xr.DataArray | None:
+    """Relative cell areas of a latitude-longitude grid, or None if `field` is not on one.
+
+    Edges lie halfway between centres. A curvilinear grid gets the cosine of latitude.
+    """
+    lat, lon = find_coordinate(field, LATITUDE_NAMES), find_coordinate(field, LONGITUDE_NAMES)
+    if lat is None or lat.ndim == 0 or (lon is not None and lon.dims == lat.dims and lat.ndim == 1):
+        return None
+    if lat.ndim > 1 or lat.size == 1:
+        return xr.DataArray(np.cos(np.deg2rad(lat.values)), dims=lat.dims)
+    order = np.argsort(lat.values)
+    edges = np.clip(cell_edges(lat.values[order]), -90, 90)
+    bands = np.diff(np.sin(np.deg2rad(edges)))[np.argsort(order)]
+    return xr.DataArray(bands, dims=lat.dims)
+
+
+def cell_edges(centres: Any) -> Any:
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.r_[2 * centres[0] - middles[0], middles, 2 * centres[-1] - middles[-1]]

@@ -81,7 +81,8 @@ def annual_mean(monthly: xr.DataArray) -> xr.DataArray:
         )
     labels, counts = np.unique(years, return_counts=True)
     if (counts < 12).all():
-        raise InputError("No calendar year has all twelve months.")
+        first, last = (f"{years[i]:04d}-{months[i]:02d}" for i in (0, -1))
+        raise InputError(f"No calendar year has all twelve months: the data run {first} to {last}.")
     if (counts < 12).any():
         notify(f"Left out years with fewer than twelve months: {listed(labels[counts < 12])}.")
     whole = np.isin(years, labels[counts == 12])

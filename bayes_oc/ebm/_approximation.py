@@ -12,10 +12,11 @@ from scipy.optimize import minimize
 
 from bayes_oc.ebm._real_world import RealWorld, tune
 from bayes_oc.ebm._timeline import Timeline
-from bayes_oc.ebm.physics import C2, C3, PRIOR_CENTRE, SIGMA_DELTA, clip_eigenvalues
+from bayes_oc.ebm.physics import C2, C3, PRIOR_CENTRE, clip_eigenvalues
 
 Array = NDArray[Any]
 _NU_STEP = 0.2
+_WAVES = 56
 _LEAST_GAP = 0.3
 
 
@@ -29,22 +30,38 @@ class Quadratic:
 
 
 @dataclass(frozen=True)
+class Drift:
+    """nu's log-likelihood: its slope at 0, and its curvature along slow waves and elsewhere."""
+
+    slope: Array
+    waves: Array
+    curvature: Array
+    rest: Array
+
+
+@dataclass(frozen=True)
 class Approximation:
     likelihood: Quadratic
+    drift: Drift
     mu: Array
     covariance: Array
     nu: Array
 
-    @property
-    def sigma_nu(self) -> float:
-        return max(0.01, float(self.nu.std()))
 
-    @property
-    def nu_memory(self) -> float:
-        """The moving-average coefficient that gives slow and fast changes of nu their scales."""
-        information = np.exp(-2 * self.likelihood.centre[:, SIGMA_DELTA]).sum()
-        ratio = np.sqrt(1 + information * self.sigma_nu**2)
-        return float(0.9 * (ratio - 1) / (ratio + 1))
+def _drift(timeline: Timeline, log_phi: Array, years: int) -> Drift:
+    """The likelihood is exactly quadratic in nu. A fixed number of waves keeps the cost linear."""
+
+    def gradient(nu: Array) -> Array:
+        return np.asarray(timeline.with_gradient(log_phi, nu)[2].sum(1))
+
+    count = min(_WAVES, years - 1)
+    frequencies = [*range(count), (2 * count + years) // 3]
+    waves = np.cos(np.pi * np.outer(frequencies, np.arange(years) + 0.5) / years)
+    waves /= np.linalg.norm(waves, axis=1, keepdims=True)
+    slope = gradient(np.zeros(years))
+    hessian = waves @ np.column_stack([slope - gradient(wave) for wave in waves])
+    values, vectors = np.linalg.eigh(hessian[:-1, :-1])
+    return Drift(slope, vectors.T @ waves[:-1], np.abs(values), np.abs(hessian[-1, -1:]))
 
 
 def _mode(
@@ -83,7 +100,8 @@ def approximate(timeline: Timeline, years: int, ordered: bool) -> Approximation:
     gradients, hessians = zip(*(timeline.curvature(log_phi + x, nu) for x in offsets), strict=True)
     curvature = clip_eigenvalues(np.mean(hessians, axis=0), 0.5)
     slope = np.mean(gradients, axis=0) + np.einsum("mij,mj->mi", curvature, log_phi)
-    return Approximation(Quadratic(log_phi, curvature, slope), mu, covariance, nu)
+    likelihood = Quadratic(log_phi, curvature, slope)
+    return Approximation(likelihood, _drift(timeline, log_phi, years), mu, covariance, nu)
 
 
 def approximate_real_world(

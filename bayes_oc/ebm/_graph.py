@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from pymc.distributions.transforms import Transform
 
 from bayes_oc.ebm import _conditional
-from bayes_oc.ebm._approximation import Quadratic
+from bayes_oc.ebm._approximation import Drift, Quadratic
 from bayes_oc.ebm._kalman import filter_ensemble
 from bayes_oc.ebm._timeline import Timeline
 from bayes_oc.ebm.physics import C2, C3
@@ -96,22 +96,33 @@ def exchangeable(name: str, mu: Any, covariance: Any, likelihood: Quadratic, dim
     )
 
 
-class MovingAverage(Transform):
-    """nu[t] = scale * (z[t] - memory * z[t - 1]): the data pin nu's running sum far more than nu."""
+class ConditionalDrift(Transform):
+    """nu as standard normal deviations from its approximate posterior given sigma_nu."""
 
-    name = "summed"
+    name = "conditional"
+    ndim_supp = 1
 
-    def __init__(self, memory: float, scale: float) -> None:
-        self.memory, self.scale = np.float64(memory), np.float64(scale)
+    def __init__(self, drift: Drift) -> None:
+        self.drift = drift
+
+    def _scales(self, inputs: Any) -> tuple[Any, Any, Any]:
+        """The standard deviations of the slow waves and of the rest, and the mean."""
+        drift, precision = self.drift, inputs[-1].reshape((1,)) ** -2
+        slow, rest = (drift.curvature + precision) ** -0.5, (drift.rest + precision) ** -0.5
+        return slow, rest, (slow**2 - rest**2) * (drift.waves @ drift.slope)
 
     def forward(self, value: Any, *inputs: Any) -> Any:
-        years = value.shape[0]
-        bands = pt.eye(years) - self.memory * pt.eye(years, k=-1)
-        return pt.linalg.solve_triangular(bands, value / self.scale, lower=True)
+        slow, rest, _ = self._scales(inputs)
+        deviation = value - self.backward(pt.zeros_like(value), *inputs)
+        waves = self.drift.waves
+        return deviation / rest + pt.dot((1 / slow - 1 / rest) * pt.dot(waves, deviation), waves)
 
     def backward(self, value: Any, *inputs: Any) -> Any:
-        return self.scale * pt.inc_subtensor(value[1:], -self.memory * value[:-1])
+        (slow, rest, shift), waves = self._scales(inputs), self.drift.waves
+        plain = rest * value + rest**2 * self.drift.slope
+        return plain + pt.dot((slow - rest) * pt.dot(waves, value) + shift, waves)
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        # A constant, which no sampler needs.
-        return pt.zeros_like(value)
+        slow, rest, _ = self._scales(inputs)
+        count, years = self.drift.waves.shape
+        return pt.log(slow).sum() + (years - count) * pt.log(rest[0])

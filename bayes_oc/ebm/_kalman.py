@@ -278,12 +278,5 @@ def filter_models(
 def filter_ensemble(
     log_phi: Array, nu: Array, runs: Array, drivers: Array, data: Array
 ) -> tuple[Array, Array, Array]:
-    """`filter_models` with its gradient, for one `nu` (years,) and arrays of any layout."""
-    return filter_models(
-        log_phi.copy(),
-        nu.copy().reshape((1, -1)),
-        runs.copy(),
-        np.ascontiguousarray(drivers),
-        np.ascontiguousarray(data),
-        True,
-    )
+    """`filter_models` with its gradient, for one `nu` (years,)."""
+    return filter_models(log_phi, nu.reshape((1, -1)), runs, drivers, data, np.bool_(True))

@@ -45,7 +45,7 @@ class HierarchicalEBM(BayesianModel[Any]):
         priors: Priors for `mu`, `covariance` and `sigma_nu`, or one of "flat", "lkj" and "wide".
     """
 
-    _sampler_defaults: ClassVar[dict[str, Any]] = {"draws": 1500, "tune": 400, "target_accept": 0.85}
+    _sampler_defaults: ClassVar[dict[str, Any]] = {"draws": 1250, "tune": 300, "target_accept": 0.85}
 
     def __init__(
         self,
@@ -121,7 +121,7 @@ class HierarchicalEBM(BayesianModel[Any]):
         """mu, the covariance and nu. The transforms change the sampler's view, not the model."""
         import pymc as pm
 
-        from bayes_oc.ebm._graph import MovingAverage
+        from bayes_oc.ebm._graph import ConditionalDrift
         from bayes_oc.inference import covariance
         from bayes_oc.inference.variables import Affine, variable
 
@@ -137,12 +137,10 @@ class HierarchicalEBM(BayesianModel[Any]):
             covariance.MatrixLogarithm(axes, logarithm, 0.3),
         )
         sigma_nu = variable("sigma_nu", self._priors["sigma_nu"])
-        summed = MovingAverage(start.nu_memory, start.sigma_nu / 3)
-        nu = pm.Normal(
-            "nu", 0, sigma_nu, default_transform=summed, shape=len(start.nu), dims="year"
-        )
-        for shared, value in ((mu, start.mu), (sigma_nu, start.sigma_nu), (nu, start.nu)):
-            model.set_initval(shared, value)
+        drift = ConditionalDrift(start.drift)
+        nu = pm.Normal("nu", 0, sigma_nu, default_transform=drift, shape=len(start.nu), dims="year")
+        model.set_initval(sigma_nu, max(0.01, start.nu.std()))
+        model.set_initval(nu, start.nu)
         return mu, sigma, nu
 
     def _finish(self, groups: dict[str, xr.Dataset], settings: dict[str, Any]) -> EnsembleFit:

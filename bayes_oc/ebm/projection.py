@@ -197,14 +197,18 @@ class Projection(EnsembleFit):
 def anomaly_method(
     temperature: xr.DataArray,
     observations: xr.Dataset,
-    reference: Period = (1986, 2005),
+    reference: Period | None = None,
     when: When = None,
 ) -> StudentEstimate:
     """The IPCC's method: the models' change from `reference`, plus the warming observed by then.
 
     `temperature` is (model, year), on any baseline. The result is normal with the models' mean and
-    standard deviation, for every year or, with `when`, for one year or period.
+    standard deviation, for every year or, with `when`, for one year or period. `reference` is by
+    default the observations' baseline, as in Sansom et al.; AR5 used 1986-2005.
     """
+    if reference is None:
+        first = int(observations["year"][0])
+        reference = tuple(observations.attrs.get("baseline", (first, first + 50)))
     observed = series.period_mean(observations["temperature"], reference).item()
     runs = series.anomaly(temperature, reference) + observed
     if when is not None:

@@ -1,5 +1,8 @@
 """Everything that differs between PyMC 5 with ArviZ 0.23 (Python 3.11) and PyMC 6 with ArviZ 1."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -26,6 +29,15 @@ def numba_sampling() -> dict[str, Any]:
     return {"nuts_sampler": "pymc", "compile_kwargs": {"mode": "NUMBA"}}
 
 
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Without ArviZ 0.23's notice on import, or PyTensor 2's about a backend that is not used."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing")
+        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
+        yield
+
+
 def group(trace: Any, name: str) -> xr.Dataset:
     """One group of a DataTree or an InferenceData."""
     node = trace[name]
@@ -34,7 +46,7 @@ def group(trace: Any, name: str) -> xr.Dataset:
 
 def statistic(name: str, draws: NDArray[Any], **options: Any) -> NDArray[Any]:
     """ArviZ's `rhat`, `ess` or `mcse` of draws shaped (chain, draw, ...)."""
-    with np.errstate(invalid="ignore", divide="ignore"):
+    with np.errstate(invalid="ignore", divide="ignore"), quietly():
         if _major("arviz") >= 1:
             from arviz_stats.base import array_stats
 
@@ -56,7 +68,8 @@ def pareto_smooth(log_weights: NDArray[Any]) -> tuple[NDArray[Any], float]:
         # This function takes a log-likelihood, whose negative is the log weight.
         smooth, k = array_stats.psislw(-log_weights, r_eff=1.0)
     else:
-        import arviz
+        with quietly():
+            import arviz
 
         smooth, k = arviz.psislw(log_weights.copy())
     weights = np.exp(smooth - smooth.max())

@@ -1,13 +1,15 @@
 """A PyTensor Op that calls a Numba function, natively under the Numba backend."""
 
 import hashlib
-import inspect
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from llvmlite.binding import add_symbol
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
@@ -54,20 +56,39 @@ class KernelOp(Op):
 setattr(KernelOp, gradient_method(), KernelOp._pullback)
 
 
+def _external_call(symbol: str, arguments: tuple[Any, ...], result: Any) -> Any:
+    """A Numba intrinsic that calls the compiled function registered as `symbol`."""
+
+    @intrinsic
+    def call(_: Any, inputs: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            convention = context.call_conv
+            kind = convention.get_function_type(result, arguments)
+            function = cgutils.get_or_insert_function(builder.module, kind, symbol)
+            given = cgutils.unpack_tuple(builder, values[0])
+            status, returned = convention.call_function(builder, function, result, arguments, given)
+            with cgutils.if_unlikely(builder, status.is_error):
+                convention.return_status_propagate(builder, status)
+            return returned
+
+        return result(inputs), generate
+
+    return call
+
+
 @register_funcify_and_cache_key(KernelOp)
 def _funcify(op: KernelOp, node: Apply, **options: Any) -> tuple[Any, str]:
-    kernel = op.kernel
+    # Called by name, the kernel comes ready from Numba's cache. Called directly, its code would be
+    # optimised again inside each of PyTensor's and nutpie's wrappers, in every process.
+    arguments = tuple(types.Array(types.float64, x.ndim, "C") for x in node.inputs)
+    op.kernel.compile(arguments)
+    compiled = op.kernel.overloads[arguments]
+    result = compiled.signature.return_type
+    add_symbol(op.name, compiled.library.get_pointer_to_function(compiled.fndesc.mangled_name))
 
-    @numba_njit
-    def several(*inputs: Any) -> Any:
-        return kernel(*inputs)
-
-    @numba_njit
-    def one(*inputs: Any) -> Any:
-        return kernel(*inputs)[0]
-
-    # PyTensor's disk cache must miss when the kernel, or a module it draws on, has changed.
-    digest = hashlib.sha256(op.name.encode())
-    for source in sorted(Path(inspect.getfile(kernel.py_func)).parent.glob("_*.py")):
-        digest.update(source.read_bytes())
-    return (one if len(node.outputs) == 1 else several), digest.hexdigest()
+    names = [f"x{i}" for i in range(len(arguments))]
+    contiguous = "".join(f"np.ascontiguousarray({name}), " for name in names)
+    source = f"lambda {', '.join(names)}: call(({contiguous})){'[0]' * (len(node.outputs) == 1)}"
+    wrapper = eval(source, {"np": np, "call": _external_call(op.name, arguments, result)})
+    wrapper.__name__ = op.kernel.__name__
+    return numba_njit(wrapper), hashlib.sha256(f"{op.name}{source}{result}".encode()).hexdigest()

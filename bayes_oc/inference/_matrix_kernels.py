@@ -14,8 +14,7 @@ compiled = njit(cache=True, error_model="numpy", fastmath={"contract", "reassoc"
 @compiled
 def congruence(outer: Array, inner: Array) -> Array:
     """outer' inner outer, for a symmetric `inner`."""
-    outer = np.ascontiguousarray(outer)
-    return np.dot(outer.T, np.dot(np.ascontiguousarray(inner), outer))
+    return np.dot(outer.T, np.dot(inner, outer))
 
 
 @compiled
@@ -69,7 +68,7 @@ def exponential(packed: Array, basis: Array) -> tuple[Array, Array, Array, Array
                 log_jacobian[0] = np.nan
     values, vectors = np.linalg.eigh(symmetric)
     vectors = np.ascontiguousarray(vectors)
-    scaled = np.dot(np.ascontiguousarray(basis), vectors)
+    scaled = np.dot(basis, vectors)
     for i in range(n):
         log_jacobian[0] += (n + 1) / 2 * values[i]
         for j in range(i):
@@ -86,8 +85,7 @@ def exponential_reverse(
 ) -> tuple[Array]:
     """The cotangent of `packed`, by the Daleckii-Krein formula."""
     n = len(values)
-    vectors = np.ascontiguousarray(vectors)
-    inner = congruence(np.dot(np.ascontiguousarray(basis), vectors), d_matrix)
+    inner = congruence(np.dot(basis, vectors), d_matrix)
     slopes = np.full(n, (n + 1) / 2)
     for i in range(n):
         for j in range(i):

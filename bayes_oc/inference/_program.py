@@ -42,13 +42,16 @@ class Program:
 
         leaves = [leaf for leaf in ancestors(outputs) if leaf.owner is None]
         lifted = {leaf: x for leaf in leaves if (x := _number_of(leaf)) is not None}
-        pieces = _pieces(self.constants, [x.shape for x in lifted.values()])
-        substitutes |= dict(zip(lifted, pieces, strict=True))
+        # Equal constants must stay equal, or PyTensor cannot merge the work done on them.
+        distinct = {(x.shape, x.tobytes()): x for x in lifted.values()}
+        pieces = _pieces(self.constants, [shape for shape, _ in distinct])
+        places = dict(zip(distinct, pieces, strict=True))
+        substitutes |= {leaf: places[x.shape, x.tobytes()] for leaf, x in lifted.items()}
         # What is left, such as the lengths of dimensions, is fixed.
         for leaf in leaves:
             if isinstance(leaf, SharedVariable) and leaf not in lifted:
                 substitutes[leaf] = pt.constant(leaf.get_value())
-        self.numbers = np.concatenate([[], *(x.ravel() for x in lifted.values())])
+        self.numbers = np.concatenate([[], *(x.ravel() for x in distinct.values())])
         self.outputs = graph_replace(outputs, substitutes, strict=False)
         self._compiled: Any = None
 

@@ -68,8 +68,8 @@ class Estimate:
             return f"{np.size(median)} estimates over {', '.join(map(str, median.dims))}"
         lower, upper = self.interval(level)
         width = upper - lower
-        digits = max(0, 2 - int(np.floor(np.log10(width * 1.5)))) if 0 < width < np.inf else 3
-        digits = 2 if digits == 3 and width > 0.2 else digits
+        # Enough digits to resolve a fiftieth of the interval.
+        digits = max(0, int(np.ceil(np.log10(50 / width)))) if 0 < width < np.inf else 0
         return (
             f"{median:.{digits}f}{' ' if self.units else ''}{self.units} "
             f"({100 * level:g}% interval {lower:.{digits}f} to {upper:.{digits}f})"
@@ -198,6 +198,48 @@ class SampleEstimate(Estimate):
 
     def draws(self, size: int = 4000, seed: int | None = None) -> NDArray[Any]:
         return np.random.default_rng(seed).choice(self.values, size, p=self.weights)
+
+
+class MixtureEstimate(Estimate):
+    """An equal mixture of Student's t distributions: a posterior predictive as an integral."""
+
+    def __init__(self, centres: NDArray[Any], scales: NDArray[Any], df: float, units: str = "") -> None:
+        self.centres, self.scales, self.df, self.units = centres, scales, float(df), units
+
+    def _standardised(self, value: ArrayLike) -> NDArray[Any]:
+        return np.asarray((np.asarray(value)[..., None] - self.centres) / self.scales)
+
+    @property
+    def mean(self) -> float:
+        return float(self.centres.mean())
+
+    @property
+    def sd(self) -> float:
+        within = StudentEstimate(0.0, np.sqrt(np.mean(self.scales**2)), self.df).sd
+        return float(np.hypot(within, self.centres.std()))
+
+    def quantile(self, probability: ArrayLike) -> Any:
+        from scipy.optimize import brentq
+
+        def one(p: float) -> float:
+            each = self.centres + self.scales * special.stdtrit(self.df, p)
+            if p in (0, 1) or np.ptp(each) <= 1e-9 * self.scales.min():
+                return float(each[0])
+            tolerance = 1e-9 * self.scales.min()
+            return float(brentq(lambda x: 1 - self.exceedance(x) - p, each.min(), each.max(), xtol=tolerance))
+
+        return _scalar(np.vectorize(one)(_probability(probability)))
+
+    def exceedance(self, threshold: ArrayLike) -> Any:
+        return _scalar(special.stdtr(self.df, -self._standardised(threshold)).mean(-1))
+
+    def density(self, value: ArrayLike) -> Any:
+        return _scalar((student_density(self._standardised(value), self.df) / self.scales).mean(-1))
+
+    def draws(self, size: int = 4000, seed: int | None = None) -> NDArray[Any]:
+        rng = np.random.default_rng(seed)
+        chosen = rng.integers(len(self.centres), size=size)
+        return np.asarray(self.centres[chosen] + self.scales[chosen] * rng.standard_t(self.df, size))
 
 
 class DelegatedEstimate(Estimate):

@@ -12,8 +12,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from bayes_oc.errors import ConvergenceWarning, InputError, unknown
+from bayes_oc.inference._compat import quietly
 from bayes_oc.inference.diagnostics import Diagnostics, diagnose, flatten
-from bayes_oc.inference.estimate import SampleEstimate
+from bayes_oc.inference.estimate import Estimate, SampleEstimate
 from bayes_oc.inference.options import SamplerOptions
 from bayes_oc.inference.priors import Prior, Priors, merge_priors
 from bayes_oc.inference.result import Result
@@ -76,6 +77,10 @@ class Fit(Result):
     def _parameters(self) -> Quantities:
         return {str(name): draws for name, draws in self.posterior.data_vars.items()}
 
+    def _closed_form(self) -> tuple[dict[str, tuple[xr.DataArray, Estimate]], str]:
+        """Draws and the closed form of each quantity that has one, and what it assumes."""
+        raise InputError(f"A {type(self).__name__} has no closed form to be held against.")
+
     def _log_likelihood(self) -> NDArray[Any]:
         """(chain, draw), for power-scaling."""
         return self.posterior["log_likelihood"].to_numpy()
@@ -107,6 +112,18 @@ class Fit(Result):
             message = f"The fit has not converged. {'; '.join(problems)}."
             warnings.warn(message, ConvergenceWarning, stacklevel=4)
         return self
+
+
+@dataclasses.dataclass(frozen=True)
+class Fold:
+    """A held-out model's values (quantity, target), and each method's draws of them.
+
+    Draws are (quantity, target, draw), NaN where a method makes no prediction.
+    """
+
+    fit: Fit
+    truth: xr.DataArray
+    predictions: dict[str, NDArray[Any]]
 
 
 FitT = TypeVar("FitT", bound=Fit)
@@ -156,9 +173,10 @@ class BayesianModel(Generic[FitT]):
             ConvergenceWarning: If the diagnostics fall short; it says what to change.
         """
         checked = self._sampler_options(seed, options)
+        model = self.model
         from bayes_oc.inference.sampling import sample
 
-        posterior, statistics = sample(self.model, checked)
+        posterior, statistics = sample(model, checked)
         groups = {"posterior": posterior, "sample_stats": statistics}
         groups |= {_INPUT + name: data for name, data in self._inputs().items()}
         return self._finish(
@@ -192,11 +210,12 @@ class BayesianModel(Generic[FitT]):
         """Override this to add PyMC code that survives the refits of a study."""
 
     def _build(self) -> "pm.Model":
-        import pymc as pm
+        with quietly():
+            import pymc as pm
 
-        with pm.Model(model=None) as model:
-            self._define(model)
-            self.extend(model)
+            with pm.Model(model=None) as model:
+                self._define(model)
+                self.extend(model)
         return model
 
     def __getstate__(self) -> dict[str, Any]:
@@ -222,6 +241,13 @@ class BayesianModel(Generic[FitT]):
         return {}
 
     def _finish(self, groups: dict[str, xr.Dataset], settings: dict[str, Any]) -> FitT:
+        raise NotImplementedError
+
+    def _folds(self) -> list[str]:
+        """The climate models that can play the real world."""
+        raise InputError(f"{type(self).__name__} has no ensemble of models to cross-validate.")
+
+    def _hold_out(self, name: str, seed: int, options: dict[str, Any]) -> "Fold":
         raise NotImplementedError
 
     def _simulate(self, rng: np.random.Generator) -> tuple[Self, dict[str, Any]]:

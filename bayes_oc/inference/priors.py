@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayes_oc.errors import InputError, unknown
+from bayes_oc.inference._compat import quietly
 
 
 class Prior:
@@ -69,7 +70,8 @@ def merge_priors(defaults: Priors, overrides: Priors) -> dict[str, Prior]:
                 f"Prior('Normal', mu=0, sigma=1); got {type(prior).__name__}."
             )
         if prior != defaults[name]:
-            from bayes_oc.inference.variables import check_prior
+            with quietly():
+                from bayes_oc.inference.variables import check_prior
 
-            check_prior(name, prior)
+                check_prior(name, prior)
     return {**defaults, **overrides}

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import pandas as pd
 import xarray as xr
@@ -123,6 +123,23 @@ class Result:
     def _repr_html_(self) -> str:
         table = self.summary().to_html(float_format="{:.4g}".format, max_rows=45, border=0)
         return f"<p>{html.escape(self._headline())}</p>{table}"
+
+
+class TableResult(Result):
+    """A result that is mostly one table."""
+
+    @classmethod
+    def _of(
+        cls, table: pd.DataFrame, groups: Mapping[str, xr.Dataset] | None = None, **settings: Any
+    ) -> Self:
+        flat = table.reset_index()
+        columns = xr.Dataset({name: ("row", flat[name].to_numpy()) for name in flat})
+        layout = {"index": list(table.index.names), "columns": list(table.columns)}
+        return cls(cls._tree_of({"table": columns, **(groups or {})}, layout=layout, **settings))
+
+    def summary(self) -> pd.DataFrame:
+        layout = self._settings["layout"]
+        return self._group("table").to_dataframe().set_index(layout["index"])[layout["columns"]]
 
 
 def read_tree(path: PathLike) -> xr.DataTree:

@@ -13,20 +13,30 @@ from pymc.initial_point import make_initial_point_expression
 from threadpoolctl import threadpool_limits
 
 from bayes_oc.errors import BayesOCError, InputError
-from bayes_oc.inference._compat import group, numba_sampling
+from bayes_oc.inference._compat import group, numba_sampling, quietly
 from bayes_oc.inference._program import Program
 from bayes_oc.inference.options import SamplerOptions
-from bayes_oc.inference.variables import INTERPRETED
+from bayes_oc.inference.variables import INTERPRETED, Affine
 
 _STATISTICS = ("diverging", "n_steps", "step_size", "energy", "depth", "tree_depth")
 _compiling = threading.Lock()
+
+
+def _initial_values(model: pm.Model) -> dict[Any, Any]:
+    """The model's own initial values; a rescaled variable without one starts at its centre."""
+    centres = {
+        rv: np.broadcast_to(transform.centre.data, rv.type.shape)
+        for rv, transform in model.rvs_to_transforms.items()
+        if isinstance(transform, Affine)
+    }
+    return centres | {rv: x for rv, x in model.rvs_to_initial_values.items() if x is not None}
 
 
 def _starting_point(model: pm.Model, seed: int) -> list[Any]:
     expressions = make_initial_point_expression(
         free_rvs=model.free_RVs,
         rvs_to_transforms=model.rvs_to_transforms,
-        initval_strategies=model.rvs_to_initial_values,
+        initval_strategies=_initial_values(model),
         return_transformed=True,
     )
     return list(pm.compile([], expressions, random_seed=seed, mode=INTERPRETED)())
@@ -91,6 +101,7 @@ def _run_pymc(model: pm.Model, options: SamplerOptions) -> tuple[xr.Dataset, xr.
         random_seed=options.seed,
         target_accept=options.target_accept,
         progressbar=options.progressbar,
+        initvals={rv.name: x for rv, x in _initial_values(model).items()},
         compute_convergence_checks=False,
         **numba_sampling(),
     )
@@ -103,6 +114,6 @@ def sample(model: pm.Model, options: SamplerOptions) -> tuple[xr.Dataset, xr.Dat
         raise InputError(f"NUTS cannot sample the discrete {model.discrete_value_vars[0].name}.")
     run = _run_nutpie if options.sampler == "nutpie" else _run_pymc
     # Threads in BLAS would compete with the chains.
-    with threadpool_limits(1):
+    with threadpool_limits(1), quietly():
         posterior, statistics = run(model, options)
     return posterior, statistics[[name for name in _STATISTICS if name in statistics]]

@@ -5,12 +5,15 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+import xarray as xr
 from numpy.typing import NDArray
 from pymc.distributions.transforms import Transform, _default_transform
 from pymc.logprob.utils import ParameterValueError
+from pytensor.graph import graph_replace
 
 from bayes_oc.errors import InputError
 from bayes_oc.inference import covariance
+from bayes_oc.inference._compat import quietly
 from bayes_oc.inference.priors import Prior
 
 # Small one-off expressions are quicker to interpret than to compile.
@@ -35,7 +38,7 @@ class Affine(Transform):
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         # A constant, which no sampler needs.
-        return pt.zeros_like(value)
+        return pt.zeros_like(value).sum()
 
 
 def _family(prior: Prior) -> Any:
@@ -79,6 +82,35 @@ def variable(name: str, prior: Prior, dims: Any = None, transform: Transform | N
     if prior.distribution == "Jeffreys":
         pm.Potential(f"{name}_jeffreys", -pt.log(result).sum())
     return result
+
+
+def record_log_likelihood(model: pm.Model) -> None:
+    """Trace the log-likelihood of the observed variables, which power-scaling needs."""
+    terms = [pm.logp(rv, model.rvs_to_values[rv], warn_rvs=False).sum() for rv in model.observed_RVs]
+    pm.Deterministic("log_likelihood", sum(terms))
+
+
+def draw_forward(
+    model: pm.Model,
+    names: list[str],
+    draws: int,
+    rng: np.random.Generator,
+    posterior: xr.Dataset | None = None,
+) -> dict[str, Any]:
+    """Draws of these variables, given the prior or the posterior. One draw has no leading axis."""
+    given = [] if posterior is None else model.free_RVs
+    inputs = [rv.type() for rv in given]
+    outputs = graph_replace([model[n] for n in names], dict(zip(given, inputs, strict=True)), strict=False)
+    values = [] if posterior is None else [posterior[rv.name].values for rv in given]
+    try:
+        with quietly():
+            run = pm.compile(inputs, outputs, random_seed=rng, mode=INTERPRETED, on_unused_input="ignore")
+            places = rng.integers(values[0].shape[:2] if values else 1, size=(draws, 2))
+            rows = [run(*(x[chain, draw] for x in values)) for chain, draw in places]
+    except NotImplementedError as error:
+        raise InputError("A prior is improper, so nothing can be drawn from it.") from error
+    columns = map(np.array, rows[0] if draws == 1 else zip(*rows, strict=True))
+    return dict(zip(names, columns, strict=True))
 
 
 def log_density(prior: Prior, draws: NDArray[Any]) -> NDArray[Any]:

@@ -1,0 +1,82 @@
+"""Matching the names that people give to columns, rows and units."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from bayes_oc.errors import InputError, listed, unknown
+
+_UNITS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
+_STATISTIC = (
+    r"(mean|average|avg|median|std|stdev|stddev|sd|standard(deviation|error)|\d?(sigma|σ)|spread"  # noqa: RUF001
+    r"|variance|min|max|minimum|maximum|range|total|sum|count|mmm|mme|mem|\d+%|\d+thpercentile"
+    r"|mittelwert|mittel|durchschnitt|summe|gesamt|moyenne|media|promedio|gemiddelde)"
+)
+_GROUP = r"(multi|inter|model|models|ensemble|ens|all|of|the|grand|overall|sub|weighted|cmip\d?|mme|mm)"
+_SUMMARY = re.compile(rf"{_GROUP}*{_STATISTIC}+{_GROUP}*|multimodel(ensemble)?|ensemble|allmodels")
+_OBSERVATION = re.compile(r"obs|observed|observations?|realworld|reanalysis")
+_SAME_UNITS = {
+    "K": ("k", "kelvin", "degk", "degreesk", "degreek"),
+    "°C": ("c", "degc", "celsius", "degreesc", "degreec", "degreecelsius", "degreescelsius"),
+    "W m-2": ("wm2",),
+}
+MODEL_COLUMNS = ("model", "models", "model name", "source_id", "climate_model", "gcm", "name")
+
+
+def key(name: object) -> str:
+    """A name without its case, spaces, underscores, dots and hyphens."""
+    return re.sub(r"[\s_.\-]+", "", str(name)).casefold()
+
+
+def split_units(header: object) -> tuple[str, str]:
+    """ "ECS (K)" as ("ECS", "K")."""
+    found = _UNITS.search(str(header))
+    return (str(header)[: found.start()], found[1].strip()) if found else (str(header), "")
+
+
+def standard_units(units: object) -> str:
+    """One spelling for the units of temperature and flux; others only lose their spaces."""
+    bare = re.sub(r"[\W_]+", "", str(units).replace("²", "2").replace("⁻", "").replace("º", ""))
+    known = (name for name, spellings in _SAME_UNITS.items() if bare.casefold() in spellings)
+    return next(known, str(units).replace(" ", ""))
+
+
+def _words(label: object) -> str:
+    return re.sub(r"[^\w%]+|_", "", split_units(label)[0]).casefold()
+
+
+def is_summary(label: object) -> bool:
+    """Whether a row's label names a statistic of the other rows, such as "Multi-model mean"."""
+    return _SUMMARY.fullmatch(_words(label)) is not None
+
+
+def is_observation(label: object) -> bool:
+    return _OBSERVATION.fullmatch(_words(label)) is not None
+
+
+def match_column(columns: Iterable[Any], *wanted: str) -> Any:
+    """The column called by the first of `wanted` that is present, or None.
+
+    An exact name wins; then case and spaces are ignored, and then units in brackets.
+    """
+    columns = list(columns)
+    for name in wanted:
+        for spelling in (str, key, lambda column: key(split_units(column)[0])):
+            target = name if spelling is str else key(name)
+            found = [c for c in columns if spelling(str(c).removesuffix(" #1")) == target]
+            if len(found) > 1 or (found and str(found[0]).endswith(" #1")):
+                twins = [c for c in columns if key(c).startswith(key(name) + "#")] or found
+                raise InputError(f"The name {name!r} fits several columns: {listed(twins)}.")
+            if found:
+                return found[0]
+        if name in columns:
+            return name
+    return None
+
+
+def require_column(columns: Iterable[Any], *wanted: str) -> Any:
+    columns = list(columns)
+    found = match_column(columns, *wanted)
+    if found is None:
+        raise unknown("column", wanted[0], columns)
+    return found

@@ -1,0 +1,330 @@
+"""The one description of an emergent constraint."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_oc._names import MODEL_COLUMNS, match_column, require_column, split_units
+from bayes_oc.constraints import _assembly
+from bayes_oc.constraints._assembly import MATRIX
+from bayes_oc.constraints.closed_forms import Moments, sample_moments
+from bayes_oc.errors import InputError, listed, notify, unknown
+
+_RUN_COLUMNS = ("run", "member", "variant", "variant_label", "member_id", "realization")
+_CORE = ("model", *MATRIX, "variable", "other_variable")
+
+
+def _stack_runs(array: xr.DataArray) -> xr.DataArray:
+    rows = array.stack(row=("model", "run"), create_index=False).drop_vars("run", errors="ignore")
+    return rows.swap_dims(row="model")
+
+
+class ConstraintData:
+    """Each climate model's predictors X and target Y, and the real world's noisy observation of X.
+
+    Dimensions other than `model` (grid cells, years) are separate targets, matched by their
+    coordinates. Runs of one model, along a `run` dimension or under a repeated name, are averaged.
+
+    Args:
+        x: (models,) or (models, predictors); a DataArray; or a Dataset, DataFrame or dict of them.
+        y: (models,) or a DataArray.
+        observed: One entry per predictor. An entry that is a list holds independent observations.
+        observed_sd: Standard deviations, shaped like `observed`.
+        observed_cov: Or the covariance of the observation's noise.
+        observed_members: Or an ensemble (members, predictors), whose mean is the default `observed`.
+        models: The models' names, if `x` and `y` have none.
+        families: Each model's family, as a list or a dict by name.
+        x_sd: The internal variability of one run's X: per predictor, or (models, predictors).
+        y_sd: That of Y: a number, or one per model. Both default to the scatter between runs.
+        units: The units of Y.
+    """
+
+    def __init__(
+        self,
+        x: Any,
+        y: Any,
+        observed: Any = None,
+        observed_sd: Any = None,
+        *,
+        observed_cov: Any = None,
+        observed_members: Any = None,
+        models: Sequence[str] | None = None,
+        families: Any = None,
+        x_sd: Any = None,
+        y_sd: Any = None,
+        units: str | None = None,
+        _runs_expected: bool = False,
+    ) -> None:
+        x, y = _assembly.predictors_of(x), _assembly.by_model(y, "y")
+        if x.sizes["model"] != y.sizes["model"] and not ("model" in x.coords and "model" in y.coords):
+            raise InputError(f"x has {x.sizes['model']} models but y has {y.sizes['model']}.")
+        x, y = _assembly.aligned(x, y)
+        data = xr.Dataset({"x": x, "y": y})
+        count = data.sizes["model"]
+        if models is None:
+            named = "model" in data.coords
+            models = data["model"].values if named else [f"model {i + 1}" for i in range(count)]
+        if len(models) != count:
+            raise InputError(f"There are {count} models but {len(models)} names.")
+        data = data.assign_coords(model=np.array(models, dtype=str))
+        data = data.assign(_extras(data, families, x_sd, y_sd))
+        if has_runs := "run" in data.dims:
+            data = _stack_runs_of(data)
+        data = _assembly.average_runs(_assembly.only_models(data), _runs_expected or has_runs)
+        names = list(data["predictor"].values)
+        value, noise = _assembly.observation(names, observed, observed_sd, observed_cov, observed_members)
+        _, _, value, noise = _assembly.aligned(data["x"], data["y"], value, noise)
+        attrs = {"target": str(y.name or "y"), "units": y.attrs.get("units", "") if units is None else units}
+        self._set(data.assign(observed=value, noise=noise).assign_attrs(attrs))
+
+    def _set(self, dataset: xr.Dataset) -> Self:
+        self._dataset = dataset.transpose(..., *_CORE, missing_dims="ignore")
+        if "y" in dataset and dataset.sizes["model"] < 3:
+            raise InputError(f"A constraint needs at least 3 models; there are {dataset.sizes['model']}.")
+        if not self.target_dims:
+            self._dataset = self._dataset.compute()
+            if not (np.isfinite(self.observed).all() and np.isfinite(self.noise).all()):
+                raise InputError("The observation and its noise must be finite numbers.")
+            flat = np.flatnonzero(~(np.diag(self.moments().covariance) > 0))
+            if len(flat):
+                raise InputError(f"{[*self.predictors, self.target][flat[0]]} is the same in every model.")
+        return self
+
+    @classmethod
+    def _of(cls, dataset: xr.Dataset) -> Self:
+        return cls.__new__(cls)._set(dataset)
+
+    @classmethod
+    def from_table(
+        cls,
+        table: pd.DataFrame,
+        x: str | Sequence[str],
+        y: str,
+        observed: Any = None,
+        observed_sd: Any = None,
+        *,
+        model: str | None = None,
+        family: str | None = None,
+        **options: Any,
+    ) -> Self:
+        """From a table with one row per model or per run; see `read_table` for files.
+
+        `x`, `y`, `model` and `family` name columns, whatever their case. The names of the models
+        are found without `model` in a column called model or name, or in a text index. `options`
+        are those of the constructor.
+        """
+        if not isinstance(table, pd.DataFrame):
+            raise InputError("from_table takes a DataFrame: use bayes_oc.read_table for a file.")
+        wanted = [x] if isinstance(x, str) else list(x)
+        *predictors, target = columns = [require_column(table.columns, name) for name in (*wanted, y)]
+        if len(set(columns)) < len(columns):
+            raise InputError(f"A column is used twice among x and y: {listed(columns)}.")
+        names = _model_names(table, model, columns)
+        arrays = [_numeric_column(table, column, names) for column in columns]
+        if family is not None:
+            options["families"] = table[require_column(table.columns, family)].to_numpy()
+        # Observations by name may use the spelling of `x` or that of the column.
+        spelling = {w: str(a.name) for w, a in zip(wanted, arrays, strict=False)}
+        observed, observed_sd = (
+            {spelling.get(k, k): v for k, v in given.items()} if isinstance(given, dict) else given
+            for given in (observed, observed_sd)
+        )
+        runs = match_column(table.columns, *_RUN_COLUMNS)
+        distinct = runs is not None and not pd.DataFrame({"m": names, "r": table[runs].to_numpy()}).duplicated().any()
+        _flag_unlabelled_mean(np.column_stack(arrays), names)
+        x_arrays = {array.name: array for array in arrays[: len(predictors)]}
+        return cls(x_arrays, arrays[-1], observed, observed_sd, models=names, _runs_expected=distinct, **options)
+
+    @classmethod
+    def from_moments(
+        cls,
+        *,
+        x_mean: Any,
+        x_sd: Any,
+        y_mean: float,
+        y_sd: float,
+        correlation: Any,
+        observed: Any,
+        observed_sd: Any = None,
+        observed_cov: Any = None,
+        n_models: int | None = None,
+        ddof: int = 1,
+        predictors: Sequence[str] | None = None,
+        target: str = "y",
+        units: str = "",
+    ) -> Self:
+        """From published moments.
+
+        `correlation` is that of X and Y, or with several predictors the matrix of (X..., Y).
+        Methods that allow for the ensemble's size need `n_models`, and `ddof`: the published
+        variances divide by `n_models - ddof`.
+        """
+        mean, sd = (np.append(_assembly.numbers(a, "A moment"), b) for a, b in ((x_mean, y_mean), (x_sd, y_sd)))
+        if mean.shape != sd.shape or not (np.isfinite(mean).all() and (sd > 0).all()):
+            raise InputError("Each variable needs a finite mean and a positive standard deviation.")
+        if np.ndim(correlation) == 0:
+            correlation = [[1, correlation], [correlation, 1]]
+        matrix = _assembly.checked_covariance(correlation, len(mean), "The correlation matrix")
+        if not np.allclose(np.diag(matrix), 1):
+            raise InputError("The correlation matrix must have ones on its diagonal.")
+        names = list(predictors or (["x"] if len(mean) == 2 else [f"x{i}" for i in range(1, len(mean))]))
+        if len(names) != len(mean) - 1:
+            raise InputError(f"There are {len(mean) - 1} predictors but {len(names)} names.")
+        value, noise = _assembly.observation(names, observed, observed_sd, observed_cov, None)
+        variables = {
+            "mean": ("variable", mean),
+            "covariance": (("variable", "other_variable"), matrix * np.outer(sd, sd)),
+            "observed": value,
+            "noise": noise,
+        }
+        attrs = {"target": target, "units": units, "ddof": ddof, "n_models": n_models or 0}
+        return cls._of(xr.Dataset(variables, attrs=attrs))
+
+    def to_dataset(self) -> xr.Dataset:
+        """A copy of the validated data."""
+        return self._dataset.copy(deep=True)
+
+    @property
+    def predictors(self) -> list[str]:
+        return [str(name) for name in self._dataset["predictor"].values]
+
+    @property
+    def target(self) -> str:
+        return str(self._dataset.attrs["target"])
+
+    @property
+    def units(self) -> str:
+        return str(self._dataset.attrs["units"])
+
+    @property
+    def models(self) -> list[str]:
+        """The models' names; none if only moments were given."""
+        return [str(name) for name in self._dataset["model"].values] if "y" in self._dataset else []
+
+    @property
+    def n_models(self) -> int | None:
+        return len(self.models) or int(self._dataset.attrs["n_models"]) or None
+
+    @property
+    def target_dims(self) -> tuple[str, ...]:
+        """The dimensions along which there are many targets."""
+        return tuple(str(dim) for dim in self._dataset.dims if dim not in _CORE)
+
+    @property
+    def observed(self) -> np.ndarray:
+        return self._dataset["observed"].to_numpy()
+
+    @property
+    def noise(self) -> np.ndarray:
+        """The covariance of the observation's noise."""
+        return self._dataset["noise"].to_numpy()
+
+    def moments(self) -> Moments:
+        """The ensemble's size, mean and covariance of (X..., Y), for a single target."""
+        data = self._single("This")
+        if "y" in data:
+            return sample_moments(data["x"].values, data["y"].values)
+        count = np.float64(self.n_models or np.nan)
+        return Moments(count, data["mean"].values, data["covariance"].values, int(data.attrs["ddof"]))
+
+    def select(
+        self, *, predictors: Sequence[str] | None = None, models: Sequence[str] | None = None, **where: Any
+    ) -> Self:
+        """The same problem with fewer predictors or models, or at one place (`lat=..., lon=...`)."""
+        data = self._dataset.sel(where, drop=True)
+        for what, chosen, known in (("predictor", predictors, self.predictors), ("model", models, self.models)):
+            for name in chosen or ():
+                if name not in known:
+                    raise unknown(what, name, known)
+        if models is not None:
+            data = data.sel(model=list(models))
+        if predictors is not None:
+            at = [self.predictors.index(name) for name in predictors]
+            places = dict.fromkeys(MATRIX, at) | dict.fromkeys(_CORE[3:], [*at, -1])  # noqa: RUF024
+            data = data.isel(places, missing_dims="ignore")
+        return self._of(data)
+
+    def _single(self, who: str) -> xr.Dataset:
+        if self.target_dims:
+            raise InputError(
+                f"{who} takes one target, but the data vary along {listed(self.target_dims)}: "
+                "use data.select(...), or a method such as 'climloco' that broadcasts."
+            )
+        return self._dataset
+
+    def _points(self, who: str) -> tuple[np.ndarray, np.ndarray]:
+        """X (models, predictors) and Y (models,)."""
+        data = self._single(who)
+        if "y" not in data:
+            raise InputError(f"{who} needs each model's values, but only moments were given.")
+        return data["x"].to_numpy(), data["y"].to_numpy()
+
+    def __repr__(self) -> str:
+        source = f"{self.n_models} models" if self.models else "published moments"
+        over = f", over {listed(self.target_dims)}" if self.target_dims else ""
+        return f"ConstraintData: {self.target} from {listed(self.predictors)}; {source}{over}"
+
+
+def _stack_runs_of(data: xr.Dataset) -> xr.Dataset:
+    """Runs as rows. Models have different numbers of runs, so empty ones are only padding."""
+    rows = data.map(lambda a: _stack_runs(a.expand_dims(run=data.sizes["run"]) if "run" not in a.dims else a), keep_attrs=True)
+    if rows["y"].ndim > 1 or rows["x"].ndim > 2:
+        return rows.set_xindex("model") if "model" not in rows.indexes else rows
+    filled = (rows["y"].notnull() | rows["x"].notnull().any("predictor")).values
+    absent = ~np.isin(rows["model"].values, rows["model"].values[filled])
+    return rows.isel(model=filled | absent)
+
+
+def _extras(data: xr.Dataset, families: Any, x_sd: Any, y_sd: Any) -> dict[str, Any]:
+    names, extras = data["model"].values, {}
+    if families is not None:
+        labels = [families.get(name) for name in names] if isinstance(families, dict) else list(families)
+        if len(labels) != len(names):
+            raise InputError(f"There are {len(names)} models but {len(labels)} families.")
+        if len(lacking := names[pd.isna(labels)]):
+            raise InputError(f"These models have no family: {listed(lacking)}.")
+        extras["family"] = ("model", np.array(labels, dtype=str))
+    for name, given, dims in (("x_sd", x_sd, ("model", "predictor")), ("y_sd", y_sd, ("model",))):
+        if given is not None:
+            values, shape = _assembly.numbers(given, name), tuple(data.sizes[dim] for dim in dims)
+            if values.shape == shape[:1] and shape[1:] == (1,):
+                values = values[:, None]
+            if values.shape not in (shape, shape[1:], ()) or not (values >= 0).all():
+                raise InputError(f"{name} must be non-negative, with shape {shape} or {shape[1:]}.")
+            extras[name] = (dims, np.broadcast_to(values, shape).copy())
+    return extras
+
+
+def _model_names(table: pd.DataFrame, model: str | None, used: list[str]) -> list[str]:
+    column = require_column(table.columns, model) if model else match_column(table.columns, *MODEL_COLUMNS)
+    if column is None and table.index.dtype.kind in "OT":
+        return [str(name).strip() for name in table.index]
+    if column is None:
+        text = [c for c in table.columns if c not in used and table[c].dtype.kind in "OT"]
+        # Without a telling header, only a column that mostly differs can hold names.
+        column = next((c for c in text if 2 * table[c].nunique() > len(table)), None)
+    if column is None:
+        return [f"row {i + 1}" for i in range(len(table))]
+    if table[column].isna().any():
+        raise InputError(f"Row {table[column].isna().argmax() + 1} has no name in the column {column!r}.")
+    return [str(name).strip() for name in table[column]]
+
+
+def _numeric_column(table: pd.DataFrame, column: str, names: list[str]) -> xr.DataArray:
+    values = pd.to_numeric(table[column], errors="coerce")
+    if (bad := (values.isna() & table[column].notna()).to_numpy()).any():
+        row = int(bad.argmax())
+        raise InputError(f"Column {column!r}, {names[row]}: {table[column].iloc[row]!r} is not a number.")
+    name, units = split_units(column)
+    return xr.DataArray(values.to_numpy(float, na_value=np.nan), dims="model", name=name, attrs={"units": units})
+
+
+def _flag_unlabelled_mean(values: np.ndarray, names: list[str]) -> None:
+    """A last row at the mean of the others is suspect, whatever it is called."""
+    if len(values) > 4 and np.isfinite(values).all() and not _assembly.is_summary(names[-1]):
+        others = values[:-1]
+        if (np.abs(values[-1] - others.mean(0)) < 0.01 * others.std(0)).all():
+            notify(f"The last row ({names[-1]}) equals the mean of the others. Is it a model? It is kept.")

@@ -1,0 +1,155 @@
+"""The public files: where they come from, whom to credit, and how they are fetched."""
+
+import hashlib
+import os
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+
+from bayes_oc.errors import DownloadError, unknown
+
+
+@dataclass(frozen=True)
+class Source:
+    description: str
+    licence: str
+    credit: str
+    patterns: tuple[str, ...]
+
+
+_CMIP = "the WCRP CMIP and its modelling groups"
+_HADLEY = "Met Office Hadley Centre and Climatic Research Unit"
+SOURCES = {
+    "cmip5": Source(
+        "Annual global means of CMIP5 runs, with their forcing",
+        "MIT; CMIP5 terms of use",
+        f"Sansom et al. 2021, arXiv:2101.08198; {_CMIP}",
+        ("sansom2021/cmip5*",),
+    ),
+    "cmip6": Source(
+        "Annual global anomalies of 40 CMIP6 models, with IPCC AR6 forcing",
+        "MIT; CMIP6 terms of use",
+        f"Fredriksen et al. 2023, doi:10.1029/2023GL102916; Smith et al. 2021, IPCC AR6 WG1 chapter 7; {_CMIP}",
+        ("fredriksen-cmip6/*", "ar6-erf/*"),
+    ),
+    "hadcrut4": Source(
+        "HadCRUT4 global temperature, 1850-2019",
+        "Open Government Licence",
+        f"Morice et al. 2012; {_HADLEY}",
+        ("sansom2021/HadCRUT*",),
+    ),
+    "hadcrut5": Source(
+        "HadCRUT5 global temperature, 1850-2024",
+        "Open Government Licence",
+        f"Morice et al. 2021; {_HADLEY}",
+        ("obs/HadCRUT*",),
+    ),
+    "snow_albedo": Source(
+        "Snow-albedo feedback of 25 CMIP5 models",
+        "none stated",
+        "Qu and Hall 2014, Climate Dynamics 42, 69-81",
+        ("qu-hall2014/*",),
+    ),
+    "cox2018": Source(
+        "Temperature variability and ECS of 16 CMIP5 models",
+        "MIT",
+        "Cox, Huntingford and Williamson 2018, doi:10.1038/nature25450",
+        ("cox2018/*",),
+    ),
+    "cropper2023": Source(
+        "Last-millennium variability and ECS of 18 models",
+        "none stated",
+        "Cropper, Thackeray and Emile-Geay 2023, doi:10.1029/2023GL104126",
+        ("cropper2023/ec_data.csv",),
+    ),
+    "portmann2025": Source(
+        "32 CMIP6 models under SSP2-4.5, and 200 members of HadCRUT5",
+        "none stated; HadCRUT5: Open Government Licence",
+        f"Portmann et al. 2025, doi:10.5194/gmd-18-9015-2025; Morice et al. 2021; {_CMIP}",
+        ("portmann2025/*",),
+    ),
+    "decadal_hindcasts": Source(
+        "Global sea-surface temperature hindcasts of CESM-DPLE and MiKlip, and ERSSTv4",
+        "MIT",
+        "climpred, Brady and Spring 2021; Yeager et al. 2018; MiKlip, MPI-M; Huang et al. 2015",
+        ("climpred/*",),
+    ),
+    "cmip5_monthly": Source(
+        "Monthly global temperature of eight CMIP5 models, and GISTEMP v4",
+        "CC BY 4.0; GISTEMP: NASA's terms",
+        f"Iturbide et al. 2020, doi:10.5194/essd-12-2959-2020; NASA GISS, Lenssen et al. 2019; {_CMIP}",
+        ("ipcc-atlas/*", "obs/GLB*"),
+    ),
+    "station_forecasts": Source(
+        "48-hour temperature forecasts of eight models at 969 stations, early 2004",
+        "GPL (>= 2)",
+        "Fraley, Raftery, Sloughter and Gneiting, ensembleBMA; University of Washington",
+        ("ensembleBMA/*",),
+    ),
+    "last_millennium": Source(
+        "Forced and control runs, tree-ring reconstructions, and Northern Hemisphere GISTEMP",
+        "runs: none stated, and MIT; reconstructions: NOAA study 33215, from a GPL-3.0 repository",
+        "Cropper et al. 2023, doi:10.1029/2023GL104126; Fredriksen et al. 2023; Buentgen et al. "
+        "2021, doi:10.1038/s41467-021-23627-6; NASA GISS, Lenssen et al. 2019",
+        ("cropper2023/ts.csv", "cmip6-picontrol/*", "buentgen2021/*", "gistemp/*"),
+    ),
+}
+
+
+@cache
+def _addresses() -> dict[str, tuple[str, str]]:
+    """Each file's checksum and address."""
+    lines = files(__package__).joinpath("addresses.txt").read_text().splitlines()
+    rows = (line.split() for line in lines if not line.startswith("#"))
+    return {name: (checksum, address) for name, checksum, address in rows}
+
+
+def matching(*patterns: str) -> list[str]:
+    return [name for name in _addresses() if any(fnmatchcase(name, p) for p in patterns)]
+
+
+def credit(name: str) -> dict[str, str]:
+    return {"source": SOURCES[name].description, "credit": SOURCES[name].credit}
+
+
+def folder() -> Path:
+    """`BAYES_OC_DATA` if it is set, else the user's cache."""
+    import pooch
+
+    return Path(os.environ.get("BAYES_OC_DATA") or pooch.os_cache("bayes_oc")).expanduser()
+
+
+def fetch(name: str) -> Path:
+    """The file, checked against its checksum, and downloaded first if need be."""
+    checksum, address = _addresses()[name]
+    path = folder() / name
+
+    def failure(cause: str) -> DownloadError:
+        return DownloadError(
+            f"{name} {cause}.\nTo supply it by hand, download {address}\n"
+            f"and save it as {path} (SHA-256 {checksum})."
+        )
+
+    if path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == checksum:
+        return path
+    if os.environ.get("BAYES_OC_DATA"):
+        cause = "has the wrong checksum" if path.is_file() else "is missing"
+        raise failure(f"{cause} in BAYES_OC_DATA, and nothing is downloaded while that is set")
+    import pooch
+
+    try:
+        pooch.retrieve(address, checksum, fname=path.name, path=path.parent)
+    except OSError as error:
+        raise failure(f"could not be downloaded ({type(error).__name__})") from error
+    except ValueError as error:
+        raise failure("was downloaded with the wrong checksum") from error
+    return path
+
+
+def download(name: str) -> list[Path]:
+    """Fetch every file of a named data set, so that it can be used offline."""
+    if name not in SOURCES:
+        raise unknown("data set", name, SOURCES)
+    return [fetch(file) for file in matching(*SOURCES[name].patterns)]

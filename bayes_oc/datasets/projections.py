@@ -1,0 +1,137 @@
+"""Ensembles, forcing and observed temperature for the energy balance model."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import PurePosixPath
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_oc._names import key
+from bayes_oc.datasets.catalogue import credit, fetch, matching
+from bayes_oc.datasets.published import TABLE_1_MODELS
+from bayes_oc.errors import unknown
+from bayes_oc.io import ensembles
+from bayes_oc.io.observations import read_observations
+from bayes_oc.series import Period
+
+CMIP5_SCENARIOS = {"rcp45": "RCP4.5", "rcp85": "RCP8.5"}
+CMIP6_SCENARIOS = {"ssp126": "SSP1-2.6", "ssp245": "SSP2-4.5", "ssp370": "SSP3-7.0", "ssp585": "SSP5-8.5"}
+_YEARS = np.arange(1850, 2101)
+_FAMILIES = {
+    "UM": ("ACCESS", "HadGEM", "UKESM"),
+    "ECHAM": ("AWI", "CAMS", "MPI", "NESM"),
+    "CAM": ("CESM", "CIESM", "CMCC", "NorESM", "TaiESM"),
+    "GFDL": ("GFDL", "KIOST"),
+    "MIROC": ("MIROC",),
+}
+
+
+def read_r_data(name: str) -> Any:
+    import rdata
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Unknown encoding|Missing constructor")
+        return rdata.read_rda(fetch(name))
+
+
+def _scenario(given: str, known: dict[str, str]) -> str:
+    if key(given) not in known:
+        raise unknown("scenario", given, known)
+    return key(given)
+
+
+def forcing(scenario: str) -> xr.Dataset:
+    """The forcing of an RCP (from Sansom et al.) or an SSP (from IPCC AR6), for `read_ensemble`."""
+    scenario = _scenario(scenario, CMIP5_SCENARIOS | CMIP6_SCENARIOS)
+    if scenario in CMIP6_SCENARIOS:
+        return ensembles.read_forcing(fetch(f"ar6-erf/ERF_{scenario}_1750-2500.csv"))
+    parts = read_r_data("sansom2021/cmip5.RData")["forcings"]
+    columns = {
+        name: ("year", np.concatenate([parts["historical"][part], parts[scenario][part]]))
+        for name, part in (("doublings", "co2"), ("aerosol_depth", "vol"))
+    }
+    return xr.Dataset(columns, {"year": _YEARS})
+
+
+def _stack(data: Any, experiments: Sequence[str], variable: str, models: Sequence[str]) -> Any:
+    return np.array([np.concatenate([data[e][variable][m] for e in experiments]) for m in models])
+
+
+def cmip5(scenario: str = "rcp45", models: Sequence[str] | str | None = None) -> xr.Dataset:
+    """CMIP5 runs under "rcp45" or "rcp85".
+
+    `models` is a list of names or "all" (25); by default the 13 of Sansom et al.'s Table 1.
+    """
+    scenario = _scenario(scenario, CMIP5_SCENARIOS)
+    data = read_r_data("sansom2021/cmip5.RData")["data"]
+    wanted = None if models == "all" else TABLE_1_MODELS if models is None else models
+    names = ensembles.choose(map(str, data[scenario]["tas"]), wanted)
+    variables = {}
+    for name, variable in (("temperature", "tas"), ("flux", "toa")):
+        variables[name] = (("model", "year"), _stack(data, ("historical", scenario), variable, names))
+        variables[f"abrupt_{name}"] = (("model", "abrupt_year"), _stack(data, ["abrupt4xCO2"], variable, names))
+    runs = xr.Dataset(variables, {"model": names, "year": _YEARS, "abrupt_year": np.arange(1, 151)})
+    attrs = {"name": "CMIP5", "scenario": CMIP5_SCENARIOS[scenario], **credit("cmip5")}
+    return ensembles.with_forcing(runs, forcing(scenario)).assign_attrs(attrs)
+
+
+def cmip5_temperatures(scenario: str = "rcp45") -> xr.DataArray:
+    """Absolute temperature (model, year) of 37 CMIP5 models, for `anomaly_method`."""
+    scenario = _scenario(scenario, CMIP5_SCENARIOS)
+    data = read_r_data("sansom2021/cmip5-all-rcps.RData")["data"]
+    names = [str(name) for name in data[scenario]["tas"]]
+    values = _stack(data, ("historical", scenario), "tas", names)
+    return xr.DataArray(values, {"model": names, "year": _YEARS}, attrs={"units": "K"})
+
+
+def _cmip6_files() -> dict[tuple[str, str], str]:
+    parts = {name: PurePosixPath(name).name.split("_") for name in matching("fredriksen-cmip6/*")}
+    return {(words[0], key(words[1])): name for name, words in parts.items()}
+
+
+def cmip6_families() -> dict[str, str]:
+    """Each CMIP6 model's family: its line of atmosphere models, or else its centre (model-labelled)."""
+    return {
+        model: next((f for f, starts in _FAMILIES.items() if model.startswith(starts)), model.split("-")[0])
+        for model in sorted({model for model, _ in _cmip6_files()}, key=str.casefold)
+    }
+
+
+def cmip6(scenario: str = "ssp245", models: Sequence[str] | str | None = None) -> xr.Dataset:
+    """CMIP6 runs under "ssp126", "ssp245", "ssp370" or "ssp585", with IPCC AR6 forcing.
+
+    `models` is a list of names, or "all" that ran the scenario (up to 40). By default there is one
+    of each family: the first in the alphabet that ran all four scenarios. Runs end in 2100,
+    abrupt-4xCO2 runs after 150 years, and historical runs in 2014.
+    """
+    scenario, files, families = _scenario(scenario, CMIP6_SCENARIOS), _cmip6_files(), cmip6_families()
+    if models is None:
+        complete = [m for m in families if all((m, other) in files for other in CMIP6_SCENARIOS)]
+        models = sorted({families[m]: m for m in reversed(complete)}.values(), key=str.casefold)
+    elif models == "all":
+        models = [model for model in families if (model, scenario) in files]
+    names, runs = ensembles.choose(families, models), {}
+    for (model, experiment), file in files.items():
+        if model in names and experiment in (ensembles.ABRUPT, ensembles.HISTORICAL, scenario):
+            run = ensembles.read_run(fetch(file))
+            ends = {ensembles.HISTORICAL: 2014, scenario: 2100}
+            last = ends.get(experiment, int(run["year"][0]) + ensembles.ABRUPT_YEARS - 1)
+            runs[model, experiment] = run.sel(year=slice(last))
+    attrs = {"name": "CMIP6", "scenario": CMIP6_SCENARIOS[scenario], **credit("cmip6")}
+    return ensembles.assemble(runs, scenario, forcing(scenario), names).assign_attrs(attrs)
+
+
+def hadcrut4(baseline: Period = (1850, 1899), last_year: int = 2019) -> xr.Dataset:
+    """HadCRUT4, by default as Sansom et al. use it."""
+    path = fetch("sansom2021/HadCRUT.4.6.0.0.annual_ns_avg.txt")
+    observed = read_observations(path, baseline=baseline, last_year=last_year)
+    return observed.assign_attrs(credit("hadcrut4"))
+
+
+def hadcrut5(baseline: Period = (1850, 1900), last_year: int = 2024) -> xr.Dataset:
+    """HadCRUT5, by default through 2024, its last whole year."""
+    path = fetch("obs/HadCRUT.5.1.0.0.analysis.summary_series.global.annual.csv")
+    observed = read_observations(path, baseline=baseline, last_year=last_year)
+    return observed.assign_attrs(credit("hadcrut5"))

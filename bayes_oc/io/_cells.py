@@ -1,0 +1,64 @@
+"""Cells as numbers: missing values, minus signs, and decimal and thousands marks."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+MISSING = frozenset(
+    ("", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "missing", "#n/a", "<na>", "?", ".")
+)
+_FILLER = re.compile(r"\*+|-+")
+_PLAIN = {mark: re.compile(rf"[+-]?(\d+{mark}?\d*|{mark}\d+)([eEdD][+-]?\d+)?") for mark in (r"\.", ",")}
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}([. ']\d{3})+(,\d*)?"),
+}
+_SENTINELS = (-999.0, -999.9, -999.99, -999.999, -9999.0, -9999.9, -9999.99, -99999.0, -99.9, -99.99)
+_TYPOGRAPHY = str.maketrans(
+    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\uff0d", "-")
+    | dict.fromkeys("\u00a0\u202f\u2009", " ")
+    | dict.fromkeys("\u200b\ufeff\x1a")
+)
+
+
+def plain_typography(text: str) -> str:
+    return text.translate(_TYPOGRAPHY)
+
+
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in MISSING or _FILLER.fullmatch(cell) is not None
+
+
+def parse(cell: str, decimal: str) -> float | None:
+    """The cell's number, NaN if it is marked as missing, or None if it is text."""
+    if _PLAIN["," if decimal == "," else r"\."].fullmatch(cell):
+        return float(cell.replace(",", ".").lower().replace("d", "e"))
+    if is_missing(cell):
+        return np.nan
+    if _GROUPED[decimal].fullmatch(cell):
+        return float(re.sub(rf"[^\d+\-{decimal}]", "", cell).replace(",", "."))
+    return None
+
+
+def is_number(cell: str) -> bool:
+    return any(pattern.fullmatch(cell) for pattern in (*_PLAIN.values(), *_GROUPED.values()))
+
+
+def is_sentinel(values: np.ndarray) -> np.ndarray:
+    return np.asarray(np.isin(values, _SENTINELS) | (np.abs(values) >= 1e20))
+
+
+def decimal_evidence(cells: Iterable[str]) -> dict[str, str]:
+    """A cell that proves each decimal mark, under "." and ",".
+
+    Cells such as 1,234 that could be read either way are under "1.234" and "1,234".
+    """
+    evidence: dict[str, str] = {}
+    for cell in cells:
+        if ("," in cell or ("." in cell and "." not in evidence)) and not is_missing(cell):
+            marks = [mark for mark in ".," if parse(cell, mark) is not None]
+            if marks:
+                either = "1,234" if "," in cell else "1.234"
+                evidence.setdefault(marks[0] if len(marks) == 1 else either, cell)
+    return evidence

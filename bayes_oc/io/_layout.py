@@ -1,0 +1,231 @@
+"""Finding the table in a file: the separator, the header, and the rows that are data."""
+
+import csv
+import itertools
+import re
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayes_oc._names import is_summary, standard_units
+from bayes_oc.errors import InputError
+from bayes_oc.io._cells import is_missing, is_number
+from bayes_oc.io._source import Row
+
+Line = tuple[int, str]
+_COMMENT = re.compile(r"\s*\"?(#(?!N/A)|%|//)")
+_RULE = re.compile(r"[\s|+:,;]*([-=_*~]{3,}[\s|+:,;]*)+")
+_WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
+_SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "whitespace"}
+_SAMPLE = 300
+
+
+@dataclass
+class Layout:
+    header: list[str] | None
+    rows: list[Row]
+    separator: str = "spreadsheet"
+    titles: list[str] = field(default_factory=list)
+    comments: list[str] = field(default_factory=list)
+    left_out: list[Row] = field(default_factory=list)
+
+
+def _delimited(lines: list[Line], separator: str) -> list[Row]:
+    if separator == " ":
+        return [(n, [a.replace('""', '"') or b for a, b in _WORD.findall(text)]) for n, text in lines]
+    reader = csv.reader((text + "\n" for _, text in lines), delimiter=separator, skipinitialspace=True)
+    rows, start = [], 0
+    try:
+        for cells in reader:
+            rows.append((lines[start][0], [" ".join(cell.split()) for cell in cells]))
+            start = reader.line_num
+    except csv.Error as error:
+        raise InputError(f"line {lines[start][0]}: a quotation mark is not closed.") from error
+    return rows
+
+
+def _wide_gaps(lines: list[Line]) -> list[Row]:
+    return [(n, re.split(r"\s{2,}|\t", text.strip())) for n, text in lines]
+
+
+def _fixed_width(lines: list[Line]) -> list[Row]:
+    """Columns are separated where the data and the line above them are all blank."""
+    words = [sum(map(is_number, text.split())) for _, text in lines]
+    typical = Counter(count for count in words if count).most_common(1)[0][0]
+    first, last = words.index(typical), len(words) - words[::-1].index(typical)
+    while first and words[first - 1]:
+        first -= 1
+    top = max(0, first - 1)
+    used = np.zeros(max(len(text) for _, text in lines) + 1, bool)
+    for _, text in lines[top:last]:
+        used[: len(text)] |= np.array(list(text)) != " "
+    starts = [0, *np.flatnonzero(used[1:] & ~used[:-1])[0 if used[0] else 1 :] + 1, len(used)]
+    rows = [(n, [text[a:b].strip() for a, b in itertools.pairwise(starts)]) for n, text in lines]
+    if sum(map(is_number, rows[words.index(typical)][1])) < typical - 1 or len(starts) < 3:
+        raise InputError("the columns are not aligned.")
+    return [(n, [text.strip()]) for n, text in lines[:top]] + rows[top:]
+
+
+def _score(lines: list[Line], separator: str) -> int:
+    """The numbers in rows of the commonest width."""
+    try:
+        rows = _delimited(lines[:_SAMPLE], separator)
+    except InputError:
+        return 0
+    numbers: Counter[int] = Counter()
+    for _, cells in rows:
+        if len(cells) > 1:
+            numbers[len(cells)] += sum(map(is_number, cells))
+    return max(numbers.values(), default=0)
+
+
+def split_text(text: str) -> Layout:
+    numbered = [(n, line) for n, line in enumerate(re.split(r"\r+\n|\r|\n", text), 1) if line.strip()]
+    comments = [(n, line) for n, line in numbered if _COMMENT.match(line)]
+    lines = [
+        (n, re.sub(r"\s+#\s.*", "", line) if '"' not in line else line)
+        for n, line in numbered
+        if not (_COMMENT.match(line) or _RULE.fullmatch(line) or re.fullmatch(r'"?sep=."?', line))
+    ]
+    scores = {separator: _score(lines, separator) for separator in _SEPARATORS}
+    best = max(scores.values())
+    if not best:
+        raise InputError("no table with numbers in it and two or more columns was found.")
+    # Spaces also split names and pad other separators, so they have to win clearly.
+    marked = max("\t;,|", key=lambda separator: scores[separator])
+    separator = marked if scores[marked] > best / 2 else " "
+    splitters: list[Callable[[list[Line]], list[Row]]] = [lambda x: _delimited(x, separator)]
+    errors = []
+    for split in splitters + ([_wide_gaps, _fixed_width] if separator == " " else []):
+        try:
+            layout = arrange(split(lines), loose=separator == " ")
+        except InputError as error:
+            errors.append(error)
+            continue
+        if layout.header is None and layout.titles and split is not _fixed_width and separator == " ":
+            errors.append(InputError(f"the header {layout.titles[-1]!r} does not fit the columns."))
+            continue
+        layout.separator = "fixed width" if split is _fixed_width else _SEPARATORS[separator]
+        layout.comments = [line.strip() for _, line in comments]
+        above = [(n, line.lstrip(" #%/")) for n, line in comments if n < layout.rows[0][0]]
+        if layout.header is None and above:
+            names = _delimited(above[-1:], separator)[0][1]
+            if len(names) == len(layout.rows[0][1]) and not any(map(is_number, names)):
+                layout.header = names
+        return layout
+    raise errors[0]
+
+
+def _is_units(cells: list[str]) -> bool:
+    return all(
+        is_missing(cell) or cell[0] in "([" or "/" in cell or standard_units(cell) in ("K", "°C", "W m-2")
+        for cell in cells
+    )
+
+
+def _is_year_header(cells: list[str]) -> bool:
+    years = [int(cell) for cell in cells if cell.isdecimal()]
+    consecutive = len(years) > 2 and years == list(range(years[0], years[0] + len(years)))
+    return consecutive and not is_number(cells[0]) and len(years) == sum(map(is_number, cells))
+
+
+def _label(cells: list[str], loose: bool) -> str:
+    """The words before a row's first value; a leading row number is passed over."""
+    rest = cells[1:] if is_number(cells[0]) else list(itertools.dropwhile(lambda x: not x, cells))
+    words = list(itertools.takewhile(lambda x: not (is_number(x) or is_missing(x)), rest))
+    return " ".join(words if loose else words[:1])
+
+
+def arrange(rows: list[Row], loose: bool = False) -> Layout:
+    """Sort rows into titles, header, data and what is left out. `loose` rows are single words."""
+    rows = [(n, cells) for n, cells in rows if any(cells) and not _COMMENT.match(cells[0])]
+    with_numbers = [cells for _, cells in rows if any(map(is_number, cells))]
+    if not with_numbers:
+        raise InputError("no row holds a number.")
+    summaries = {n for n, cells in rows if is_summary(_label(cells, loose)) and any(map(is_number, cells))}
+    if len(summaries) == len(with_numbers):
+        summaries = set()
+    with_numbers = [cells for n, cells in rows if n not in summaries and any(map(is_number, cells))]
+    width = Counter(map(len, reversed(with_numbers))).most_common(1)[0][0]
+    full = [cells for cells in with_numbers[-_SAMPLE:] if len(cells) == width]
+    numeric = [
+        i
+        for i in range(width)
+        if 2 * sum(is_number(c[i]) for c in full) >= max(1, sum(not is_missing(c[i]) for c in full))
+    ]
+    if width < 2:
+        raise InputError("there is only one column.")
+
+    def is_data(cells: list[str]) -> bool:
+        """Judged from the right too, so that a row with a cell too few or too many counts."""
+        places = [i + shift for shift in {0, len(cells) - width} for i in numeric]
+        values = {i for i in places if 0 <= i < len(cells) and is_number(cells[i])}
+        if len(cells) == width:
+            return bool(values) and (sum(map(bool, cells)) > 1 or cells[0].isdecimal())
+        return 2 * sum(map(is_number, cells)) >= max(2, len(cells)) or (
+            not loose and len(cells) > 1 and 2 * len(values) > len(numeric)
+        )
+
+    start = next((i for i, (_, cells) in enumerate(rows) if is_data(cells)), None)
+    if start is None:
+        raise InputError("no row of data was found.")
+    header, titles, start = _header(rows, start, width, numeric)
+    layout = Layout(header, [], titles=titles)
+    end = max(i for i, (_, cells) in enumerate(rows) if is_data(cells))
+    for i, (n, cells) in enumerate(rows[start:], start):
+        while len(cells) > width and not cells[-1]:
+            cells = cells[:-1]
+        note = len(cells) != width or sum(map(bool, cells)) == 1
+        if n in summaries or cells == header or (i > end and note):
+            layout.left_out.append((n, cells))
+        elif len(cells) != width:
+            raise InputError(f"line {n} has {len(cells)} cells where the table has {width}.")
+        else:
+            layout.rows.append((n, cells))
+    if not layout.rows:
+        raise InputError("there is a header but no data.")
+    return layout
+
+
+def _header(
+    rows: list[Row], start: int, width: int, numeric: list[int]
+) -> tuple[list[str] | None, list[str], int]:
+    """The header, the titles above it, and where the data start."""
+
+    def titles(stop: int) -> list[str]:
+        return [" ".join(filter(None, cells)) for _, cells in rows[:stop]]
+
+    if _is_year_header(rows[start][1]) and start + 1 < len(rows):
+        return rows[start][1], titles(start), start + 1
+    units = [""] * width
+    at = start - 1
+    # Rows above the first number are data too if they hold only a name and missing values.
+    while at >= 0 and len(cells := rows[at][1]) == width and not _names_columns(cells, numeric):
+        at -= 1
+    if at < 0:
+        blank = [i for i in range(start) if all(x or not is_missing(x) for x in rows[i][1][1:])]
+        return None, titles(blank[0] if blank else start), blank[0] if blank else start
+    start, names = at + 1, rows[at][1]
+    if at and len(names) == len(rows[at - 1][1]) == width and _is_units([names[i] for i in numeric]):
+        above = rows[at - 1][1]
+        if all(above[i] for i in numeric):
+            at, units, names = at - 1, [x if i in numeric else "" for i, x in enumerate(names)], above
+    while len(names) > width and not names[-1]:
+        names = names[:-1]
+    if len(names) == width - 1 and len(names) > 1:
+        # R's write.table leaves the row names' column unnamed; a trailing separator adds a column.
+        trailing = all(not cells[-1] for _, cells in rows[start:])
+        names = [*names, ""] if trailing else ["", *names]
+    if len(names) != width:
+        return None, titles(start), start
+    names = [
+        name if is_missing(unit) else f"{name} ({unit.strip('()[]')})"
+        for name, unit in zip(names, units, strict=True)
+    ]
+    return names, titles(at), start
+
+
+def _names_columns(cells: list[str], numeric: list[int]) -> bool:
+    return sum(map(bool, cells)) > (1 if cells[0] else 0) and not all(is_missing(cells[i]) for i in numeric)

@@ -1,0 +1,170 @@
+"""The one reader of tables: CSV, TSV, whitespace and fixed-width text, and xlsx."""
+
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayes_oc._names import key, match_column, require_column
+from bayes_oc.errors import InputError, listed, notify
+from bayes_oc.inference.result import PathLike
+from bayes_oc.io import _cells, _source
+from bayes_oc.io._layout import Layout, arrange, split_text
+
+YEAR_COLUMNS = ("year", "years", "yr", "yearce", "yearad", "age_ad", "age_ce", "time", "date")
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table, with what is needed to point at a cell and to say how it was read."""
+
+    path: Path
+    frame: pd.DataFrame
+    layout: Layout
+    encoding: str
+    decimal: str
+
+    def find(self, *names: str) -> Any:
+        try:
+            return match_column(self.frame.columns, *names)
+        except InputError as error:
+            raise InputError(f"{self.path}: {error}") from None
+
+    def require(self, *names: str) -> Any:
+        try:
+            return require_column(self.frame.columns, *names)
+        except InputError as error:
+            raise InputError(f"{self.path}: {error}") from None
+
+    def error(self, row: int, column: str, cause: str) -> InputError:
+        return InputError(f"{self.path}, line {self.layout.rows[row][0]}, column {column!r}: {cause}")
+
+    def numbers(self, column: str) -> NDArray[Any]:
+        """A column as floats, with NaN where a value is missing."""
+        values = self.frame[column]
+        if values.dtype.kind in "if":
+            return np.array(values, dtype=float)
+        row = next(
+            i for i, x in enumerate(values) if isinstance(x, str) and _cells.parse(x, self.decimal) is None
+        )
+        raise self.error(row, column, f"{values.iloc[row]!r} is not a number.")
+
+    def years(self, column: str) -> NDArray[Any]:
+        years = self.numbers(column)
+        if len(bad := np.flatnonzero(~(years % 1 == 0))):
+            raise self.error(bad[0], column, f"{years[bad[0]]:g} is not a whole year.")
+        return years.astype(int)
+
+    def labels(self, column: str) -> NDArray[Any]:
+        """A column as text, which must have no blanks."""
+        values = self.frame[column]
+        if values.isna().any():
+            raise self.error(int(values.isna().argmax()), column, "the cell is empty.")
+        return np.array(values.astype(str), dtype=str)
+
+    def check_distinct(self, keys: Any, column: str) -> None:
+        repeated = pd.DataFrame(keys).duplicated().to_numpy()
+        if repeated.any():
+            row = int(repeated.argmax())
+            words = listed(np.atleast_1d(pd.DataFrame(keys).iloc[row]))
+            raise self.error(row, column, f"{words} occurs more than once.")
+
+
+def _decimal_mark(layout: Layout) -> str:
+    evidence = _cells.decimal_evidence(cell for _, cells in layout.rows for cell in cells)
+    if "." in evidence and "," in evidence:
+        raise InputError(f"numbers have both decimal marks: {evidence['.']} and {evidence[',']}.")
+    if "," in evidence and "1.234" in evidence:
+        doubt = evidence["1.234"]
+    elif "1,234" in evidence and not evidence.keys() & {".", ","}:
+        doubt = evidence["1,234"]
+    else:
+        return "," if "," in evidence else "."
+    raise InputError(f"{doubt} could have a decimal or a thousands mark: set `decimal` to . or ,")
+
+
+def _column(name: str, cells: list[str], decimal: str) -> Any:
+    numbers = [_cells.parse(cell, decimal) for cell in cells]
+    if None in numbers:
+        return [None if cell.casefold() in ("", "na", "nan") else cell for cell in cells]
+    values = np.array(numbers, dtype=float)
+    if key(name) not in map(key, YEAR_COLUMNS):
+        values[_cells.is_sentinel(values)] = np.nan
+    whole = all(cell.lstrip("-").isdecimal() for cell in cells) and (np.abs(values) < 2**53).all()
+    return values.astype(int) if whole else values
+
+
+def _frame(path: Path, layout: Layout, decimal: str) -> pd.DataFrame:
+    cells = [list(column) for column in zip(*(row for _, row in layout.rows), strict=True)]
+    header = layout.header or [""] * len(cells)
+    named = [(name, column) for name, column in zip(header, cells, strict=True) if name or any(column)]
+    counts, seen = Counter(name for name, _ in named), Counter[str]()
+    if repeated := [name for name, count in counts.items() if name and count > 1]:
+        notify(f"{path.name} has several columns called {listed(repeated)}; they get #1, #2, ...")
+    columns = {}
+    for i, (name, column) in enumerate(named):
+        seen[name] += 1
+        if layout.header and not name and i == 0:
+            counting = [[str(n) for n in range(first, first + len(column))] for first in (0, 1)]
+            if column not in counting:
+                columns["index"] = _column("year", column, decimal)
+        elif not name:
+            columns[f"column_{i + 1}"] = _column("" if i else "year", column, decimal)
+        else:
+            label = name if counts[name] == 1 else f"{name} #{seen[name]}"
+            columns[label] = _column(name, column, decimal)
+    return pd.DataFrame(columns)
+
+
+def load_table(
+    path: PathLike, sheet: str | None = None, decimal: str | None = None, encoding: str | None = None
+) -> Table:
+    path = Path(path)
+    if decimal not in (None, ".", ","):
+        raise InputError(f"decimal is '.' or ','; got {decimal!r}.")
+    if _source.is_spreadsheet(path):
+        rows, text, encoding = _source.read_sheet(path, sheet), None, "xlsx"
+    elif sheet is not None:
+        raise InputError(f"{path} is not a workbook, so it has no sheet {sheet!r}.")
+    else:
+        text, encoding = _source.read_text(path, encoding)
+    try:
+        layout = arrange(rows) if text is None else split_text(text)
+        decimal = decimal or _decimal_mark(layout)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    if layout.left_out:
+        shown = (f"line {n} ({next(filter(None, cells))[:30]})" for n, cells in layout.left_out)
+        notify(f"{path.name}: left out as summaries or notes: {listed(shown)}.")
+    return Table(path, _frame(path, layout, decimal), layout, encoding, decimal)
+
+
+def read_table(
+    path: PathLike,
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """Read a text or xlsx table, whatever its encoding, separator and decimal mark.
+
+    Comments, titles and rules are passed over, and missing values become NaN. A column with any
+    other text in it stays text.
+
+    Args:
+        path: The file.
+        sheet: Needed only for a workbook with several sheets.
+        decimal: "." or ",". Needed only where a number such as 1,234 leaves it open.
+        encoding: Needed only for a legacy code page other than cp1252.
+
+    Raises:
+        InputError: If the file is ambiguous or a row does not fit; it names the line.
+
+    Warns:
+        DataWarning: For rows left out, such as "Multi-model mean", and repeated column names.
+    """
+    return load_table(path, sheet, decimal, encoding).frame

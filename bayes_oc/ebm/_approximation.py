@@ -17,6 +17,7 @@ from bayes_oc.ebm.physics import C2, C3, PRIOR_CENTRE, clip_eigenvalues
 Array = NDArray[Any]
 _NU_STEP = 0.2
 _WAVES = 56
+_CURVATURES = 80
 _LEAST_GAP = 0.3
 
 
@@ -46,6 +47,7 @@ class Approximation:
     mu: Array
     covariance: Array
     nu: Array
+    sigma_nu: float
 
 
 def _drift(timeline: Timeline, log_phi: Array, years: int) -> Drift:
@@ -86,22 +88,31 @@ def _mode(
 
 
 def approximate(timeline: Timeline, years: int, ordered: bool) -> Approximation:
-    """Penalised modes, shrunk toward each other, and the mean curvature around them."""
+    """Penalised modes, shrunk toward each other, and the curvature there."""
     log_phi, nu = np.tile(PRIOR_CENTRE, (len(timeline.constant), 1)), np.zeros(years)
     mu, covariance = PRIOR_CENTRE, 0.25 * np.eye(13)
     for _ in range(3):
         log_phi, nu = _mode(timeline, log_phi, nu, mu, np.linalg.inv(covariance), ordered)
         mu, covariance = log_phi.mean(0), np.cov(log_phi.T) + 0.01 * np.eye(13)
 
-    local = clip_eigenvalues(timeline.curvature(log_phi, nu)[1], 0.5)
-    roots = np.linalg.cholesky(np.linalg.inv(local + np.linalg.inv(covariance)))
-    # Points along the axes of each model's approximate posterior average over its bends.
-    offsets = np.sqrt(13) / 2 * np.concatenate([roots, -roots], axis=2).transpose(2, 0, 1)
-    gradients, hessians = zip(*(timeline.curvature(log_phi + x, nu) for x in offsets), strict=True)
-    curvature = clip_eigenvalues(np.mean(hessians, axis=0), 0.5)
-    slope = np.mean(gradients, axis=0) + np.einsum("mij,mj->mi", curvature, log_phi)
+    curvature = clip_eigenvalues(timeline.curvature(log_phi, nu)[1], 0.5)
+    slope = timeline.with_gradient(log_phi, nu)[1] + np.einsum("mij,mj->mi", curvature, log_phi)
     likelihood = Quadratic(log_phi, curvature, slope)
-    return Approximation(likelihood, _drift(timeline, log_phi, years), mu, covariance, nu)
+    return Approximation(likelihood, _drift(timeline, log_phi, years), mu, covariance, nu, max(0.01, nu.std()))
+
+
+def refine(timeline: Timeline, log_phi: Array, nu: Array, covariance: Array) -> Approximation:
+    """From a pilot run's draws, which find the bulk of a skewed posterior where a mode does not."""
+    some = np.linspace(0, len(nu) - 1, min(len(nu), _CURVATURES)).astype(int)
+    gradients, hessians = zip(*(timeline.curvature(log_phi[i], nu[i]) for i in some), strict=True)
+    centre, curvature = log_phi[some].mean(0), clip_eigenvalues(np.mean(hessians, axis=0), 0.5)
+    slope = np.mean(gradients, axis=0) + np.einsum("mij,mj->mi", curvature, centre)
+    values, vectors = np.linalg.eigh(covariance)
+    logarithms, axes = np.linalg.eigh(((vectors * np.log(values)[:, None]) @ vectors.swapaxes(1, 2)).mean(0))
+    # nu's likelihood is tied to the parameters, so it is taken at a draw and not at their mean.
+    drift = _drift(timeline, log_phi[-1], nu.shape[1])
+    typical = (axes * np.exp(logarithms)) @ axes.T
+    return Approximation(Quadratic(centre, curvature, slope), drift, centre.mean(0), typical, nu[-1], nu.std())
 
 
 def approximate_real_world(

@@ -89,6 +89,9 @@ class EnsembleFit(Fit):
             kappa: The real world's log-parameters are Normal(mu, kappa^2 covariance).
             seed: By default that of the fit.
         """
+        return self._constrain(observations, kappa, seed)._warn()
+
+    def _constrain(self, observations: xr.Dataset, kappa: float, seed: int | None) -> "Projection":
         from bayes_oc.ebm.projection import Projection
 
         settings, posterior = self._settings, self.posterior

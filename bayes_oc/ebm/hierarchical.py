@@ -1,5 +1,6 @@
 """The hierarchical energy balance model as a PyMC model."""
 
+import dataclasses
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -8,7 +9,8 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from bayes_oc.ebm import physics
-from bayes_oc.ebm._approximation import Approximation, approximate, approximate_real_world
+from bayes_oc.ebm._approximation import Approximation, approximate, approximate_real_world, refine
+from bayes_oc.ebm._perfect_model import hold_out
 from bayes_oc.ebm._timeline import Timeline
 from bayes_oc.ebm._trajectories import simulate
 from bayes_oc.ebm.data import (
@@ -19,14 +21,17 @@ from bayes_oc.ebm.data import (
     observed_run,
     scenario_run,
 )
-from bayes_oc.ebm.fit import EnsembleFit, check_kappa
+from bayes_oc.ebm.fit import EnsembleFit, check_kappa, stacked
 from bayes_oc.ebm.projection import Projection
 from bayes_oc.errors import InputError
-from bayes_oc.inference.model import BayesianModel
+from bayes_oc.inference.model import BayesianModel, Fold
+from bayes_oc.inference.options import SamplerOptions, derive_seed
 from bayes_oc.inference.priors import Prior, Priors
 
 if TYPE_CHECKING:
     import pymc as pm
+
+_PILOT: dict[str, Any] = {"draws": 120, "tune": 100, "chains": 2, "thin": 1, "target_accept": 0.75}
 
 
 class HierarchicalEBM(BayesianModel[Any]):
@@ -64,6 +69,7 @@ class HierarchicalEBM(BayesianModel[Any]):
         elif joint or kappa != 1:
             raise InputError("kappa and joint concern the real world, so they need observations.")
         self.kappa, self.joint, self.ordered = check_kappa(kappa), bool(joint), bool(ordered)
+        self._start: Approximation | None = None
         super().__init__(
             priors, ensemble=self.ensemble, observations=self.observations, **self._options()
         )
@@ -81,6 +87,15 @@ class HierarchicalEBM(BayesianModel[Any]):
             "wide": {"covariance": Prior("InverseWishart", nu=13, scale=0.05)},
         }
 
+    @property
+    def alternatives(self) -> dict[str, dict[str, Any]]:
+        """The named priors and, with observations, kappa above 1.
+
+        For the paper's "all models", add `{"ensemble": datasets.cmip5(scenario, "all")}`.
+        """
+        kappas = () if self.observations is None else (1.2, 1.5, 2.0)
+        return super().alternatives | {f"kappa {kappa:g}": {"kappa": kappa} for kappa in kappas}
+
     def _default_priors(self) -> dict[str, Prior]:
         return physics.default_priors()
 
@@ -90,6 +105,22 @@ class HierarchicalEBM(BayesianModel[Any]):
     def _inputs(self) -> dict[str, xr.Dataset]:
         return {"ensemble": self.ensemble}
 
+    def _sample(self, options: SamplerOptions, earlier: xr.Dataset | None) -> tuple[xr.Dataset, xr.Dataset]:
+        """A short pilot run first improves the sampler's coordinates; the posterior is the same."""
+        if self._extensions():
+            return super()._sample(options, None)
+        costs = {}
+        if earlier is None:
+            short = dataclasses.replace(options, seed=derive_seed(options.seed, "pilot"), **_PILOT)
+            earlier, statistics = super()._sample(short, None)
+            costs = {f"pilot_{name}": value for name, value in statistics.attrs.items()}
+        refined = self._replace()
+        with threadpool_limits(1):
+            draws = (stacked(earlier[name]) for name in ("log_phi", "nu", "covariance"))
+            refined._start = refine(ensemble_timeline(self.ensemble), *draws)
+        posterior, statistics = BayesianModel._sample(refined, options, None)
+        return posterior, statistics.assign_attrs(costs)
+
     def _define(self, model: "pm.Model") -> None:
         import pymc as pm
 
@@ -97,7 +128,7 @@ class HierarchicalEBM(BayesianModel[Any]):
 
         timeline, years = ensemble_timeline(self.ensemble), self.ensemble["year"].values
         with threadpool_limits(1):
-            start = approximate(timeline, len(years), self.ordered)
+            start = self._start or approximate(timeline, len(years), self.ordered)
         model.add_coords({"model": self.ensemble["model"].values, "year": years})
         model.add_coords(dict.fromkeys(("parameter", "other_parameter"), physics.PARAMETERS))
 
@@ -126,7 +157,7 @@ class HierarchicalEBM(BayesianModel[Any]):
         from bayes_oc.inference.variables import Affine, variable
 
         variances, axes = np.linalg.eigh(start.covariance)
-        standard_errors = axes * np.sqrt(variances / self.ensemble.sizes["model"])
+        standard_errors = axes * np.sqrt((variances + 0.003) / self.ensemble.sizes["model"])
         around = Affine(start.mu, standard_errors, matrix=True)
         mu = variable("mu", self._priors["mu"], "parameter", around)
         logarithm = np.diag(np.log(variances))[np.tril_indices(13)]
@@ -139,7 +170,7 @@ class HierarchicalEBM(BayesianModel[Any]):
         sigma_nu = variable("sigma_nu", self._priors["sigma_nu"])
         drift = ConditionalDrift(start.drift)
         nu = pm.Normal("nu", 0, sigma_nu, default_transform=drift, shape=len(start.nu), dims="year")
-        model.set_initval(sigma_nu, max(0.01, start.nu.std()))
+        model.set_initval(sigma_nu, start.sigma_nu)
         model.set_initval(nu, start.nu)
         return mu, sigma, nu
 
@@ -150,7 +181,24 @@ class HierarchicalEBM(BayesianModel[Any]):
         fit = EnsembleFit(EnsembleFit._tree_of(groups, **settings))
         if self.observations is None:
             return fit._diagnose()
-        return fit.constrain(self.observations, kappa=self.kappa)
+        return fit._constrain(self.observations, self.kappa, None)
+
+    def _data(self) -> dict[str, xr.Dataset]:
+        return self._inputs() | ({} if self.observations is None else {"observations": self.observations})
+
+    def _split(self) -> tuple[Self, dict[str, Any]]:
+        return (self, {}) if self.joint or self.kappa == 1 else (self._replace(kappa=1.0), {"kappa": self.kappa})
+
+    def _vary(self, fit: Projection, changes: dict[str, Any]) -> Projection:
+        return fit.constrain(fit.observations, **changes)
+
+    def _folds(self) -> list[str]:
+        if self.ensemble.sizes["model"] < 3:
+            raise InputError("Cross-validation needs at least 3 models.")
+        return [str(name) for name in self.ensemble["model"].values]
+
+    def _hold_out(self, name: str, seed: int, options: dict[str, Any]) -> Fold:
+        return hold_out(self, name, seed, options)
 
     def _simulate(self, rng: np.random.Generator) -> tuple[Self, dict[str, Any]]:
         from bayes_oc.inference import covariance

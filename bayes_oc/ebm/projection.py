@@ -172,6 +172,9 @@ class Projection(EnsembleFit):
             "TCR": unstacked(physics.tcr(log_phi), self.posterior, units=CELSIUS),
         }
 
+    def _simulated(self) -> Quantities:
+        return super()._simulated() | {"final_warming": self._warming(None)}
+
     def _key_quantities(self) -> Quantities:
         real = self.posterior["real_log_phi"].sel(parameter=["k1", "F_C"])
         return super()._key_quantities() | {"real_log_phi": real}

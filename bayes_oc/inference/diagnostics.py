@@ -9,9 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from bayes_oc.inference._compat import statistic
+from bayes_oc.inference.options import SamplerOptions
 
 KEY_RHAT, KEY_ESS = 1.01, 400
 ANY_RHAT, ANY_ESS = 1.05, 100
+_HOPELESS_RHAT, _MOST_THINNING = 1.2, 8
 
 
 def flatten(name: str, draws: xr.DataArray) -> tuple[list[str], np.ndarray]:
@@ -80,6 +82,22 @@ class Diagnostics:
     @property
     def converged(self) -> bool:
         return not self.problems
+
+    def _remedy(self, options: SamplerOptions) -> SamplerOptions | None:
+        """Settings for another attempt, or None if chains this far apart need a look instead."""
+        if self.converged or not options.retries or not self.max_rhat < _HOPELESS_RHAT:
+            return None
+        table = self.table
+        shortfall = (np.where(table["key"], KEY_ESS, ANY_ESS) / table["ess"].clip(lower=1)).max()
+        longer = max(2.5 * shortfall, 2) if len(self.problems) > bool(self.divergences) else 1
+        refusal = (1 - options.target_accept) / (4 if self.divergences else 1)
+        return dataclasses.replace(
+            options,
+            thin=max(options.thin, min(_MOST_THINNING, int(np.ceil(options.thin * longer)))),
+            tune=options.tune * 3 // 2,
+            target_accept=1 - refusal,
+            retries=options.retries - 1,
+        )
 
     def to_dict(self) -> dict[str, float | int | bool]:
         key = self.table[self.table["key"]]

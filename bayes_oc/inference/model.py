@@ -1,6 +1,7 @@
 """The pattern of every model: data in, a PyMC model, a fit."""
 
 import dataclasses
+import logging
 import warnings
 from collections.abc import Mapping
 from functools import cached_property
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 Quantities = dict[str, xr.DataArray]
 _INPUT = "input_"
+_log = logging.getLogger("bayes_oc")
 
 
 class Fit(Result):
@@ -77,6 +79,10 @@ class Fit(Result):
     def _parameters(self) -> Quantities:
         return {str(name): draws for name, draws in self.posterior.data_vars.items()}
 
+    def _simulated(self) -> Quantities:
+        """The draws of what `BayesianModel._simulate` gives true values for."""
+        return Fit._parameters(self)
+
     def _closed_form(self) -> tuple[dict[str, tuple[xr.DataArray, Estimate]], str]:
         """Draws and the closed form of each quantity that has one, and what it assumes."""
         raise InputError(f"A {type(self).__name__} has no closed form to be held against.")
@@ -98,7 +104,7 @@ class Fit(Result):
         }
 
     def _diagnose(self, known: pd.DataFrame | None = None) -> Self:
-        """Store the diagnostics, and warn if they fall short. `known` rows are not redone."""
+        """Store the diagnostics. `known` rows are not redone."""
         done = set() if known is None else {label.split("[")[0] for label in known.index}
         parameters = {name: x for name, x in self._parameters().items() if name not in done}
         tables = [known, diagnose(parameters, key=False), diagnose(self._key_quantities(), key=True)]
@@ -108,9 +114,12 @@ class Fit(Result):
             {name: ("quantity", column.to_numpy()) for name, column in table.items()},
             {"quantity": np.array(table.index, dtype=str)},
         )
+        return self
+
+    def _warn(self) -> Self:
         if problems := self.diagnostics.problems:
             message = f"The fit has not converged. {'; '.join(problems)}."
-            warnings.warn(message, ConvergenceWarning, stacklevel=4)
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
         return self
 
 
@@ -154,6 +163,11 @@ class BayesianModel(Generic[FitT]):
         """Ready-made alternatives, which `priors=` accepts by name."""
         return {}
 
+    @property
+    def alternatives(self) -> dict[str, dict[str, Any]]:
+        """What `compare_priors` tries by default."""
+        return {name: dict(priors) for name, priors in self.named_priors.items()}
+
     @cached_property
     def model(self) -> "pm.Model":
         """The PyMC model. What you add to it takes part in `fit`."""
@@ -166,17 +180,27 @@ class BayesianModel(Generic[FitT]):
 
         Args:
             seed: Fixes every random number. Without one a new seed is chosen and recorded.
-            **options: `draws`, `tune`, `chains`, `cores`, `target_accept`, `progressbar`, and
-                `sampler` ("nutpie" or "pymc").
+            **options: `draws`, `tune`, `chains`, `cores`, `target_accept`, `thin`, `progressbar`,
+                `sampler` ("nutpie" or "pymc"), and `retries`: how often a fit that has not
+                converged is run again, longer or with smaller steps (2, or 0 if you set `draws`).
 
         Warns:
             ConvergenceWarning: If the diagnostics fall short; it says what to change.
         """
         checked = self._sampler_options(seed, options)
-        model = self.model
-        from bayes_oc.inference.sampling import sample
+        fit = self._attempt(checked, None)
+        while remedy := fit.diagnostics._remedy(checked):
+            _log.info(
+                "%s. Sampling again with target_accept=%.3f and thin=%d.",
+                "; ".join(problem.split(":")[0] for problem in fit.diagnostics.problems),
+                remedy.target_accept,
+                remedy.thin,
+            )
+            checked, fit = remedy, self._attempt(remedy, fit.posterior)
+        return fit._warn()
 
-        posterior, statistics = sample(model, checked)
+    def _attempt(self, checked: SamplerOptions, earlier: xr.Dataset | None) -> FitT:
+        posterior, statistics = self._sample(checked, earlier)
         groups = {"posterior": posterior, "sample_stats": statistics}
         groups |= {_INPUT + name: data for name, data in self._inputs().items()}
         return self._finish(
@@ -190,8 +214,15 @@ class BayesianModel(Generic[FitT]):
             },
         )
 
+    def _sample(self, options: SamplerOptions, earlier: xr.Dataset | None) -> tuple[xr.Dataset, xr.Dataset]:
+        """The posterior and the sampler's statistics; `earlier` is a failed attempt's posterior."""
+        model = self.model
+        from bayes_oc.inference.sampling import sample
+
+        return sample(model, options)
+
     def _sampler_options(self, seed: int | None, options: dict[str, Any]) -> SamplerOptions:
-        return SamplerOptions.checked(seed, self._sampler_defaults | options)
+        return SamplerOptions.checked(seed, options, self._sampler_defaults)
 
     def _extensions(self) -> list[str]:
         """Variables that the user has added to the PyMC model."""
@@ -241,6 +272,17 @@ class BayesianModel(Generic[FitT]):
         return {}
 
     def _finish(self, groups: dict[str, xr.Dataset], settings: dict[str, Any]) -> FitT:
+        raise NotImplementedError
+
+    def _data(self) -> dict[str, xr.Dataset]:
+        """All the data that the posterior depends on."""
+        return self._inputs()
+
+    def _split(self) -> tuple[Self, dict[str, Any]]:
+        """A model to fit, and changes that `_vary` can make to its fit without sampling again."""
+        return self, {}
+
+    def _vary(self, fit: FitT, changes: dict[str, Any]) -> FitT:
         raise NotImplementedError
 
     def _folds(self) -> list[str]:

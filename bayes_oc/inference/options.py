@@ -38,15 +38,19 @@ class SamplerOptions:
     target_accept: float = 0.9
     sampler: str = "nutpie"
     progressbar: bool = True
+    thin: int = 1
+    retries: int = 2
 
     @classmethod
-    def checked(cls, seed: int | None, given: dict[str, Any]) -> "SamplerOptions":
+    def checked(cls, seed: int | None, given: dict[str, Any], defaults: dict[str, Any]) -> "SamplerOptions":
         names = [field.name for field in dataclasses.fields(cls)]
         for name in given:
             if name not in names:
                 raise unknown("sampler option", name, names)
-        options = cls(resolve_seed(seed), **given)
-        for name, least in (("draws", 10), ("tune", 10), ("chains", 1), ("cores", 1)):
+        if "draws" in given:
+            given = {"retries": 0, **given}
+        options = cls(resolve_seed(seed), **(defaults | given))
+        for name, least in {"draws": 10, "tune": 10, "chains": 1, "cores": 1, "thin": 1, "retries": 0}.items():
             number = getattr(options, name)
             if number is None and name == "cores":
                 continue

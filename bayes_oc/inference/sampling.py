@@ -65,7 +65,7 @@ def _run_nutpie(model: pm.Model, options: SamplerOptions) -> tuple[xr.Dataset, x
     try:
         trace = nutpie.sample(
             dataclasses.replace(compiled, initial_point_func=start),
-            draws=options.draws,
+            draws=options.draws * options.thin,
             tune=options.tune,
             chains=options.chains,
             cores=options.cores,
@@ -77,7 +77,7 @@ def _run_nutpie(model: pm.Model, options: SamplerOptions) -> tuple[xr.Dataset, x
         raise BayesOCError(f"Sampling failed; do the priors fit the data? {error}") from error
     draws, statistics = group(trace, "posterior"), group(trace, "sample_stats")
     # nutpie returns what it has when it is interrupted.
-    if draws.sizes["draw"] < options.draws or draws["position"].isnull().any():
+    if draws.sizes["draw"] < options.draws * options.thin or draws["position"].isnull().any():
         raise KeyboardInterrupt
     statistics.attrs = {
         "compile_seconds": compile_seconds,
@@ -85,7 +85,7 @@ def _run_nutpie(model: pm.Model, options: SamplerOptions) -> tuple[xr.Dataset, x
         "warmup_gradients": float(group(trace, "warmup_sample_stats")["n_steps"].sum()),
     }
     posterior = {
-        name: _labelled(model, name, draws[f"traced{i}"].values)
+        name: _labelled(model, name, draws[f"traced{i}"].values[:, :: options.thin].copy())
         for i, name in enumerate(program.names)
     }
     return xr.Dataset(posterior), statistics
@@ -94,7 +94,7 @@ def _run_nutpie(model: pm.Model, options: SamplerOptions) -> tuple[xr.Dataset, x
 def _run_pymc(model: pm.Model, options: SamplerOptions) -> tuple[xr.Dataset, xr.Dataset]:
     trace = pm.sample(
         model=model,
-        draws=options.draws,
+        draws=options.draws * options.thin,
         tune=options.tune,
         chains=options.chains,
         cores=options.cores,
@@ -105,7 +105,8 @@ def _run_pymc(model: pm.Model, options: SamplerOptions) -> tuple[xr.Dataset, xr.
         compute_convergence_checks=False,
         **numba_sampling(),
     )
-    return group(trace, "posterior").drop_attrs(), group(trace, "sample_stats").drop_attrs()
+    kept = group(trace, "posterior").thin(draw=options.thin).assign_coords(draw=range(options.draws))
+    return kept.drop_attrs(), group(trace, "sample_stats").drop_attrs()
 
 
 def sample(model: pm.Model, options: SamplerOptions) -> tuple[xr.Dataset, xr.Dataset]:
@@ -116,4 +117,9 @@ def sample(model: pm.Model, options: SamplerOptions) -> tuple[xr.Dataset, xr.Dat
     # Threads in BLAS would compete with the chains.
     with threadpool_limits(1), quietly():
         posterior, statistics = run(model, options)
-    return posterior, statistics[[name for name in _STATISTICS if name in statistics]]
+    statistics = statistics[[name for name in _STATISTICS if name in statistics]]
+    # A kept draw answers for the work and the divergences of those that were thinned out.
+    blocks = statistics.coarsen(draw=options.thin).construct(draw=("kept", "thinned"))
+    totals = {"diverging": blocks["diverging"].any("thinned"), "n_steps": blocks["n_steps"].sum("thinned")}
+    kept = blocks.isel(thinned=0).assign(totals).drop_vars("draw", errors="ignore").rename(kept="draw")
+    return posterior, kept.assign_coords(draw=posterior["draw"].values).assign_attrs(statistics.attrs)

@@ -1,0 +1,1 @@
+"""Ensemble intervals calibrated on past errors (Strobach and Bel 2017)."""

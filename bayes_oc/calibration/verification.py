@@ -1,0 +1,50 @@
+"""Observed against nominal coverage."""
+
+from typing import TYPE_CHECKING, Self
+
+import xarray as xr
+
+from bayes_oc.errors import InputError
+from bayes_oc.inference.result import TableResult, draw_figure
+from bayes_oc.series import area_weights
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Verification(TableResult):
+    """Coverage, width and interval score (lower is better) of each method and level.
+
+    `summary()` averages over all forecasts, by area on a grid, at the places where every method
+    has an interval.
+    """
+
+    _kind = "verification"
+
+    @classmethod
+    def _from(cls, places: xr.Dataset, units: str, period: list[str]) -> Self:
+        comparable = places["coverage"].notnull().all(("method", "level"))
+        if not comparable.any():
+            raise InputError("No place has both an observation to verify and an interval from every method.")
+        areas = area_weights(places)
+        weights = places["count"] * comparable * (1 if areas is None else areas)
+        means = places.drop_vars("count").weighted(weights).mean(weights.dims).reset_coords(drop=True)
+        table = means.to_dataframe(["method", "level"])
+        count = int((places["count"] * comparable).sum())
+        return cls._of(table, {"places": places.assign(weight=weights)}, units=units, period=period, count=count)
+
+    @property
+    def places(self) -> xr.Dataset:
+        """The same scores at each place, with its `count` of forecasts and its `weight`."""
+        return self._group("places")
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The reliability diagram: the paper's figure 3."""
+        return draw_figure("plot_reliability", self, ax=ax)
+
+    def _headline(self) -> str:
+        coverage, settings = self.summary()["coverage"], self._settings
+        level = coverage.index.get_level_values("level").max()
+        found = ", ".join(f"{share:.1%} ({method})" for method, share in coverage.xs(level, level="level").items())
+        first, last = (end.removesuffix("T00:00:00") for end in settings["period"])
+        return f"The {100 * level:g}% intervals cover {found} of {settings['count']} observations from {first} to {last}."

@@ -1,0 +1,1 @@
+"""Ranking simulations against proxy records (Sundberg, Moberg and Hind 2012)."""

@@ -12,7 +12,9 @@ _STATISTIC = (
     r"|variance|min|max|minimum|maximum|range|total|sum|count|mmm|mme|mem|\d+%|\d+thpercentile"
     r"|mittelwert|mittel|durchschnitt|summe|gesamt|moyenne|media|promedio|gemiddelde)"
 )
-_GROUP = r"(multi|inter|model|models|ensemble|ens|all|of|the|grand|overall|sub|weighted|cmip\d?|mme|mm)"
+_GROUP = (
+    r"(multi|inter|model|models|ensemble|ens|all|of|the|grand|overall|sub|weighted|cmip\d?|mme|mm)"
+)
 _SUMMARY = re.compile(rf"{_GROUP}*{_STATISTIC}+{_GROUP}*|multimodel(ensemble)?|ensemble|allmodels")
 _OBSERVATION = re.compile(r"obs|observed|observations?|realworld|reanalysis")
 _SAME_UNITS = {

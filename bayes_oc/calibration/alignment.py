@@ -19,13 +19,22 @@ _TIME_DIMS = ("time", "year", "date", "valid_time")
 
 def by_valid_time(hindcast: xr.DataArray) -> xr.DataArray:
     """Hindcasts by (init, lead) in years, as (time, lead) with time = init + lead."""
-    if any(hindcast[dim].dtype.kind not in "iuf" or (hindcast[dim] % 1).any() for dim in ("init", "lead")):
-        raise InputError("init and lead must be whole years; otherwise give the forecast a time dimension.")
+    if any(
+        hindcast[dim].dtype.kind not in "iuf" or (hindcast[dim] % 1).any()
+        for dim in ("init", "lead")
+    ):
+        raise InputError(
+            "init and lead must be whole years; otherwise give the forecast a time dimension."
+        )
     shifted = [
-        one.rename(init="time").assign_coords(time=(one["init"].values + int(one["lead"])).astype(int))
+        one.rename(init="time").assign_coords(
+            time=(one["init"].values + int(one["lead"])).astype(int)
+        )
         for one in hindcast.transpose("lead", ...)
     ]
-    return xr.concat(shifted, "lead", join="outer", coords="minimal", compat="override").assign_coords(lead=hindcast["lead"].values)
+    return xr.concat(
+        shifted, "lead", join="outer", coords="minimal", compat="override"
+    ).assign_coords(lead=hindcast["lead"].values)
 
 
 def _rename(array: xr.DataArray, names: tuple[str, ...], what: str) -> xr.DataArray:
@@ -80,7 +89,9 @@ def on_calendar(array: xr.DataArray, step: str, what: str) -> xr.DataArray:
     labels: Any
     if time.dtype.kind in "iuf":
         if step != "year" or (time % 1).any():
-            raise InputError(f"The {what}'s times must be dates; plain numbers can only be whole years.")
+            raise InputError(
+                f"The {what}'s times must be dates; plain numbers can only be whole years."
+            )
         labels = time.values.astype(int)
     elif step == "year":
         labels = time.dt.year.values
@@ -89,7 +100,9 @@ def on_calendar(array: xr.DataArray, step: str, what: str) -> xr.DataArray:
         try:
             labels = time.dt.strftime(form).values.astype("datetime64[s]")
         except ValueError as error:
-            raise InputError(f"The {what}'s calendar has dates that the standard one lacks.") from error
+            raise InputError(
+                f"The {what}'s calendar has dates that the standard one lacks."
+            ) from error
     if (repeated := pd.Index(labels).duplicated()).any():
         raise InputError(f"The {what} has more than one value for {labels[repeated][0]}.")
     return array.assign_coords(time=labels)
@@ -104,16 +117,22 @@ def select(array: xr.DataArray, span: Span, what: str) -> xr.DataArray:
         else:
             inside = (time >= np.datetime64(str(first))) & (time < np.datetime64(str(last)) + 1)
     except (TypeError, ValueError) as error:
-        example = "(1981, 1990)" if time.dtype.kind == "i" else "(1981, 1990) or ('2004-01', '2004-02')"
+        example = (
+            "(1981, 1990)" if time.dtype.kind == "i" else "(1981, 1990) or ('2004-01', '2004-02')"
+        )
         raise InputError(f"The {what} period must look like {example}; got {span}.") from error
     if not inside.any():
-        raise InputError(f"The {what} period {first} to {last} has no data: they run from {time[0]} to {time[-1]}.")
+        raise InputError(
+            f"The {what} period {first} to {last} has no data: they run from {time[0]} to {time[-1]}."
+        )
     return array.isel(time=inside)
 
 
 def check_units(first: Any, second: Any, names: tuple[str, str]) -> None:
     if first and second and standard_units(first) != standard_units(second):
-        raise InputError(f"The {names[0]} is in {first} but the {names[1]} in {second}: convert one.")
+        raise InputError(
+            f"The {names[0]} is in {first} but the {names[1]} in {second}: convert one."
+        )
 
 
 def _matching_labels(have: np.ndarray, want: np.ndarray, dim: str) -> np.ndarray:
@@ -124,7 +143,9 @@ def _matching_labels(have: np.ndarray, want: np.ndarray, dim: str) -> np.ndarray
         have, want = ((x + 1e-3) % 360 for x in (have, want))
     order, exact = np.argsort(have), have.dtype.kind != "f" and want.dtype.kind != "f"
     tolerance = 0 if exact else 1e-6 * np.abs(want).max()
-    at = pd.Index(have[order].astype(float)).get_indexer(want.astype(float), "nearest", tolerance=tolerance)
+    at = pd.Index(have[order].astype(float)).get_indexer(
+        want.astype(float), "nearest", tolerance=tolerance
+    )
     return np.where(at < 0, -1, order[at])
 
 
@@ -136,9 +157,13 @@ def onto(array: Any, like: xr.DataArray, what: str, other: str) -> Any:
                 raise InputError(f"The {what} has a {dim} more than once.")
             at = _matching_labels(array[dim].to_numpy(), like[dim].to_numpy(), dim)
             if (at < 0).all():
-                raise InputError(f"The {what} and the {other} have no {dim} in common: regrid or relabel one.")
+                raise InputError(
+                    f"The {what} and the {other} have no {dim} in common: regrid or relabel one."
+                )
             if (at < 0).any():
-                notify(f"The {what} lacks these values of {dim}: {listed(like[dim].values[at < 0])}.")
+                notify(
+                    f"The {what} lacks these values of {dim}: {listed(like[dim].values[at < 0])}."
+                )
             if not np.array_equal(at, np.arange(array.sizes[dim])):
                 array = array.isel({dim: at[at >= 0]})
             array = array.assign_coords({dim: like[dim].values[at >= 0]})
@@ -165,22 +190,34 @@ def paired(
 ) -> tuple[xr.DataArray, xr.DataArray, str]:
     """Both at the times of `span` that they share, and the resolution of those times."""
     observed = with_time(observed, "observed series")
-    check_units(forecast.attrs.get("units"), observed.attrs.get("units"), ("forecast", "observed series"))
+    check_units(
+        forecast.attrs.get("units"), observed.attrs.get("units"), ("forecast", "observed series")
+    )
     if extra := set(observed.dims) - (set(forecast.dims) - {"member"}):
-        raise InputError(f"The observations have dimensions that the forecast lacks: {listed(extra)}.")
+        raise InputError(
+            f"The observations have dimensions that the forecast lacks: {listed(extra)}."
+        )
     if lacking := set(forecast.dims) - set(observed.dims) - {"member", "lead", "step", "lead_time"}:
-        raise InputError(f"The forecast varies along {listed(lacking)}, but the observations do not.")
+        raise InputError(
+            f"The forecast varies along {listed(lacking)}, but the observations do not."
+        )
     if step is None:
         step, theirs = resolution(forecast), resolution(observed)
         if step != theirs:
-            raise InputError(f"The forecast has one value per {step}, but the observations per {theirs}.")
+            raise InputError(
+                f"The forecast has one value per {step}, but the observations per {theirs}."
+            )
     forecast = select(on_calendar(forecast, step, "forecast"), span, what)
-    observed = onto(on_calendar(observed, step, "observed series"), forecast, "observed series", "forecast")
+    observed = onto(
+        on_calendar(observed, step, "observed series"), forecast, "observed series", "forecast"
+    )
     shared = np.isin(forecast["time"].values, observed["time"].values)
     if not shared.any():
         raise InputError(f"There is no observation at the forecast's times in the {what} period.")
     if not shared.all():
-        notify(f"{(~shared).sum()} of the {shared.size} times in the {what} period have no observation.")
+        notify(
+            f"{(~shared).sum()} of the {shared.size} times in the {what} period have no observation."
+        )
     forecast = forecast.isel(time=shared)
     return forecast, observed.sel(time=forecast["time"].values), step
 

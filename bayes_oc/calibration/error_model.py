@@ -43,13 +43,20 @@ class ErrorFit(Fit):
         template = self._input("learned")["rmse_factor"]
         ends = np.full((2, len(values), template.size), np.nan)
         # Evenly spaced normal quantiles, shuffled, leave less Monte Carlo error than random ones.
-        normal = stream(self.seed, "factors").permutation(ndtri((np.arange(_PREDICTIVE_DRAWS) + 0.5) / _PREDICTIVE_DRAWS))
+        normal = stream(self.seed, "factors").permutation(
+            ndtri((np.arange(_PREDICTIVE_DRAWS) + 0.5) / _PREDICTIVE_DRAWS)
+        )
         shape = self._shape()
         for i, place in enumerate(self.posterior["place"].values):
             draws = _error(normal, *(np.resize(x[..., i], normal.size) for x in shape))
             ends[:, :, place] = np.quantile(draws, [(1 - values) / 2, (1 + values) / 2])
         blank = template.expand_dims(level=values)
-        return xr.Dataset({name: blank.copy(data=x.reshape(blank.shape)) for name, x in zip(("lower", "upper"), ends, strict=True)})
+        return xr.Dataset(
+            {
+                name: blank.copy(data=x.reshape(blank.shape))
+                for name, x in zip(("lower", "upper"), ends, strict=True)
+            }
+        )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The errors that were learned from, against the posterior predictive."""
@@ -72,7 +79,11 @@ class ErrorFit(Fit):
         anywhere = rng.integers(places, size=(chains, draws, 1))
         chosen = [np.take_along_axis(x, anywhere, -1)[..., 0] for x in shape]
         values = {"next standardised error": _error(rng.normal(size=(chains, draws)), *chosen)}
-        values |= {f"mean {name}": x.mean(-1) for name, x in zip(_SHAPE, shape, strict=True) if name in self.posterior}
+        values |= {
+            f"mean {name}": x.mean(-1)
+            for name, x in zip(_SHAPE, shape, strict=True)
+            if name in self.posterior
+        }
         return {name: xr.DataArray(x, dims=("chain", "draw")) for name, x in values.items()}
 
     def _closed_form(self) -> tuple[dict[str, tuple[xr.DataArray, Estimate]], str]:
@@ -84,9 +95,15 @@ class ErrorFit(Fit):
             z = errors[i][np.isfinite(errors[i])]
             n, sd = len(z), z.std(ddof=1)
             normal = stream(self.seed, f"check {i}").normal(size=bias.shape[:2])
-            for name, draws, factor in (("bias", bias[..., i], 1 / n), ("next error", _error(normal, bias[..., i], scale[..., i]), 1 + 1 / n)):
+            for name, draws, factor in (
+                ("bias", bias[..., i], 1 / n),
+                ("next error", _error(normal, bias[..., i], scale[..., i]), 1 + 1 / n),
+            ):
                 exact: Estimate = StudentEstimate(z.mean(), sd * np.sqrt(factor), n - 1)
-                pairs[f"{name} at place {place}"] = (xr.DataArray(draws, dims=("chain", "draw")), exact)
+                pairs[f"{name} at place {place}"] = (
+                    xr.DataArray(draws, dims=("chain", "draw")),
+                    exact,
+                )
         reference = not any(prior.is_proper for prior in self.priors.values())
         return pairs, "" if reference else 'The closed form is for the "reference" priors.'
 
@@ -119,21 +136,34 @@ class ErrorModel(BayesianModel[ErrorFit]):
         _errors: np.ndarray | None = None,
     ) -> None:
         if not isinstance(calibration, IntervalCalibration):
-            raise InputError(f"Expected the result of calibrate(); got {type(calibration).__name__}.")
-        self.calibration, self._chosen = calibration, {"skew": bool(skew), "tails": bool(tails), "pool": bool(pool)}
+            raise InputError(
+                f"Expected the result of calibrate(); got {type(calibration).__name__}."
+            )
+        self.calibration, self._chosen = (
+            calibration,
+            {"skew": bool(skew), "tails": bool(tails), "pool": bool(pool)},
+        )
         if (size := calibration.learned["rmse_factor"].size) > _MOST_PLACES:
-            raise InputError(f"{size} places are too many for MCMC; calibrate at most {_MOST_PLACES} at a time.")
+            raise InputError(
+                f"{size} places are too many for MCMC; calibrate at most {_MOST_PLACES} at a time."
+            )
         self._learned = calibration.learned.compute()
         errors = _by_place(self._learned["errors"])
         counts = np.isfinite(errors).sum(1)
-        seasons = len(calibration._settings["seasons"]) if calibration._settings["climatology"] else 0
+        seasons = (
+            len(calibration._settings["seasons"]) if calibration._settings["climatology"] else 0
+        )
         self._places = np.flatnonzero(counts >= max(_FEWEST_ERRORS, 2 * seasons))
         if len(self._places) < (2 if pool else 1):
-            raise InputError(f"The model needs {'two places' if pool else 'a place'} with {_FEWEST_ERRORS} or more errors.")
+            raise InputError(
+                f"The model needs {'two places' if pool else 'a place'} with {_FEWEST_ERRORS} or more errors."
+            )
         # The climatology correction was fitted to these errors, so later ones will be larger.
         # An unpooled bias already accounts for one fitted mean.
         n = counts[self._places, None]
-        inflation = (n + seasons) / (n - seasons) * (1 if pool or not seasons else (n - 1) / (n + 1))
+        inflation = (
+            (n + seasons) / (n - seasons) * (1 if pool or not seasons else (n - 1) / (n + 1))
+        )
         self._errors = errors[self._places] * np.sqrt(inflation) if _errors is None else _errors
         super().__init__(priors, calibration=calibration, _errors=_errors, **self._chosen)
 
@@ -142,20 +172,29 @@ class ErrorModel(BayesianModel[ErrorFit]):
         return {"reference": {"bias": Prior("Flat"), "scale": Prior("Jeffreys")}}
 
     def _default_priors(self) -> dict[str, Prior]:
-        priors = {"bias": Prior("Normal", mu=0, sigma=5), "scale": Prior("LogNormal", mu=0, sigma=1.5)}
+        priors = {
+            "bias": Prior("Normal", mu=0, sigma=5),
+            "scale": Prior("LogNormal", mu=0, sigma=1.5),
+        }
         if self._chosen["skew"]:
             priors["skew"] = Prior("Normal", mu=0, sigma=0.5)
         if self._chosen["tails"]:
             priors["tails"] = Prior("LogNormal", mu=0, sigma=0.3)
         if self._chosen["pool"]:
-            priors |= {"bias_spread": Prior("HalfNormal", sigma=2), "scale_spread": Prior("HalfNormal", sigma=1)}
+            priors |= {
+                "bias_spread": Prior("HalfNormal", sigma=2),
+                "scale_spread": Prior("HalfNormal", sigma=1),
+            }
         return priors
 
     def _options(self) -> dict[str, Any]:
         return dict(self._chosen)
 
     def _inputs(self) -> dict[str, xr.Dataset]:
-        return {"learned": self._learned, "errors": xr.Dataset({"errors": (("place", "time"), self._errors)})}
+        return {
+            "learned": self._learned,
+            "errors": xr.Dataset({"errors": (("place", "time"), self._errors)}),
+        }
 
     def _define(self, model: "pm.Model") -> None:
         import pymc as pm
@@ -165,14 +204,23 @@ class ErrorModel(BayesianModel[ErrorFit]):
 
         model.add_coord("place", self._places)
         pool = self._chosen["pool"]
-        shape = {name: variable(name, self._priors[name], None if pool else "place") for name in _SHAPE if name in self._priors}
+        shape = {
+            name: variable(name, self._priors[name], None if pool else "place", positive=name in ("scale", "tails"))
+            for name in _SHAPE
+            if name in self._priors
+        }
         if pool:
             offsets = {
-                name: variable(f"{name}_spread", self._priors[f"{name}_spread"]) * pm.Normal(f"{name}_offset", dims="place")
+                name: variable(f"{name}_spread", self._priors[f"{name}_spread"])
+                * pm.Normal(f"{name}_offset", dims="place")
                 for name in ("bias", "scale")
             }
-            shape["bias"] = pm.Deterministic("place_bias", shape["bias"] + offsets["bias"], dims="place")
-            shape["scale"] = pm.Deterministic("place_scale", shape["scale"] * pt.exp(offsets["scale"]), dims="place")
+            shape["bias"] = pm.Deterministic(
+                "place_bias", shape["bias"] + offsets["bias"], dims="place"
+            )
+            shape["scale"] = pm.Deterministic(
+                "place_scale", shape["scale"] * pt.exp(offsets["scale"]), dims="place"
+            )
         bias, scale, skew, tails = (
             pt.shape_padright(shape[name]) if name in shape else default
             for name, default in zip(_SHAPE, (0.0, 1.0, 0.0, 1.0), strict=True)
@@ -184,7 +232,9 @@ class ErrorModel(BayesianModel[ErrorFit]):
             density = (pt.log1p(normal**2) - pt.log1p(u**2) - normal**2) / 2 - pt.log(scale * tails)
         else:
             density = -(u**2) / 2 - pt.log(scale)
-        total = pm.Potential("errors", (known.astype(float) * (density - np.log(2 * np.pi) / 2)).sum())
+        total = pm.Potential(
+            "errors", (known.astype(float) * (density - np.log(2 * np.pi) / 2)).sum()
+        )
         pm.Deterministic("log_likelihood", total)
 
     def _finish(self, groups: dict[str, xr.Dataset], settings: dict[str, Any]) -> ErrorFit:
@@ -194,7 +244,13 @@ class ErrorModel(BayesianModel[ErrorFit]):
         model = self.model
         from bayes_oc.inference.variables import draw_forward
 
-        truth = draw_forward(model, [*self._priors, *(["place_bias", "place_scale"] * self._chosen["pool"])], 1, rng)
-        shape = {name: truth.get(f"place_{name}", truth[name])[..., None] for name in _SHAPE if name in truth}
+        truth = draw_forward(
+            model, [*self._priors, *(["place_bias", "place_scale"] * self._chosen["pool"])], 1, rng
+        )
+        shape = {
+            name: truth.get(f"place_{name}", truth[name])[..., None]
+            for name in _SHAPE
+            if name in truth
+        }
         errors = _error(rng.normal(size=self._errors.shape), **shape) + 0 * self._errors
         return self._replace(_errors=errors), truth

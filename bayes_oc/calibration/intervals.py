@@ -22,7 +22,12 @@ Levels = float | Sequence[float]
 DECILES = tuple(np.arange(1, 10) / 10)
 
 
-def _apply(function: Callable[..., Any], inputs: dict[str, tuple[Any, list[str]]], outputs: list[list[str]], sizes: dict[str, int] | None = None) -> Any:
+def _apply(
+    function: Callable[..., Any],
+    inputs: dict[str, tuple[Any, list[str]]],
+    outputs: list[list[str]],
+    sizes: dict[str, int] | None = None,
+) -> Any:
     """`function` on each place's arrays, given as name: (array, core dimensions)."""
     arrays, core = zip(*inputs.values(), strict=True)
     return xr.apply_ufunc(
@@ -39,8 +44,12 @@ def _apply(function: Callable[..., Any], inputs: dict[str, tuple[Any, list[str]]
 
 def _seasons(forecast: xr.DataArray, monthly: bool) -> np.ndarray:
     if monthly and forecast["time"].dtype.kind in "iuf":
-        raise InputError("The correction was learned by calendar month, so the times must be dates.")
-    return forecast["time"].dt.month.values - 1 if monthly else np.zeros(forecast.sizes["time"], int)
+        raise InputError(
+            "The correction was learned by calendar month, so the times must be dates."
+        )
+    return (
+        forecast["time"].dt.month.values - 1 if monthly else np.zeros(forecast.sizes["time"], int)
+    )
 
 
 def _report(flags: xr.DataArray, message: str) -> None:
@@ -59,7 +68,12 @@ class IntervalCalibration(Result):
         """`bias`, `weights`, `learning_rate`, `rmse_factor` and the standardised `errors`."""
         return self._group("learned")
 
-    def factors(self, levels: Levels = 0.9, methods: Sequence[str] = METHODS, bayes: "ErrorFit | None" = None) -> xr.Dataset:
+    def factors(
+        self,
+        levels: Levels = 0.9,
+        methods: Sequence[str] = METHODS,
+        bayes: "ErrorFit | None" = None,
+    ) -> xr.Dataset:
         """The multiples of the spread at the interval's `lower` and `upper` end (method, level, ...).
 
         With `bayes`, a fit of `ErrorModel` to this calibration, there is also the method "bayes".
@@ -70,15 +84,23 @@ class IntervalCalibration(Result):
         values = np.array([check_level(level) for level in np.atleast_1d(levels)], dtype=float)
         learned, level = self.learned, xr.DataArray(values, {"level": values})
         normal = xr.apply_ufunc(ndtri, (1 + level) / 2)
-        widths = {"gaussian": xr.ones_like(learned["rmse_factor"]) * normal, "rmse": learned["rmse_factor"] * normal}
-        ends = {method: xr.Dataset({"lower": -width, "upper": width}) for method, width in widths.items()}
+        widths = {
+            "gaussian": xr.ones_like(learned["rmse_factor"]) * normal,
+            "rmse": learned["rmse_factor"] * normal,
+        }
+        ends = {
+            method: xr.Dataset({"lower": -width, "upper": width})
+            for method, width in widths.items()
+        }
         if "asymmetric" in methods:
             ends["asymmetric"] = self._asymmetric(level)
         if bayes is not None:
             if not bayes._input("learned")["errors"].equals(learned["errors"]):
                 raise InputError("This ErrorModel was fitted to another calibration.")
             ends["bayes"], methods = bayes.factors(list(values)), [*methods, "bayes"]
-        stacked = xr.concat([ends[method] for method in methods], "method", coords="minimal", compat="override")
+        stacked = xr.concat(
+            [ends[method] for method in methods], "method", coords="minimal", compat="override"
+        )
         return stacked.assign_coords(method=methods).transpose("method", "level", ...)
 
     def _asymmetric(self, level: xr.DataArray) -> xr.Dataset:
@@ -91,7 +113,10 @@ class IntervalCalibration(Result):
                 f"it has {longest} errors and needs {needed.max()}. Learn for longer, ask for a lower "
                 "level, or use another method."
             )
-        _report((count > 0) & (count < needed.max()), f"places have fewer than the {needed.max()} errors that the asymmetric interval needs; it is missing there.")
+        _report(
+            (count > 0) & (count < needed.max()),
+            f"places have fewer than the {needed.max()} errors that the asymmetric interval needs; it is missing there.",
+        )
         lower, upper = _apply(
             lambda z: learning.asymmetric_factors(z, level.values),
             {"errors": (errors, ["time"])},
@@ -103,11 +128,17 @@ class IntervalCalibration(Result):
 
     def _combine(self, forecast: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
         learned, settings = self.learned, self._settings
-        alignment.check_units(forecast.attrs.get("units"), settings["units"], ("forecast", "calibration"))
+        alignment.check_units(
+            forecast.attrs.get("units"), settings["units"], ("forecast", "calibration")
+        )
         if odd := set(forecast["member"].values) ^ set(learned["member"].values):
-            raise InputError(f"The forecast's members differ from those learned on: {listed(sorted(odd))}.")
+            raise InputError(
+                f"The forecast's members differ from those learned on: {listed(sorted(odd))}."
+            )
         if odd_dims := (set(learned["weights"].dims) | {"time"}) ^ set(forecast.dims):
-            raise InputError(f"The forecast and the calibration differ in the dimension {listed(odd_dims)}.")
+            raise InputError(
+                f"The forecast and the calibration differ in the dimension {listed(odd_dims)}."
+            )
         used = learned[["bias", "weights"]].sel(member=forecast["member"].values)
         used = alignment.onto(used, forecast, "calibration", "forecast")
         seasons = _seasons(forecast, learned.sizes["season"] > 1)
@@ -128,10 +159,18 @@ class IntervalCalibration(Result):
         _report(spread == 0, "forecasts have no spread, so their intervals have no width.")
         return centre, spread
 
-    def intervals(self, forecast: xr.DataArray, levels: Levels = 0.9, methods: Sequence[str] = METHODS, bayes: "ErrorFit | None" = None) -> xr.Dataset:
+    def intervals(
+        self,
+        forecast: xr.DataArray,
+        levels: Levels = 0.9,
+        methods: Sequence[str] = METHODS,
+        bayes: "ErrorFit | None" = None,
+    ) -> xr.Dataset:
         """The corrected `centre` and `spread`, and `lower` and `upper` by method and level."""
         centre, spread = self._combine(alignment.as_forecast(forecast))
-        factors = alignment.onto(self.factors(levels, methods, bayes), centre, "calibration", "forecast")
+        factors = alignment.onto(
+            self.factors(levels, methods, bayes), centre, "calibration", "forecast"
+        )
         result = (centre + factors * spread).assign(centre=centre, spread=spread)
         for variable in result.data_vars.values():
             variable.attrs = {"units": self._settings["units"]} if self._settings["units"] else {}
@@ -148,7 +187,9 @@ class IntervalCalibration(Result):
     ) -> Verification:
         """How often the intervals cover in `period`, which must not overlap the learning period."""
         settings = self._settings
-        forecast, observed, _ = alignment.paired(alignment.as_forecast(forecast), observed, period, "validation", settings["step"])
+        forecast, observed, _ = alignment.paired(
+            alignment.as_forecast(forecast), observed, period, "validation", settings["step"]
+        )
         times, learnt = forecast["time"].values, self.learned["time"].values
         if len(both := times[(times >= learnt[0]) & (times <= learnt[-1])]):
             raise InputError(
@@ -157,7 +198,9 @@ class IntervalCalibration(Result):
             )
         centre, spread = self._combine(forecast)
         error = alignment.whole_series(observed) - centre
-        factors = alignment.onto(self.factors(levels, methods, bayes), centre, "calibration", "forecast")
+        factors = alignment.onto(
+            self.factors(levels, methods, bayes), centre, "calibration", "forecast"
+        )
         scores = _apply(
             lambda *arrays: learning.score(*arrays, factors["level"].values),
             {
@@ -169,7 +212,9 @@ class IntervalCalibration(Result):
             [["score", "method", "level"]],
             {"score": 3},
         )
-        places = scores.assign_coords(score=["coverage", "width", "interval_score"]).to_dataset("score")
+        places = scores.assign_coords(score=["coverage", "width", "interval_score"]).to_dataset(
+            "score"
+        )
         places = places.assign(count=error.count("time")).compute()
         return Verification._from(places, settings["units"], [str(times[0]), str(times[-1])])
 
@@ -177,9 +222,15 @@ class IntervalCalibration(Result):
         """The quartiles, over places, of what was learned."""
         learned = self.learned
         weights = learned["weights"].where(learned["rmse_factor"].notnull())
-        rows = {"errors learned from": learned["errors"].count("time"), "RMSE factor": learned["rmse_factor"]}
+        rows = {
+            "errors learned from": learned["errors"].count("time"),
+            "RMSE factor": learned["rmse_factor"],
+        }
         rows |= {f"weight of {name}": weights.sel(member=name) for name in learned["member"].values}
-        quartiles = {name: pd.Series(x.values.ravel()).quantile([0.25, 0.5, 0.75]).values for name, x in rows.items()}
+        quartiles = {
+            name: pd.Series(x.values.ravel()).quantile([0.25, 0.5, 0.75]).values
+            for name, x in rows.items()
+        }
         return pd.DataFrame.from_dict(quartiles, orient="index", columns=["25%", "median", "75%"])
 
     def _headline(self) -> str:
@@ -220,39 +271,80 @@ def calibrate(
         raise unknown("climatology", climatology, ("auto", "monthly", "mean", None))
     if learning_rate is not None and (weights != "ega" or not learning_rate >= 0):
         raise InputError("learning_rate is a non-negative number, and only for weights='ega'.")
-    forecast, observed, step = alignment.paired(alignment.as_forecast(forecast), observed, period, "learning")
+    forecast, observed, step = alignment.paired(
+        alignment.as_forecast(forecast), observed, period, "learning"
+    )
     time = forecast["time"].values
     if climatology == "auto":
-        climatology = "monthly" if step != "year" and np.ptp(time) > np.timedelta64(690, "D") else "mean"
-    seasons, count = _seasons(forecast, climatology == "monthly"), 12 if climatology == "monthly" else 1
+        climatology = (
+            "monthly" if step != "year" and np.ptp(time) > np.timedelta64(690, "D") else "mean"
+        )
+    seasons, count = (
+        _seasons(forecast, climatology == "monthly"),
+        12 if climatology == "monthly" else 1,
+    )
     if np.unique(seasons, return_counts=True)[1].min() < 2:
-        raise InputError("The learning period is too short: it needs two times, in each month if by month.")
+        raise InputError(
+            "The learning period is too short: it needs two times, in each month if by month."
+        )
 
     def learn(f: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, ...]:
         bias = learning.mean_errors(f, y, seasons, count)
         bias = bias if climatology else np.zeros_like(bias)
         f = f - bias[..., seasons, :]
-        shares, rate = np.full(bias.shape[:-2] + f.shape[-1:], 1 / f.shape[-1]), np.zeros(bias.shape[:-2])
+        shares, rate = (
+            np.full(bias.shape[:-2] + f.shape[-1:], 1 / f.shape[-1]),
+            np.zeros(bias.shape[:-2]),
+        )
         if weights == "ega":
             shares, rate = learning.ega_weights(f, y, learning_rate)
         centre, spread = learning.combine(f, shares)
         errors = learning.standardised(y - centre, spread)
-        return bias, shares, rate, learning.rmse_factor(y - centre, spread), errors, (spread == 0).sum(-1) * 1.0
+        return (
+            bias,
+            shares,
+            rate,
+            learning.rmse_factor(y - centre, spread),
+            errors,
+            (spread == 0).sum(-1) * 1.0,
+        )
 
     parts = _apply(
         learn,
-        {"forecast": (alignment.whole_series(forecast), ["time", "member"]), "observed": (alignment.whole_series(observed), ["time"])},
+        {
+            "forecast": (alignment.whole_series(forecast), ["time", "member"]),
+            "observed": (alignment.whole_series(observed), ["time"]),
+        },
         [["season", "member"], ["member"], [], [], ["time"], []],
         {"season": count},
     )
-    learned = xr.Dataset(dict(zip(("bias", "weights", "learning_rate", "rmse_factor", "errors"), parts, strict=False)))
+    learned = xr.Dataset(
+        dict(
+            zip(("bias", "weights", "learning_rate", "rmse_factor", "errors"), parts, strict=False)
+        )
+    )
     if learned["errors"].chunks is None:
         if not learned["errors"].count():
-            raise InputError("The learning period has no time with both an observation and some spread.")
+            raise InputError(
+                "The learning period has no time with both an observation and some spread."
+            )
         if climatology is None and 250 < abs(float(forecast.mean() - observed.mean())) < 300:
-            raise InputError("Forecast and observations differ by about 273: is one in K and one in °C?")
-    _report(parts[-1] > 0, "places have times with no spread, which the asymmetric interval cannot learn from.")
+            raise InputError(
+                "Forecast and observations differ by about 273: is one in K and one in °C?"
+            )
+    _report(
+        parts[-1] > 0,
+        "places have times with no spread, which the asymmetric interval cannot learn from.",
+    )
     units = forecast.attrs.get("units") or observed.attrs.get("units") or ""
-    settings = {"weights": weights, "climatology": climatology, "step": step, "units": units, "seasons": np.unique(seasons)}
+    settings = {
+        "weights": weights,
+        "climatology": climatology,
+        "step": step,
+        "units": units,
+        "seasons": np.unique(seasons),
+    }
     credit = {name: forecast.attrs[name] for name in ("source", "credit") if name in forecast.attrs}
-    return IntervalCalibration(IntervalCalibration._tree_of({"learned": learned.assign_attrs(credit)}, **settings))
+    return IntervalCalibration(
+        IntervalCalibration._tree_of({"learned": learned.assign_attrs(credit)}, **settings)
+    )

@@ -61,7 +61,11 @@ def ega_weights(forecast: Array, observed: Array, rate: float | None = None) -> 
         part = slice(start, start + _CELLS_AT_ONCE)
         centre, spread = combine(forecast[part], np.ones(members))
         size = np.sqrt(np.nansum((2 * (centre - observed[part]) * spread) ** 2, axis=-1))
-        grid = np.nan_to_num(_ratio(_RATES, size[:, None])) if rate is None else np.full((len(size), 1), rate)
+        grid = (
+            np.nan_to_num(_ratio(_RATES, size[:, None]))
+            if rate is None
+            else np.full((len(size), 1), rate)
+        )
         tried, loss = exponentiated_gradient(forecast[part], observed[part], grid)
         best = np.arange(len(loss)), loss.argmin(1)
         weights[part], chosen[part] = tried[best], grid[best]

@@ -25,13 +25,23 @@ class Verification(TableResult):
     def _from(cls, places: xr.Dataset, units: str, period: list[str]) -> Self:
         comparable = places["coverage"].notnull().all(("method", "level"))
         if not comparable.any():
-            raise InputError("No place has both an observation to verify and an interval from every method.")
+            raise InputError(
+                "No place has both an observation to verify and an interval from every method."
+            )
         areas = area_weights(places)
         weights = places["count"] * comparable * (1 if areas is None else areas)
-        means = places.drop_vars("count").weighted(weights).mean(weights.dims).reset_coords(drop=True)
+        means = (
+            places.drop_vars("count").weighted(weights).mean(weights.dims).reset_coords(drop=True)
+        )
         table = means.to_dataframe(["method", "level"])
         count = int((places["count"] * comparable).sum())
-        return cls._of(table, {"places": places.assign(weight=weights)}, units=units, period=period, count=count)
+        return cls._of(
+            table,
+            {"places": places.assign(weight=weights)},
+            units=units,
+            period=period,
+            count=count,
+        )
 
     @property
     def places(self) -> xr.Dataset:
@@ -45,6 +55,8 @@ class Verification(TableResult):
     def _headline(self) -> str:
         coverage, settings = self.summary()["coverage"], self._settings
         level = coverage.index.get_level_values("level").max()
-        found = ", ".join(f"{share:.1%} ({method})" for method, share in coverage.xs(level, level="level").items())
+        found = ", ".join(
+            f"{share:.1%} ({method})" for method, share in coverage.xs(level, level="level").items()
+        )
         first, last = (end.removesuffix("T00:00:00") for end in settings["period"])
         return f"The {100 * level:g}% intervals cover {found} of {settings['count']} observations from {first} to {last}."

@@ -30,7 +30,9 @@ def aligned(*arrays: xr.DataArray) -> tuple[xr.DataArray, ...]:
     for dim in {dim for array in arrays for dim in array.dims}:
         labels = [set(array[dim].values.tolist()) for array in arrays if dim in array.indexes]
         if labels and (odd := set.union(*labels) - set.intersection(*labels)):
-            raise InputError(f"The inputs differ along {dim!r}; not all of them have: {listed(odd)}.")
+            raise InputError(
+                f"The inputs differ along {dim!r}; not all of them have: {listed(odd)}."
+            )
     try:
         return xr.align(*arrays, join="left")
     except ValueError as error:
@@ -64,7 +66,9 @@ def predictors_of(x: Any) -> xr.DataArray:
     columns = {str(name): by_model(x[name], str(name)) for name in x}
     if not columns:
         raise InputError("There is no predictor.")
-    stacked = xr.concat(xr.broadcast(*aligned(*columns.values())), "predictor", combine_attrs="drop")
+    stacked = xr.concat(
+        xr.broadcast(*aligned(*columns.values())), "predictor", combine_attrs="drop"
+    )
     units = [str(column.attrs.get("units", "")) for column in columns.values()]
     return stacked.assign_coords(predictor=list(columns), predictor_units=("predictor", units))
 
@@ -73,27 +77,43 @@ def _each(given: Any, names: Sequence[str], what: str) -> list[Any]:
     """One entry per predictor; with one predictor, everything given belongs to it."""
     if isinstance(given, xr.DataArray) and "predictor" in given.dims:
         labels = given["predictor"].values if "predictor" in given.coords else names
-        given = dict(zip(labels, given.transpose("predictor", ...).drop_vars("predictor", errors="ignore"), strict=False))
+        given = dict(
+            zip(
+                labels,
+                given.transpose("predictor", ...).drop_vars("predictor", errors="ignore"),
+                strict=False,
+            )
+        )
     elif isinstance(given, pd.Series) and given.index.dtype.kind not in "iu":
         given = given.to_dict()
     if isinstance(given, Mapping | pd.DataFrame):
         if set(map(str, given)) != set(names):
-            raise InputError(f"{what} is given for {listed(given)}, but the predictors are {listed(names)}.")
+            raise InputError(
+                f"{what} is given for {listed(given)}, but the predictors are {listed(names)}."
+            )
         return [{str(name): given[name] for name in given}[name] for name in names]
-    several = isinstance(given, list | tuple | pd.Series) or (isinstance(given, np.ndarray) and given.ndim)
+    several = isinstance(given, list | tuple | pd.Series) or (
+        isinstance(given, np.ndarray) and given.ndim
+    )
     if several and len(given) == len(names):
         return list(given)
     if len(names) == 1:
         return [given]
-    raise InputError(f"{what} needs one entry for each of the {len(names)} predictors: {listed(names)}.")
+    raise InputError(
+        f"{what} needs one entry for each of the {len(names)} predictors: {listed(names)}."
+    )
 
 
 def _combined(name: str, value: Any, sd: Any) -> tuple[xr.DataArray, xr.DataArray]:
     """One observation and its variance; independent ones are weighted by their precision."""
-    value, sd = (x if isinstance(x, xr.DataArray) else numbers(x, "An observation") for x in (value, sd))
+    value, sd = (
+        x if isinstance(x, xr.DataArray) else numbers(x, "An observation") for x in (value, sd)
+    )
     if not isinstance(value, xr.DataArray) and not isinstance(sd, xr.DataArray):
-        if value.shape != sd.shape and value.size * sd.size != 1 or value.ndim > 1:
-            raise InputError(f"{name} has {value.size} observations but {sd.size} standard deviations.")
+        if (value.shape != sd.shape and value.size * sd.size != 1) or value.ndim > 1:
+            raise InputError(
+                f"{name} has {value.size} observations but {sd.size} standard deviations."
+            )
         value, sd = value.ravel(), sd.ravel()
         if value.size > 1:
             if not (sd > 0).all():
@@ -102,10 +122,14 @@ def _combined(name: str, value: Any, sd: Any) -> tuple[xr.DataArray, xr.DataArra
             if chdtrc(value.size - 1, (((value - mean) / sd) ** 2).sum()) < 0.01:
                 notify(f"The observations of {name} disagree by more than their errors allow.")
             value, sd = mean, (sd**-2).sum() ** -0.5
-    value, sd = (x if isinstance(x, xr.DataArray) else xr.DataArray(np.squeeze(x)) for x in (value, sd))
+    value, sd = (
+        x if isinstance(x, xr.DataArray) else xr.DataArray(np.squeeze(x)) for x in (value, sd)
+    )
     if sd.chunks is None and (sd < 0).any():
         raise InputError(f"The observation's standard deviation for {name} is negative.")
-    return value.reset_coords(drop=True), sd.reset_coords(drop=True).where(sd.values >= 0 if sd.chunks is None else sd >= 0) ** 2
+    return value.reset_coords(drop=True), sd.reset_coords(drop=True).where(
+        sd.values >= 0 if sd.chunks is None else sd >= 0
+    ) ** 2
 
 
 def _stacked(parts: Sequence[xr.DataArray], names: Sequence[str]) -> xr.DataArray:
@@ -126,12 +150,16 @@ def observation(
         if not isinstance(members, Mapping | pd.DataFrame | xr.DataArray):
             members = list(np.atleast_2d(numbers(members, "observed_members").T))
         parts = [
-            x.reset_coords(drop=True) if isinstance(x, xr.DataArray) else xr.DataArray(numbers(x, "A member"), dims="member")
+            x.reset_coords(drop=True)
+            if isinstance(x, xr.DataArray)
+            else xr.DataArray(numbers(x, "A member"), dims="member")
             for x in _each(members, names, "observed_members")
         ]
         ensemble = _stacked(parts, names)
         if ensemble.sizes.get("member", 0) < 2:
-            raise InputError("observed_members needs a 'member' dimension with two or more members.")
+            raise InputError(
+                "observed_members needs a 'member' dimension with two or more members."
+            )
         mean = ensemble.mean("member", skipna=False)
         anomalies = ensemble - mean
         others = anomalies.rename(predictor=MATRIX[1]).drop_vars(MATRIX[1])
@@ -141,13 +169,17 @@ def observation(
     if observed is None:
         raise InputError("There is no observation: give observed.")
     sds = [0.0] * len(names) if sd is None else _each(sd, names, "observed_sd")
-    values, variances = zip(*map(_combined, names, _each(observed, names, "observed"), sds), strict=True)
+    values, variances = zip(
+        *map(_combined, names, _each(observed, names, "observed"), sds), strict=True
+    )
     if sd is not None:
         noise = _stacked(variances, names) * xr.DataArray(np.eye(len(names)), dims=MATRIX)
     elif covariance is not None:
         if isinstance(covariance, pd.DataFrame) and set(covariance.columns) == set(names):
             covariance = covariance.loc[list(names), list(names)]
-        noise = xr.DataArray(checked_covariance(covariance, len(names), "observed_cov"), dims=MATRIX)
+        noise = xr.DataArray(
+            checked_covariance(covariance, len(names), "observed_cov"), dims=MATRIX
+        )
     return _stacked(values, names), noise
 
 
@@ -189,7 +221,9 @@ def average_runs(data: xr.Dataset, expected: bool) -> xr.Dataset:
         return data
     first = data.isel(model=np.unique(codes, return_index=True)[1])
     if not expected:
-        repeated = (f"{name} ({n})" for name, n in zip(first["model"].values, runs, strict=True) if n > 1)
+        repeated = (
+            f"{name} ({n})" for name, n in zip(first["model"].values, runs, strict=True) if n > 1
+        )
         notify(f"Rows with the same name are averaged as runs of one model: {listed(repeated)}.")
     if "family" in data and (data["family"].values != first["family"].values[codes]).any():
         raise InputError("Runs of one model are given different families.")

@@ -34,14 +34,18 @@ class ConstraintModel(BayesianModel[ConstraintFit]):
                 raise unknown(name, options[name], known)
         confidence = options["sign_confidence"]
         if confidence is not None and not 0.5 < confidence < 1:
-            raise InputError(f"sign_confidence is a probability between 0.5 and 1; got {confidence}.")
+            raise InputError(
+                f"sign_confidence is a probability between 0.5 and 1; got {confidence}."
+            )
         data._single(self._family)
         self.data, self._chosen = data, options
         self._moments = data.moments()
         if options["link"] == "log":
             x, y = data._points("The log link")
             if (y <= 0).any():
-                raise InputError(f"The log link needs a positive Y, unlike: {listed(np.array(data.models)[y <= 0])}.")
+                raise InputError(
+                    f"The log link needs a positive Y, unlike: {listed(np.array(data.models)[y <= 0])}."
+                )
             self._moments = closed_forms.sample_moments(x, np.log(y))
         self._sd = np.sqrt(np.diag(self._moments.covariance))
         self._noise = data.noise + np.diag((_LEAST_NOISE * self._sd[:-1]) ** 2)
@@ -87,7 +91,9 @@ class ConstraintModel(BayesianModel[ConstraintFit]):
         if self._chosen["sign_confidence"] is not None:
             line, sigma = self._depart_from_models(real_x, line, sigma)
         value = line + sigma * residual
-        pm.Deterministic("prediction", pm.math.exp(value) if self._chosen["link"] == "log" else value)
+        pm.Deterministic(
+            "prediction", pm.math.exp(value) if self._chosen["link"] == "log" else value
+        )
         record_log_likelihood(model)
 
     def _depart_from_models(self, real_x: Any, line: Any, sigma: Any) -> tuple[Any, Any]:
@@ -131,8 +137,12 @@ class ConstraintModel(BayesianModel[ConstraintFit]):
                 drawn["y"] = np.exp(drawn["y"])
         dims = {name: ("draw", *model.named_vars_to_dims.get(name, ())) for name in names}
         replicas = xr.Dataset({name: (dims[name], drawn[name]) for name in names})
-        replicas = replicas.assign_coords({d: list(model.coords[d]) for d in replicas.dims if d != "draw"})
-        return PredictiveCheck._from("prior" if posterior is None else "posterior", replicas, statistics)
+        replicas = replicas.assign_coords(
+            {d: list(model.coords[d]) for d in replicas.dims if d != "draw"}
+        )
+        return PredictiveCheck._from(
+            "prior" if posterior is None else "posterior", replicas, statistics
+        )
 
     def _statistics(self, x: np.ndarray, y: np.ndarray) -> dict[str, np.ndarray]:
         """What a straight line with even, normal scatter would get wrong."""
@@ -163,6 +173,8 @@ class ConstraintModel(BayesianModel[ConstraintFit]):
         fit = self._replace(data=data).fit(seed, **options)
         values = fit.posterior["prediction"].values.reshape(1, 1, -1)
         prior = StudentEstimate(*closed_forms.unconstrained(data.moments(), seen, data.noise))
-        baseline = prior.draws(values.size, derive_seed(seed, "unconstrained")).reshape(values.shape)
+        baseline = prior.draws(values.size, derive_seed(seed, "unconstrained")).reshape(
+            values.shape
+        )
         truth = xr.DataArray([[held["y"].item()]], {"quantity": [data.target], "target": [0]})
         return Fold(fit, truth, {self._family: values, "unconstrained": baseline})

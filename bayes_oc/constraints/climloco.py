@@ -68,7 +68,9 @@ class ClimLoco(ConstraintModel):
         if families and "family" not in dataset:
             raise InputError("families=True needs data with families.")
         if internal_variability and not {"x_sd", "y_sd"} & set(dataset):
-            raise InputError("internal_variability=True needs data with x_sd, y_sd or several runs.")
+            raise InputError(
+                "internal_variability=True needs data with x_sd, y_sd or several runs."
+            )
         line = regress(self._moments.mean, self._moments.covariance, data.observed, 0.0)
         if not (shrinkage and data.models) and (data.n_models < p + 2 or np.isnan(line.centre)):
             raise InputError(
@@ -92,7 +94,9 @@ class ClimLoco(ConstraintModel):
         mean, sd, chosen = self._moments.mean, self._sd, self._chosen
         priors = {
             "intercept": Prior("Normal", mu=mean[-1], sigma=_WIDE * sd[-1]),
-            "slope": Prior("Normal", mu=0, sigma=(1 if chosen["shrinkage"] else _WIDE) * sd[-1] / sd[:-1]),
+            "slope": Prior(
+                "Normal", mu=0, sigma=(1 if chosen["shrinkage"] else _WIDE) * sd[-1] / sd[:-1]
+            ),
             "sigma": Prior("LogNormal", mu=np.log(sd[-1]), sigma=np.log(_WIDE)),
             "x_mean": Prior("Normal", mu=mean[:-1], sigma=_WIDE * sd[:-1]),
             "x_covariance": Prior("LKJ", eta=1, sd_median=sd[:-1], sd_log_sd=np.log(_WIDE)),
@@ -105,14 +109,16 @@ class ClimLoco(ConstraintModel):
             priors["family_correlation"] = Prior("Beta", alpha=1, beta=1)
         return priors
 
-    def _sample(self) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    def _points(self) -> tuple[np.ndarray, np.ndarray, list[str]]:
         """X, Y on the link's scale, and names. Any points with the given moments are equivalent."""
         if self.data.models:
             x, y = self.data._points("ClimLoco")
             return x, np.log(y) if self._chosen["link"] == "log" else y, self.data.models
         m, mean = int(self._moments.count), self._moments.mean
         waves = np.cos(np.pi * np.outer(np.arange(m) + 0.5, np.arange(1, len(mean) + 1)) / m)
-        points = mean + waves * np.sqrt(2 * (m - 1) / m) @ np.linalg.cholesky(self._moments.over(1)).T
+        points = (
+            mean + waves * np.sqrt(2 * (m - 1) / m) @ np.linalg.cholesky(self._moments.over(1)).T
+        )
         return points[:, :-1], points[:, -1], [f"equivalent {i + 1}" for i in range(m)]
 
     def _define(self, model: "pm.Model") -> None:
@@ -121,36 +127,63 @@ class ClimLoco(ConstraintModel):
         from bayes_oc.inference import covariance
         from bayes_oc.inference.variables import Affine, variable
 
-        (x, y, names), mean, sd, priors = self._sample(), self._moments.mean, self._sd, self._priors
+        (x, y, names), mean, sd, priors = self._points(), self._moments.mean, self._sd, self._priors
         m, p = x.shape
-        model.add_coords({"model": names, "predictor": self.data.predictors, "other_predictor": self.data.predictors})
+        model.add_coords(
+            {
+                "model": names,
+                "predictor": self.data.predictors,
+                "other_predictor": self.data.predictors,
+            }
+        )
         root = np.linalg.cholesky(self._moments.covariance[:-1, :-1] + np.diag(0.01 * sd[:-1] ** 2))
-        x_mean = variable("x_mean", priors["x_mean"], "predictor", Affine(mean[:-1], root / np.sqrt(m), matrix=True))
+        x_mean = variable(
+            "x_mean",
+            priors["x_mean"],
+            "predictor",
+            Affine(mean[:-1], root / np.sqrt(m), matrix=True),
+        )
         x_covariance = covariance.variable(
             "x_covariance",
             priors["x_covariance"],
             ("predictor", "other_predictor"),
             covariance.MatrixLogarithm(root, np.zeros(p * (p + 1) // 2), m**-0.5),
         )
-        intercept = variable("intercept", priors["intercept"], None, Affine(mean[-1], sd[-1] / np.sqrt(m)))
+        intercept = variable(
+            "intercept", priors["intercept"], None, Affine(mean[-1], sd[-1] / np.sqrt(m))
+        )
         if self._chosen["shrinkage"]:
             slope = variable("slope", priors["slope"], "predictor", Affine(0.0, sd[-1] / sd[:-1]))
-            slope = pm.Deterministic("shrunk_slope", variable("shrinkage", priors["shrinkage"]) * slope, dims="predictor")
+            slope = pm.Deterministic(
+                "shrunk_slope", variable("shrinkage", priors["shrinkage"]) * slope, dims="predictor"
+            )
         else:
             least_squares = regress(mean, self._moments.covariance, mean[:-1], 0.0).slope
             errors = sd[-1] * np.linalg.inv(root).T / np.sqrt(m)
-            slope = variable("slope", priors["slope"], "predictor", Affine(least_squares, errors, matrix=True))
-        sigma = variable("sigma", priors["sigma"])
-        tails = variable("tails", priors["tails"]) if "tails" in priors else None
-        kinship = variable("family_correlation", priors["family_correlation"]) if self._chosen["families"] else None
+            slope = variable(
+                "slope", priors["slope"], "predictor", Affine(least_squares, errors, matrix=True)
+            )
+        sigma = variable("sigma", priors["sigma"], positive=True)
+        tails = variable("tails", priors["tails"], positive=True) if "tails" in priors else None
+        kinship = (
+            variable("family_correlation", priors["family_correlation"])
+            if self._chosen["families"]
+            else None
+        )
 
         forced = self._model_predictors(x, x_mean, x_covariance, kinship)
-        self._model_targets(y, intercept + ((forced - x_mean) * slope).sum(1), sigma, tails, kinship)
+        self._model_targets(
+            y, intercept + ((forced - x_mean) * slope).sum(1), sigma, tails, kinship
+        )
 
         around = self._around_observation()
-        real_x = pm.MvNormal("real_x", x_mean, x_covariance, default_transform=around, shape=p, dims="predictor")
+        real_x = pm.MvNormal(
+            "real_x", x_mean, x_covariance, default_transform=around, shape=p, dims="predictor"
+        )
         residual = pm.Normal("residual") if tails is None else pm.StudentT("residual", nu=tails)
-        self._observe_and_predict(model, real_x, intercept + ((real_x - x_mean) * slope).sum(), sigma, residual)
+        self._observe_and_predict(
+            model, real_x, intercept + ((real_x - x_mean) * slope).sum(), sigma, residual
+        )
 
     def _variability(self, name: str) -> np.ndarray | None:
         given = self.data._dataset.get(name) if self._chosen["internal_variability"] else None
@@ -159,7 +192,9 @@ class ClimLoco(ConstraintModel):
     def _kin(self, kinship: Any) -> Any:
         """The correlation between models."""
         family = self.data._dataset["family"].values
-        return kinship * (family[:, None] == family).astype(float) + (1 - kinship) * np.eye(len(family))
+        return kinship * (family[:, None] == family).astype(float) + (1 - kinship) * np.eye(
+            len(family)
+        )
 
     def _model_predictors(self, x: np.ndarray, x_mean: Any, x_covariance: Any, kinship: Any) -> Any:
         """The distribution of the models' X; returns its forced part."""
@@ -176,12 +211,16 @@ class ClimLoco(ConstraintModel):
             forced = pm.MvNormal(mu=x_mean, cov=x_covariance, dims=dims, **options)
         else:
             centre = x_mean * np.ones((len(x), 1))
-            forced = pm.MatrixNormal(mu=centre, rowcov=self._kin(kinship), colcov=x_covariance, dims=dims, **options)
+            forced = pm.MatrixNormal(
+                mu=centre, rowcov=self._kin(kinship), colcov=x_covariance, dims=dims, **options
+            )
         if x_sd is not None:
             pm.Normal("x", forced, x_sd, observed=x, dims=dims)
         return forced
 
-    def _model_targets(self, y: np.ndarray, line: Any, sigma: Any, tails: Any, kinship: Any) -> None:
+    def _model_targets(
+        self, y: np.ndarray, line: Any, sigma: Any, tails: Any, kinship: Any
+    ) -> None:
         import pymc as pm
 
         y_sd = self._variability("y_sd")
@@ -192,7 +231,11 @@ class ClimLoco(ConstraintModel):
             pm.StudentT("y", nu=tails, mu=line, sigma=sigma, observed=y, dims="model")
             return
         # Student's t as a normal with a random scale, which combines with the other options.
-        scale = sigma * (np.ones_like(y) if tails is None else pm.Gamma("precision", tails / 2, tails / 2, dims="model") ** -0.5)
+        scale = sigma * (
+            np.ones_like(y)
+            if tails is None
+            else pm.Gamma("precision", tails / 2, tails / 2, dims="model") ** -0.5
+        )
         if kinship is None:
             pm.Normal("y", line, pm.math.sqrt(scale**2 + own), observed=y, dims="model")
         else:
@@ -204,7 +247,9 @@ class ClimLoco(ConstraintModel):
         from bayes_oc.inference.variables import draw_forward
 
         self.data._points("Simulation")
-        truth = draw_forward(model, ["x", "y", "observed", "prediction", "real_x", *self._priors], 1, rng)
+        truth = draw_forward(
+            model, ["x", "y", "observed", "prediction", "real_x", *self._priors], 1, rng
+        )
         y = truth.pop("y")
         dataset = self.data._dataset.assign(
             x=(("model", "predictor"), truth.pop("x")),

@@ -72,7 +72,9 @@ def regress(mean: Array, covariance: Array, observed: Array, noise: Any) -> Regr
         solved = np.where(usable, solved / sd[..., None], np.nan)
     slope = solved[..., 0]
     residual = np.maximum(covariance[..., -1, -1] - (slope * cross).sum(-1), 0)
-    return Regression(slope, mean[..., -1] + (slope * offset).sum(-1), residual, (solved[..., 1] * offset).sum(-1))
+    return Regression(
+        slope, mean[..., -1] + (slope * offset).sum(-1), residual, (solved[..., 1] * offset).sum(-1)
+    )
 
 
 def _student(centre: Array, variance: Array, df: Any, spare: Any) -> Student:
@@ -82,7 +84,9 @@ def _student(centre: Array, variance: Array, df: Any, spare: Any) -> Student:
     return tuple(np.where(usable, part, np.nan) for part in parts)  # type: ignore[return-value]
 
 
-def unconstrained(moments: Moments, observed: Array, noise: Array, known_parameters: bool = False) -> Student:
+def unconstrained(
+    moments: Moments, observed: Array, noise: Array, known_parameters: bool = False
+) -> Student:
     """Equation 6, or equation 2 with known parameters."""
     m, centre = moments.count, moments.mean[..., -1] + 0 * observed[..., 0]
     if known_parameters:
@@ -92,11 +96,17 @@ def unconstrained(moments: Moments, observed: Array, noise: Array, known_paramet
 
 def hec(moments: Moments, observed: Array, noise: Array, ddof: int | None = None) -> Student:
     """Bowman et al.'s equations 17 and 23, which are equation 24."""
-    fit = regress(moments.mean, moments.over(moments.ddof if ddof is None else ddof), observed, noise)
-    return _student(fit.centre, fit.residual_variance, np.inf, moments.count - 1 - observed.shape[-1])
+    fit = regress(
+        moments.mean, moments.over(moments.ddof if ddof is None else ddof), observed, noise
+    )
+    return _student(
+        fit.centre, fit.residual_variance, np.inf, moments.count - 1 - observed.shape[-1]
+    )
 
 
-def climloco(moments: Moments, observed: Array, noise: Array, known_parameters: bool = False) -> Student:
+def climloco(
+    moments: Moments, observed: Array, noise: Array, known_parameters: bool = False
+) -> Student:
     """Equation 26, or equation 24 with known parameters."""
     if known_parameters:
         return hec(moments, observed, noise)
@@ -105,7 +115,9 @@ def climloco(moments: Moments, observed: Array, noise: Array, known_parameters: 
     return _student(fit.centre, fit.residual_variance * (1 + (1 + fit.distance) / m), df, df)
 
 
-def noiseless(moments: Moments, observed: Array, noise: Array, known_parameters: bool = False) -> Student:
+def noiseless(
+    moments: Moments, observed: Array, noise: Array, known_parameters: bool = False
+) -> Student:
     """Equation 15, or equation 14 with known parameters: the observation's noise is ignored."""
     return climloco(moments, observed, np.zeros_like(noise), known_parameters)
 
@@ -116,7 +128,9 @@ def cox(moments: Moments, observed: Array, noise: Array, ddof: int | None = None
     fit = regress(moments.mean, moments.over(0), observed, 0.0)
     residual = fit.residual_variance * m / np.maximum(m - (1 + p if ddof is None else ddof), 1)
     propagated = np.einsum("...i,...ij,...j->...", fit.slope, noise, fit.slope)
-    return _student(fit.centre, residual * (1 + (1 + fit.distance) / m) + propagated, np.inf, m - 1 - p)
+    return _student(
+        fit.centre, residual * (1 + (1 + fit.distance) / m) + propagated, np.inf, m - 1 - p
+    )
 
 
 def real_predictors(moments: Moments, observed: Array, noise: Array, uniform: Array) -> Array:
@@ -141,7 +155,9 @@ def real_predictors(moments: Moments, observed: Array, noise: Array, uniform: Ar
     return np.asarray(moments.mean[:-1] + whitened @ (root @ axes).T)
 
 
-def reference_posterior(moments: Moments, observed: Array, noise: Array, points: int = 2**14) -> Student:
+def reference_posterior(
+    moments: Moments, observed: Array, noise: Array, points: int = 2**14
+) -> Student:
     """ClimLoco's posterior predictive under reference priors, as an equal mixture of t's.
 
     The integral over the real world's X is by quasi-Monte Carlo, with an error near 1e-4 of the

@@ -59,7 +59,9 @@ class ConstraintData:
         _runs_expected: bool = False,
     ) -> None:
         x, y = _assembly.predictors_of(x), _assembly.by_model(y, "y")
-        if x.sizes["model"] != y.sizes["model"] and not ("model" in x.coords and "model" in y.coords):
+        if x.sizes["model"] != y.sizes["model"] and not (
+            "model" in x.coords and "model" in y.coords
+        ):
             raise InputError(f"x has {x.sizes['model']} models but y has {y.sizes['model']}.")
         x, y = _assembly.aligned(x, y)
         data = xr.Dataset({"x": x, "y": y})
@@ -75,22 +77,31 @@ class ConstraintData:
             data = _stack_runs_of(data)
         data = _assembly.average_runs(_assembly.only_models(data), _runs_expected or has_runs)
         names = list(data["predictor"].values)
-        value, noise = _assembly.observation(names, observed, observed_sd, observed_cov, observed_members)
+        value, noise = _assembly.observation(
+            names, observed, observed_sd, observed_cov, observed_members
+        )
         _, _, value, noise = _assembly.aligned(data["x"], data["y"], value, noise)
-        attrs = {"target": str(y.name or "y"), "units": y.attrs.get("units", "") if units is None else units}
+        attrs = {
+            "target": str(y.name or "y"),
+            "units": y.attrs.get("units", "") if units is None else units,
+        }
         self._set(data.assign(observed=value, noise=noise).assign_attrs(attrs))
 
     def _set(self, dataset: xr.Dataset) -> Self:
         self._dataset = dataset.transpose(..., *_CORE, missing_dims="ignore")
         if "y" in dataset and dataset.sizes["model"] < 3:
-            raise InputError(f"A constraint needs at least 3 models; there are {dataset.sizes['model']}.")
+            raise InputError(
+                f"A constraint needs at least 3 models; there are {dataset.sizes['model']}."
+            )
         if not self.target_dims:
             self._dataset = self._dataset.compute()
             if not (np.isfinite(self.observed).all() and np.isfinite(self.noise).all()):
                 raise InputError("The observation and its noise must be finite numbers.")
             flat = np.flatnonzero(~(np.diag(self.moments().covariance) > 0))
             if len(flat):
-                raise InputError(f"{[*self.predictors, self.target][flat[0]]} is the same in every model.")
+                raise InputError(
+                    f"{[*self.predictors, self.target][flat[0]]} is the same in every model."
+                )
         return self
 
     @classmethod
@@ -119,7 +130,9 @@ class ConstraintData:
         if not isinstance(table, pd.DataFrame):
             raise InputError("from_table takes a DataFrame: use bayes_oc.read_table for a file.")
         wanted = [x] if isinstance(x, str) else list(x)
-        *predictors, target = columns = [require_column(table.columns, name) for name in (*wanted, y)]
+        columns = [
+            require_column(table.columns, name) for name in (*wanted, y)
+        ]
         if len(set(columns)) < len(columns):
             raise InputError(f"A column is used twice among x and y: {listed(columns)}.")
         names = _model_names(table, model, columns)
@@ -133,10 +146,21 @@ class ConstraintData:
             for given in (observed, observed_sd)
         )
         runs = match_column(table.columns, *_RUN_COLUMNS)
-        distinct = runs is not None and not pd.DataFrame({"m": names, "r": table[runs].to_numpy()}).duplicated().any()
+        distinct = (
+            runs is not None
+            and not pd.DataFrame({"m": names, "r": table[runs].to_numpy()}).duplicated().any()
+        )
         _flag_unlabelled_mean(np.column_stack(arrays), names)
-        x_arrays = {array.name: array for array in arrays[: len(predictors)]}
-        return cls(x_arrays, arrays[-1], observed, observed_sd, models=names, _runs_expected=distinct, **options)
+        x_arrays = {array.name: array for array in arrays[:-1]}
+        return cls(
+            x_arrays,
+            arrays[-1],
+            observed,
+            observed_sd,
+            models=names,
+            _runs_expected=distinct,
+            **options,
+        )
 
     @classmethod
     def from_moments(
@@ -162,7 +186,10 @@ class ConstraintData:
         Methods that allow for the ensemble's size need `n_models`, and `ddof`: the published
         variances divide by `n_models - ddof`.
         """
-        mean, sd = (np.append(_assembly.numbers(a, "A moment"), b) for a, b in ((x_mean, y_mean), (x_sd, y_sd)))
+        mean, sd = (
+            np.append(_assembly.numbers(a, "A moment"), b)
+            for a, b in ((x_mean, y_mean), (x_sd, y_sd))
+        )
         if mean.shape != sd.shape or not (np.isfinite(mean).all() and (sd > 0).all()):
             raise InputError("Each variable needs a finite mean and a positive standard deviation.")
         if np.ndim(correlation) == 0:
@@ -170,7 +197,9 @@ class ConstraintData:
         matrix = _assembly.checked_covariance(correlation, len(mean), "The correlation matrix")
         if not np.allclose(np.diag(matrix), 1):
             raise InputError("The correlation matrix must have ones on its diagonal.")
-        names = list(predictors or (["x"] if len(mean) == 2 else [f"x{i}" for i in range(1, len(mean))]))
+        names = list(
+            predictors or (["x"] if len(mean) == 2 else [f"x{i}" for i in range(1, len(mean))])
+        )
         if len(names) != len(mean) - 1:
             raise InputError(f"There are {len(mean) - 1} predictors but {len(names)} names.")
         value, noise = _assembly.observation(names, observed, observed_sd, observed_cov, None)
@@ -228,14 +257,23 @@ class ConstraintData:
         if "y" in data:
             return sample_moments(data["x"].values, data["y"].values)
         count = np.float64(self.n_models or np.nan)
-        return Moments(count, data["mean"].values, data["covariance"].values, int(data.attrs["ddof"]))
+        return Moments(
+            count, data["mean"].values, data["covariance"].values, int(data.attrs["ddof"])
+        )
 
     def select(
-        self, *, predictors: Sequence[str] | None = None, models: Sequence[str] | None = None, **where: Any
+        self,
+        *,
+        predictors: Sequence[str] | None = None,
+        models: Sequence[str] | None = None,
+        **where: Any,
     ) -> Self:
         """The same problem with fewer predictors or models, or at one place (`lat=..., lon=...`)."""
         data = self._dataset.sel(where, drop=True)
-        for what, chosen, known in (("predictor", predictors, self.predictors), ("model", models, self.models)):
+        for what, chosen, known in (
+            ("predictor", predictors, self.predictors),
+            ("model", models, self.models),
+        ):
             for name in chosen or ():
                 if name not in known:
                     raise unknown(what, name, known)
@@ -270,7 +308,10 @@ class ConstraintData:
 
 def _stack_runs_of(data: xr.Dataset) -> xr.Dataset:
     """Runs as rows. Models have different numbers of runs, so empty ones are only padding."""
-    rows = data.map(lambda a: _stack_runs(a.expand_dims(run=data.sizes["run"]) if "run" not in a.dims else a), keep_attrs=True)
+    rows = data.map(
+        lambda a: _stack_runs(a.expand_dims(run=data.sizes["run"]) if "run" not in a.dims else a),
+        keep_attrs=True,
+    )
     if rows["y"].ndim > 1 or rows["x"].ndim > 2:
         return rows.set_xindex("model") if "model" not in rows.indexes else rows
     filled = (rows["y"].notnull() | rows["x"].notnull().any("predictor")).values
@@ -281,7 +322,9 @@ def _stack_runs_of(data: xr.Dataset) -> xr.Dataset:
 def _extras(data: xr.Dataset, families: Any, x_sd: Any, y_sd: Any) -> dict[str, Any]:
     names, extras = data["model"].values, {}
     if families is not None:
-        labels = [families.get(name) for name in names] if isinstance(families, dict) else list(families)
+        labels = (
+            [families.get(name) for name in names] if isinstance(families, dict) else list(families)
+        )
         if len(labels) != len(names):
             raise InputError(f"There are {len(names)} models but {len(labels)} families.")
         if len(lacking := names[pd.isna(labels)]):
@@ -299,7 +342,11 @@ def _extras(data: xr.Dataset, families: Any, x_sd: Any, y_sd: Any) -> dict[str, 
 
 
 def _model_names(table: pd.DataFrame, model: str | None, used: list[str]) -> list[str]:
-    column = require_column(table.columns, model) if model else match_column(table.columns, *MODEL_COLUMNS)
+    column = (
+        require_column(table.columns, model)
+        if model
+        else match_column(table.columns, *MODEL_COLUMNS)
+    )
     if column is None and table.index.dtype.kind in "OT":
         return [str(name).strip() for name in table.index]
     if column is None:
@@ -309,7 +356,9 @@ def _model_names(table: pd.DataFrame, model: str | None, used: list[str]) -> lis
     if column is None:
         return [f"row {i + 1}" for i in range(len(table))]
     if table[column].isna().any():
-        raise InputError(f"Row {table[column].isna().argmax() + 1} has no name in the column {column!r}.")
+        raise InputError(
+            f"Row {table[column].isna().argmax() + 1} has no name in the column {column!r}."
+        )
     return [str(name).strip() for name in table[column]]
 
 
@@ -317,9 +366,13 @@ def _numeric_column(table: pd.DataFrame, column: str, names: list[str]) -> xr.Da
     values = pd.to_numeric(table[column], errors="coerce")
     if (bad := (values.isna() & table[column].notna()).to_numpy()).any():
         row = int(bad.argmax())
-        raise InputError(f"Column {column!r}, {names[row]}: {table[column].iloc[row]!r} is not a number.")
+        raise InputError(
+            f"Column {column!r}, {names[row]}: {table[column].iloc[row]!r} is not a number."
+        )
     name, units = split_units(column)
-    return xr.DataArray(values.to_numpy(float, na_value=np.nan), dims="model", name=name, attrs={"units": units})
+    return xr.DataArray(
+        values.to_numpy(float, na_value=np.nan), dims="model", name=name, attrs={"units": units}
+    )
 
 
 def _flag_unlabelled_mean(values: np.ndarray, names: list[str]) -> None:
@@ -327,4 +380,6 @@ def _flag_unlabelled_mean(values: np.ndarray, names: list[str]) -> None:
     if len(values) > 4 and np.isfinite(values).all() and not _assembly.is_summary(names[-1]):
         others = values[:-1]
         if (np.abs(values[-1] - others.mean(0)) < 0.01 * others.std(0)).all():
-            notify(f"The last row ({names[-1]}) equals the mean of the others. Is it a model? It is kept.")
+            notify(
+                f"The last row ({names[-1]}) equals the mean of the others. Is it a model? It is kept."
+            )

@@ -41,11 +41,18 @@ class HEC(ConstraintModel):
         sign_confidence: float | None = None,
         priors: Priors | None = None,
     ) -> None:
-        options = {"ddof": ddof, "residuals": residuals, "link": link, "sign_confidence": sign_confidence}
+        options = {
+            "ddof": ddof,
+            "residuals": residuals,
+            "link": link,
+            "sign_confidence": sign_confidence,
+        }
         super().__init__(data, priors, options)
         self._line = regress(self._moments.mean, self._covariance, data.observed, 0.0)
         if not np.isfinite(self._line.centre):
-            raise InputError("The predictors are collinear: drop one, or use ClimLoco with shrinkage.")
+            raise InputError(
+                "The predictors are collinear: drop one, or use ClimLoco with shrinkage."
+            )
 
     @property
     def _covariance(self) -> np.ndarray:
@@ -61,7 +68,9 @@ class HEC(ConstraintModel):
             "real_x": Prior("MvNormal", mu=mean, cov=covariance)
             if len(mean) > 1
             else Prior("Normal", mu=mean[0], sigma=np.sqrt(covariance[0, 0])),
-            "residual": Prior("StudentT", nu=4, mu=0, sigma=0.5**0.5) if heavy else Prior("Normal", mu=0, sigma=1),
+            "residual": Prior("StudentT", nu=4, mu=0, sigma=0.5**0.5)
+            if heavy
+            else Prior("Normal", mu=0, sigma=1),
         }
 
     def _has_conjugate_priors(self) -> bool:
@@ -75,7 +84,9 @@ class HEC(ConstraintModel):
         real_x = variable("real_x", self._priors["real_x"], "predictor", self._around_observation())
         line = mean[-1] + ((real_x - mean[:-1]) * self._line.slope).sum()
         residual = variable("residual", self._priors["residual"])
-        self._observe_and_predict(model, real_x, line, np.sqrt(self._line.residual_variance), residual)
+        self._observe_and_predict(
+            model, real_x, line, np.sqrt(self._line.residual_variance), residual
+        )
 
     def _simulate(self, rng: np.random.Generator) -> tuple[Self, dict[str, Any]]:
         model = self.model

@@ -30,7 +30,9 @@ METHODS = ("bayes", "bayes-hec", "exact", *_BROADCASTING, "climwip", "bootstrap"
 Parts = tuple[xr.Dataset, dict[str, Any]]
 
 
-def _check_options(method: str, function: Callable[..., Any], skip: int, options: dict[str, Any]) -> None:
+def _check_options(
+    method: str, function: Callable[..., Any], skip: int, options: dict[str, Any]
+) -> None:
     known = list(inspect.signature(function).parameters)[skip:]
     for name in options:
         if name not in known:
@@ -42,7 +44,9 @@ def _unusable(data: ConstraintData, method: str) -> InputError:
     if data.n_models is None:
         return InputError(f"{method} allows for the ensemble's size, so it needs n_models.")
     if data.n_models < p + 2:
-        return InputError(f"{p} predictors need at least {p + 2} models; there are {data.n_models}.")
+        return InputError(
+            f"{p} predictors need at least {p + 2} models; there are {data.n_models}."
+        )
     return InputError("The predictors are collinear: drop one, or use ClimLoco with shrinkage.")
 
 
@@ -52,7 +56,10 @@ def _line_details(data: ConstraintData) -> dict[str, Any]:
     mean, covariance = moments.mean, moments.covariance
     plain, noisy = (regress(mean, covariance, observed, n) for n in (0.0, noise))
     spread, sd = covariance[:-1, :-1], np.sqrt(np.diag(covariance))
-    gain = np.linalg.lstsq((spread + noise) / np.outer(sd, sd)[:-1, :-1], spread / sd[:-1, None])[0].T / sd[:-1]
+    gain = (
+        np.linalg.lstsq((spread + noise) / np.outer(sd, sd)[:-1, :-1], spread / sd[:-1, None])[0].T
+        / sd[:-1]
+    )
     with np.errstate(divide="ignore"):
         snr = np.diag(spread) / np.diag(noise)
     return {
@@ -69,26 +76,40 @@ def _line_details(data: ConstraintData) -> dict[str, Any]:
 
 
 def _formula(data: ConstraintData, method: str, options: dict[str, Any]) -> Parts:
-    formula, dataset = _BROADCASTING[method], data._dataset
+    formula, dataset = _BROADCASTING[method], data._dataset.reset_coords(drop=True)
     _check_options(method, formula, 3, options)
     if not data.target_dims:
         parts = formula(data.moments(), data.observed, data.noise, **options)
         if np.isnan(parts).any():
             raise _unusable(data, method)
-        return xr.Dataset(dict(zip(("centre", "scale", "df"), parts, strict=True))), _line_details(data)
+        return xr.Dataset(dict(zip(("centre", "scale", "df"), parts, strict=True))), _line_details(
+            data
+        )
 
     def cells(*arrays: np.ndarray) -> closed_forms.Student:
         if len(arrays) == 2:
-            return formula(data._of(dataset.isel(dict.fromkeys(data.target_dims, 0))).moments(), *arrays, **options)
+            return formula(
+                data._of(dataset.isel(dict.fromkeys(data.target_dims, 0))).moments(),
+                *arrays,
+                **options,
+            )
         parts = formula(sample_moments(*arrays[2:]), *arrays[:2], **options)
         shape = np.broadcast_shapes(parts[0].shape, arrays[1].shape[:-2])
         return tuple(np.broadcast_to(part, shape) for part in parts)  # type: ignore[return-value]
 
-    core = {"observed": ["predictor"], "noise": ["predictor", "other_predictor"], "x": ["model", "predictor"], "y": ["model"]}
+    core = {
+        "observed": ["predictor"],
+        "noise": ["predictor", "other_predictor"],
+        "x": ["model", "predictor"],
+        "y": ["model"],
+    }
     names = [name for name in core if name in dataset]
     labelled = xr.apply_ufunc(
         cells,
-        *(dataset[n].chunk(dict.fromkeys(core[n], -1)) if dataset[n].chunks else dataset[n] for n in names),
+        *(
+            dataset[n].chunk(dict.fromkeys(core[n], -1)) if dataset[n].chunks else dataset[n]
+            for n in names
+        ),
         input_core_dims=[core[name] for name in names],
         output_core_dims=[[], [], []],
         dask="parallelized",
@@ -103,26 +124,42 @@ def _exact(data: ConstraintData, seed: int | None) -> Parts:
     if np.isnan(closed_forms.noiseless(*problem)).any():
         raise _unusable(data, "exact")
     centre, scale, df = closed_forms.reference_posterior(*problem)
-    return xr.Dataset({"centre": ("component", centre), "scale": ("component", scale), "df": df}), _line_details(data)
+    return xr.Dataset(
+        {"centre": ("component", centre), "scale": ("component", scale), "df": df}
+    ), _line_details(data)
 
 
-def _climwip(data: ConstraintData, seed: int | None, performance: float | None = None, independence: float = 0.5) -> Parts:
+def _climwip(
+    data: ConstraintData,
+    seed: int | None,
+    performance: float | None = None,
+    independence: float = 0.5,
+) -> Parts:
     x, y = data._points("climwip")
     weights, radius = weighting.climwip(x, y, data.observed, performance, independence)
-    details = {"performance": radius, "weights": dict(zip(data.models, weights.tolist(), strict=True))}
+    details = {
+        "performance": radius,
+        "weights": dict(zip(data.models, weights.tolist(), strict=True)),
+    }
     return xr.Dataset({"values": ("draw", y), "weights": ("draw", weights)}), details
 
 
 def _bootstrap(data: ConstraintData, seed: int | None, draws: int = 20_000) -> Parts:
     seed = resolve_seed(seed)
-    values = weighting.bootstrap(*data._points("bootstrap"), data.observed, data.noise, draws, stream(seed, "bootstrap"))
-    return xr.Dataset({"values": ("draw", values), "weights": ("draw", np.ones(draws))}), {"seed": seed}
+    values = weighting.bootstrap(
+        *data._points("bootstrap"), data.observed, data.noise, draws, stream(seed, "bootstrap")
+    )
+    return xr.Dataset({"values": ("draw", values), "weights": ("draw", np.ones(draws))}), {
+        "seed": seed
+    }
 
 
 def _warn_of_extrapolation(data: ConstraintData) -> None:
     moments = data.moments()
     spread = np.sqrt(np.diag(moments.covariance)[:-1] + np.diag(data.noise))
-    for name, distance in zip(data.predictors, (data.observed - moments.mean[:-1]) / spread, strict=True):
+    for name, distance in zip(
+        data.predictors, (data.observed - moments.mean[:-1]) / spread, strict=True
+    ):
         if abs(distance) > 4:
             notify(
                 f"The observed {name} is {abs(distance):.0f} standard deviations from the models' "
@@ -130,7 +167,9 @@ def _warn_of_extrapolation(data: ConstraintData) -> None:
             )
 
 
-def constrain(data: ConstraintData, method: str = "bayes", *, seed: int | None = None, **options: Any) -> Constraint:
+def constrain(
+    data: ConstraintData, method: str = "bayes", *, seed: int | None = None, **options: Any
+) -> Constraint:
     """Constrain Y by one method.
 
     | `method` | What it is | Options |
@@ -160,7 +199,9 @@ def constrain(data: ConstraintData, method: str = "bayes", *, seed: int | None =
         from bayes_oc.constraints.hec import HEC
 
         family = ClimLoco if method == "bayes" else HEC
-        own = {n: options.pop(n) for n in list(options) if n in inspect.signature(family).parameters}
+        own = {
+            n: options.pop(n) for n in list(options) if n in inspect.signature(family).parameters
+        }
         return family(data, **own).fit(seed, **options)
     if method in _BROADCASTING:
         estimate, details = _formula(data, method, options)
@@ -188,12 +229,20 @@ class MethodComparison(TableResult):
 
 
 def compare_methods(
-    data: ConstraintData, methods: Sequence[str] | None = None, *, level: float = 0.9, seed: int | None = None
+    data: ConstraintData,
+    methods: Sequence[str] | None = None,
+    *,
+    level: float = 0.9,
+    seed: int | None = None,
 ) -> MethodComparison:
     """Constrain Y by several methods; by default by all that the data allow and that need no MCMC."""
     data._single("compare_methods")
     if methods is None:
-        methods = ["unconstrained", "noiseless", "hec", "cox", "climloco", "exact"] if data.n_models else ["hec"]
+        methods = (
+            ["unconstrained", "noiseless", "hec", "cox", "climloco", "exact"]
+            if data.n_models
+            else ["hec"]
+        )
         methods += ["bootstrap", "climwip"] if data.models else []
     rows = {method: constrain(data, method, seed=seed).to_dict(level) for method in methods}
     table = pd.DataFrame(rows).T.rename_axis("method")

@@ -56,7 +56,9 @@ class Constraint(Result, DelegatedEstimate):
         if "values" in parts:
             return SampleEstimate(parts["values"], parts["weights"], self.units)
         if "component" in parts.dims:
-            return MixtureEstimate(parts["centre"].values, parts["scale"].values, float(parts["df"]), self.units)
+            return MixtureEstimate(
+                parts["centre"].values, parts["scale"].values, float(parts["df"]), self.units
+            )
         return StudentEstimate(parts["centre"], parts["scale"], parts["df"], self.units)
 
     def summary(self, level: float = 0.9) -> pd.DataFrame:
@@ -65,15 +67,20 @@ class Constraint(Result, DelegatedEstimate):
             return xr.Dataset(self.to_dict(level)).to_dataframe()
         return pd.DataFrame(self.to_dict(level), index=[self.data.target])
 
-    def plot(self, ax: "Axes | None" = None, level: float = 0.9, predictor: str | None = None) -> "Axes":
+    def plot(
+        self, ax: "Axes | None" = None, level: float = 0.9, predictor: str | None = None
+    ) -> "Axes":
         """The models, the regression, the observation, and Y's density before and after."""
         return draw_figure("plot_constraint", self, level=level, predictor=predictor, ax=ax)
 
     def _headline(self) -> str:
+        return self._sentence(0.9)
+
+    def _sentence(self, level: float) -> str:
         data = self.data
         source = f"{data.n_models} models" if data.n_models else "published moments"
         given = "" if self.method == "unconstrained" else f", given {listed(data.predictors)}"
-        return f"{data.target}: {self.describe()}{given} ({self.method}, {source})."
+        return f"{data.target}: {self.describe(level)}{given} ({self.method}, {source})."
 
     def __repr__(self) -> str:
         # A table of many targets would compute what may be lazy.
@@ -103,7 +110,9 @@ class ConstraintFit(Fit, Constraint):
 
         settings = self._settings
         if settings["extensions"] or settings["model"] != settings["family"]:
-            raise InputError("This model was extended: use pm.sample_posterior_predictive on your own.")
+            raise InputError(
+                "This model was extended: use pm.sample_posterior_predictive on your own."
+            )
         family = HEC if settings["family"] == "HEC" else ClimLoco
         model = family(self.data, priors=self.priors, **settings["options"])
         return model._predictive(self.posterior, draws, self.seed if seed is None else seed)
@@ -112,14 +121,27 @@ class ConstraintFit(Fit, Constraint):
         return {self.data.target: self.posterior["prediction"].assign_attrs(units=self.units)}
 
     def _summarised(self) -> Quantities:
-        shown = ("real_x", "intercept", "slope", "shrunk_slope", "shrinkage", "sigma", "tails", "family_correlation")
+        shown = (
+            "real_x",
+            "intercept",
+            "slope",
+            "shrunk_slope",
+            "shrinkage",
+            "sigma",
+            "tails",
+            "family_correlation",
+        )
         return self._quoted() | {n: self.posterior[n] for n in shown if n in self.posterior}
 
     def _closed_form(self) -> tuple[dict[str, tuple[xr.DataArray, Estimate]], str]:
         data, settings = self.data, self._settings
         options = dict(settings["options"])
         ddof = options.pop("ddof", None)
-        if used := [name for name, value in options.items() if value not in (None, False, "normal", "identity")]:
+        if used := [
+            name
+            for name, value in options.items()
+            if value not in (None, False, "normal", "identity")
+        ]:
             raise InputError(f"There is no closed form with the option {used[0]}.")
         problem = data.moments(), data.observed, data.noise
         exact: Estimate
@@ -128,13 +150,17 @@ class ConstraintFit(Fit, Constraint):
         else:
             centres, scales, df = closed_forms.reference_posterior(*problem)
             exact, priors = MixtureEstimate(centres, scales, float(df)), '"reference"'
-        note = "" if settings["conjugate"] else (
-            f"The closed form is for the {priors} priors, so the gaps include the effect of this fit's."
+        note = (
+            ""
+            if settings["conjugate"]
+            else (
+                f"The closed form is for the {priors} priors, so the gaps include the effect of this fit's."
+            )
         )
         return {data.target: (self.posterior["prediction"], exact)}, note
 
     def _headline(self) -> str:
-        return f"{Constraint._headline(self)} {self.diagnostics!r}"
+        return f"{self._sentence(0.9)} {self.diagnostics!r}"
 
 
 class PredictiveCheck(TableResult):
@@ -143,14 +169,20 @@ class PredictiveCheck(TableResult):
     _kind = "predictive check"
 
     @classmethod
-    def _from(cls, stage: str, replicas: xr.Dataset, statistics: dict[str, tuple[float, np.ndarray]]) -> "PredictiveCheck":
+    def _from(
+        cls, stage: str, replicas: xr.Dataset, statistics: dict[str, tuple[float, np.ndarray]]
+    ) -> "PredictiveCheck":
         rows = {
             name: (seen, *np.quantile(drawn, [0.05, 0.5, 0.95]), np.mean(drawn >= seen))
             for name, (seen, drawn) in statistics.items()
         }
-        table = pd.DataFrame.from_dict(rows, orient="index", columns=["data", "lower", "median", "upper", "p_value"])
+        table = pd.DataFrame.from_dict(
+            rows, orient="index", columns=["data", "lower", "median", "upper", "p_value"]
+        )
         drawn = xr.Dataset({"value": (("statistic", "draw"), [x for _, x in statistics.values()])})
-        return cls._of(table.rename_axis("statistic"), {"replicas": replicas, "statistics": drawn}, stage=stage)
+        return cls._of(
+            table.rename_axis("statistic"), {"replicas": replicas, "statistics": drawn}, stage=stage
+        )
 
     @property
     def replicas(self) -> xr.Dataset:

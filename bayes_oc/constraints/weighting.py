@@ -54,7 +54,9 @@ def climwip(
     return _weights(x / scale, observed / scale, np.array([radius]), independence)[0], radius
 
 
-def bootstrap(x: Array, y: Array, observed: Array, noise: Array, draws: int, rng: np.random.Generator) -> Array:
+def bootstrap(
+    x: Array, y: Array, observed: Array, noise: Array, draws: int, rng: np.random.Generator
+) -> Array:
     """A draw of Y from the noisy regression on each resample of the models.
 
     A resample with too few different models to leave a residual is drawn again.

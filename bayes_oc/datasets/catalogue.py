@@ -110,6 +110,13 @@ def matching(*patterns: str) -> list[str]:
     return [name for name in _addresses() if any(fnmatchcase(name, p) for p in patterns)]
 
 
+def origins(names: list[str]) -> list[str]:
+    """The repositories that these files come from."""
+    return sorted(
+        {"github.com/" + "/".join(_addresses()[name][1].split("/")[3:5]) for name in names}
+    )
+
+
 def credit(name: str) -> dict[str, str]:
     return {"source": SOURCES[name].description, "credit": SOURCES[name].credit}
 

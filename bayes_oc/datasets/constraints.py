@@ -16,7 +16,9 @@ _SEASONAL, _FUTURE = "seasonal snow-albedo sensitivity", "climate-change snow-al
 
 
 def _credited(data: ConstraintData, attrs: dict[str, str], units: Sequence[str]) -> ConstraintData:
-    dataset = data._dataset.assign_attrs(attrs).assign_coords(predictor_units=("predictor", list(units)))
+    dataset = data._dataset.assign_attrs(attrs).assign_coords(
+        predictor_units=("predictor", list(units))
+    )
     return ConstraintData._of(dataset)
 
 
@@ -36,7 +38,10 @@ def snow_albedo_moments() -> ConstraintData:
         target=_FUTURE,
         units="%/K",
     )
-    attrs = {"source": "Snow-albedo moments", "credit": "Bowman et al. 2018, doi:10.1029/2018GL080082"}
+    attrs = {
+        "source": "Snow-albedo moments",
+        "credit": "Bowman et al. 2018, doi:10.1029/2018GL080082",
+    }
     return _credited(data, attrs, ["%/K"])
 
 
@@ -44,7 +49,9 @@ def snow_albedo() -> ConstraintData:
     """The 25 CMIP5 models of Qu and Hall (2014), with Bowman et al.'s observation."""
     with xr.open_dataset(fetch("qu-hall2014/snow_albedo_feedback.nc")) as source:
         names = source.attrs["AR5_model_names"].split(":")[0].split(",")
-        x, y = (source[f"feedback_{kind}_AR5"].values for kind in ("seasonal_cycle", "climate_change"))
+        x, y = (
+            source[f"feedback_{kind}_AR5"].values for kind in ("seasonal_cycle", "climate_change")
+        )
     target = xr.DataArray(y, dims="model", name=_FUTURE)
     data = ConstraintData({_SEASONAL: x}, target, -0.87, 0.04, models=names, units="%/K")
     return _credited(data, credit("snow_albedo"), ["%/K"])
@@ -69,7 +76,9 @@ def cropper2023(predictor: str = "rv_cox") -> ConstraintData:
 
 def portmann2025() -> ConstraintData:
     """Warming in 2081-2100 under SSP2-4.5, against the 2015-2024 mean and the 1970-2014 trend."""
-    values, names, times = (np.load(fetch(f"portmann2025/{n}.npy")) for n in ("data", "name_models", "times"))
+    values, names, times = (
+        np.load(fetch(f"portmann2025/{n}.npy")) for n in ("data", "name_models", "times")
+    )
     coords = {"model": names, "year": times.astype(int) + 1970}
     runs = series.anomaly(xr.DataArray(values, coords, attrs={"units": "°C"}), (1850, 1900))
     path = fetch("portmann2025/HadCRUT.5.0.2.0.analysis.ensemble_series.global.annual.nc")

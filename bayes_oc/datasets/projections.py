@@ -17,7 +17,12 @@ from bayes_oc.io.observations import read_observations
 from bayes_oc.series import Period
 
 CMIP5_SCENARIOS = {"rcp45": "RCP4.5", "rcp85": "RCP8.5"}
-CMIP6_SCENARIOS = {"ssp126": "SSP1-2.6", "ssp245": "SSP2-4.5", "ssp370": "SSP3-7.0", "ssp585": "SSP5-8.5"}
+CMIP6_SCENARIOS = {
+    "ssp126": "SSP1-2.6",
+    "ssp245": "SSP2-4.5",
+    "ssp370": "SSP3-7.0",
+    "ssp585": "SSP5-8.5",
+}
 _YEARS = np.arange(1850, 2101)
 _FAMILIES = {
     "UM": ("ACCESS", "HadGEM", "UKESM"),
@@ -70,8 +75,14 @@ def cmip5(scenario: str = "rcp45", models: Sequence[str] | str | None = None) ->
     names = ensembles.choose(map(str, data[scenario]["tas"]), wanted)
     variables = {}
     for name, variable in (("temperature", "tas"), ("flux", "toa")):
-        variables[name] = (("model", "year"), _stack(data, ("historical", scenario), variable, names))
-        variables[f"abrupt_{name}"] = (("model", "abrupt_year"), _stack(data, ["abrupt4xCO2"], variable, names))
+        variables[name] = (
+            ("model", "year"),
+            _stack(data, ("historical", scenario), variable, names),
+        )
+        variables[f"abrupt_{name}"] = (
+            ("model", "abrupt_year"),
+            _stack(data, ["abrupt4xCO2"], variable, names),
+        )
     runs = xr.Dataset(variables, {"model": names, "year": _YEARS, "abrupt_year": np.arange(1, 151)})
     attrs = {"name": "CMIP5", "scenario": CMIP5_SCENARIOS[scenario], **credit("cmip5")}
     return ensembles.with_forcing(runs, forcing(scenario)).assign_attrs(attrs)
@@ -94,7 +105,9 @@ def _cmip6_files() -> dict[tuple[str, str], str]:
 def cmip6_families() -> dict[str, str]:
     """Each CMIP6 model's family: its line of atmosphere models, or else its centre (model-labelled)."""
     return {
-        model: next((f for f, starts in _FAMILIES.items() if model.startswith(starts)), model.split("-")[0])
+        model: next(
+            (f for f, starts in _FAMILIES.items() if model.startswith(starts)), model.split("-")[0]
+        )
         for model in sorted({model for model, _ in _cmip6_files()}, key=str.casefold)
     }
 
@@ -106,7 +119,11 @@ def cmip6(scenario: str = "ssp245", models: Sequence[str] | str | None = None) -
     of each family: the first in the alphabet that ran all four scenarios. Runs end in 2100,
     abrupt-4xCO2 runs after 150 years, and historical runs in 2014.
     """
-    scenario, files, families = _scenario(scenario, CMIP6_SCENARIOS), _cmip6_files(), cmip6_families()
+    scenario, files, families = (
+        _scenario(scenario, CMIP6_SCENARIOS),
+        _cmip6_files(),
+        cmip6_families(),
+    )
     if models is None:
         complete = [m for m in families if all((m, other) in files for other in CMIP6_SCENARIOS)]
         models = sorted({families[m]: m for m in reversed(complete)}.values(), key=str.casefold)

@@ -84,7 +84,9 @@ def _mode(
         return penalty - value.sum(), -slopes
 
     start = np.r_[log_phi.ravel(), nu / _NU_STEP]
-    return unpack(minimize(objective, start, jac=True, method="L-BFGS-B", options={"maxiter": 150}).x)
+    return unpack(
+        minimize(objective, start, jac=True, method="L-BFGS-B", options={"maxiter": 150}).x
+    )
 
 
 def approximate(timeline: Timeline, years: int, ordered: bool) -> Approximation:
@@ -98,7 +100,9 @@ def approximate(timeline: Timeline, years: int, ordered: bool) -> Approximation:
     curvature = clip_eigenvalues(timeline.curvature(log_phi, nu)[1], 0.5)
     slope = timeline.with_gradient(log_phi, nu)[1] + np.einsum("mij,mj->mi", curvature, log_phi)
     likelihood = Quadratic(log_phi, curvature, slope)
-    return Approximation(likelihood, _drift(timeline, log_phi, years), mu, covariance, nu, max(0.01, nu.std()))
+    return Approximation(
+        likelihood, _drift(timeline, log_phi, years), mu, covariance, nu, max(0.01, nu.std())
+    )
 
 
 def refine(timeline: Timeline, log_phi: Array, nu: Array, covariance: Array) -> Approximation:
@@ -108,18 +112,24 @@ def refine(timeline: Timeline, log_phi: Array, nu: Array, covariance: Array) -> 
     centre, curvature = log_phi[some].mean(0), clip_eigenvalues(np.mean(hessians, axis=0), 0.5)
     slope = np.mean(gradients, axis=0) + np.einsum("mij,mj->mi", curvature, centre)
     values, vectors = np.linalg.eigh(covariance)
-    logarithms, axes = np.linalg.eigh(((vectors * np.log(values)[:, None]) @ vectors.swapaxes(1, 2)).mean(0))
+    logarithms, axes = np.linalg.eigh(
+        ((vectors * np.log(values)[:, None]) @ vectors.swapaxes(1, 2)).mean(0)
+    )
     # nu's likelihood is tied to the parameters, so it is taken at a draw and not at their mean.
     drift = _drift(timeline, log_phi[-1], nu.shape[1])
     typical = (axes * np.exp(logarithms)) @ axes.T
-    return Approximation(Quadratic(centre, curvature, slope), drift, centre.mean(0), typical, nu[-1], nu.std())
+    return Approximation(
+        Quadratic(centre, curvature, slope), drift, centre.mean(0), typical, nu[-1], nu.std()
+    )
 
 
 def approximate_real_world(
     timeline: Timeline, ensemble: Approximation, kappa: float, ordered: bool
 ) -> Quadratic:
     nu = ensemble.nu[None, : len(timeline.drivers)]
-    problem = RealWorld(timeline, ensemble.mu[None], kappa**2 * ensemble.covariance[None], nu, ordered)
+    problem = RealWorld(
+        timeline, ensemble.mu[None], kappa**2 * ensemble.covariance[None], nu, ordered
+    )
     curvature, _, positions = tune(problem, np.random.default_rng(0))
     centre = positions.mean(0)
     slope = timeline.with_gradient(positions, nu)[1].mean(0) + curvature @ centre

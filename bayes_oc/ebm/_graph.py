@@ -70,7 +70,9 @@ class _Conditional(Transform):
 def _normal_logp(value: Any, mu: Any, covariance: Any) -> Any:
     precision, log_det = invert(covariance.reshape((13, 13)))
     deviation = value - mu
-    return -(((deviation @ precision) * deviation).sum(-1) + log_det[0] + 13 * np.log(2 * np.pi)) / 2
+    return (
+        -(((deviation @ precision) * deviation).sum(-1) + log_det[0] + 13 * np.log(2 * np.pi)) / 2
+    )
 
 
 def _normal_draw(mu: Any, covariance: Any, rng: Any = None, size: Any = None) -> Any:

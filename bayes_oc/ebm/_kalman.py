@@ -66,9 +66,7 @@ def _update(
 
 
 @inlined
-def _undo_update(
-    mean: Any, cov: Any, d_mean: Any, d_cov: Any, h: Any, tape: Array, at: int
-) -> Any:
+def _undo_update(mean: Any, cov: Any, d_mean: Any, d_cov: Any, h: Any, tape: Array, at: int) -> Any:
     """The state and its derivatives from before an update, and the derivative by `h`."""
     cross, precision, error = load(tape, at, 5), load(tape, at + 5, 1), load(tape, at + 6, 1)
     gain, scaled = cross * precision, error * precision

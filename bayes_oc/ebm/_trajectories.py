@@ -10,7 +10,9 @@ from bayes_oc.ebm._timeline import Run
 
 Array = NDArray[Any]
 _DRAWS_AT_ONCE = 1000
-_UNPACK = np.array([[max(i, j) * (max(i, j) + 1) // 2 + min(i, j) for j in range(5)] for i in range(5)])
+_UNPACK = np.array(
+    [[max(i, j) * (max(i, j) + 1) // 2 + min(i, j) for j in range(5)] for i in range(5)]
+)
 
 
 def _times(matrices: Array, vectors: Array) -> Array:

@@ -39,7 +39,9 @@ def _predict(log_phi: np.ndarray, runs: xr.Dataset, rng: np.random.Generator) ->
     run = Run(doublings, np.zeros_like(doublings), runs["temperature"].values)
     temperature, flux = simulate(_padded(log_phi), run, rng)
     dims = ("draw", "year")
-    return xr.Dataset({"temperature": (dims, temperature), "flux": (dims, flux)}, {"year": runs["year"]})
+    return xr.Dataset(
+        {"temperature": (dims, temperature), "flux": (dims, flux)}, {"year": runs["year"]}
+    )
 
 
 class MaximumLikelihood(Result):
@@ -96,7 +98,9 @@ class AbruptFit(Fit):
     def plot(self, ax: "Axes | None" = None, level: float = 0.9) -> "Axes":
         """The predicted scenario against the climate model's own run."""
         run = self._input("ensemble")["temperature"].squeeze("model")
-        return draw_figure("plot_prediction", self.predict()["temperature"], run, level=level, ax=ax)
+        return draw_figure(
+            "plot_prediction", self.predict()["temperature"], run, level=level, ax=ax
+        )
 
     def _quoted(self) -> Quantities:
         log_phi = stacked(self.posterior["log_phi"])

@@ -139,9 +139,14 @@ class EnsembleFit(Fit):
     def _parameters(self) -> Quantities:
         posterior = self.posterior
         rows, columns = np.tril_indices(13)
-        labels = [f"{physics.PARAMETERS[i]}, {physics.PARAMETERS[j]}" for i, j in zip(rows, columns, strict=True)]
+        labels = [
+            f"{physics.PARAMETERS[i]}, {physics.PARAMETERS[j]}"
+            for i, j in zip(rows, columns, strict=True)
+        ]
         triangle = xr.DataArray(
-            posterior["covariance"].values[..., rows, columns], {"pair": labels}, ("chain", "draw", "pair")
+            posterior["covariance"].values[..., rows, columns],
+            {"pair": labels},
+            ("chain", "draw", "pair"),
         )
         return super()._parameters() | {"covariance": triangle}
 

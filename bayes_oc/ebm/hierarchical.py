@@ -50,7 +50,11 @@ class HierarchicalEBM(BayesianModel[Any]):
         priors: Priors for `mu`, `covariance` and `sigma_nu`, or one of "flat", "lkj" and "wide".
     """
 
-    _sampler_defaults: ClassVar[dict[str, Any]] = {"draws": 1250, "tune": 300, "target_accept": 0.85}
+    _sampler_defaults: ClassVar[dict[str, Any]] = {
+        "draws": 1250,
+        "tune": 300,
+        "target_accept": 0.85,
+    }
 
     def __init__(
         self,
@@ -105,7 +109,9 @@ class HierarchicalEBM(BayesianModel[Any]):
     def _inputs(self) -> dict[str, xr.Dataset]:
         return {"ensemble": self.ensemble}
 
-    def _sample(self, options: SamplerOptions, earlier: xr.Dataset | None) -> tuple[xr.Dataset, xr.Dataset]:
+    def _sample(
+        self, options: SamplerOptions, earlier: xr.Dataset | None
+    ) -> tuple[xr.Dataset, xr.Dataset]:
         """A short pilot run first improves the sampler's coordinates; the posterior is the same."""
         if self._extensions():
             return super()._sample(options, None)
@@ -143,7 +149,9 @@ class HierarchicalEBM(BayesianModel[Any]):
             model.add_coord("world", ["real"])
             wider = np.float64(self.kappa**2) * covariance
             real = _graph.exchangeable("real_log_phi", mu, wider, near, "world")
-            total += _graph.log_likelihood("observed", observed, real, nu[: len(observed.drivers)])[0]
+            total += _graph.log_likelihood("observed", observed, real, nu[: len(observed.drivers)])[
+                0
+            ]
             if self.ordered:
                 _graph.keep_ordered("real_ordering", real)
         pm.Deterministic("log_likelihood", total)
@@ -167,7 +175,7 @@ class HierarchicalEBM(BayesianModel[Any]):
             ("parameter", "other_parameter"),
             covariance.MatrixLogarithm(axes, logarithm, 0.3),
         )
-        sigma_nu = variable("sigma_nu", self._priors["sigma_nu"])
+        sigma_nu = variable("sigma_nu", self._priors["sigma_nu"], positive=True)
         drift = ConditionalDrift(start.drift)
         nu = pm.Normal("nu", 0, sigma_nu, default_transform=drift, shape=len(start.nu), dims="year")
         model.set_initval(sigma_nu, start.sigma_nu)
@@ -184,10 +192,16 @@ class HierarchicalEBM(BayesianModel[Any]):
         return fit._constrain(self.observations, self.kappa, None)
 
     def _data(self) -> dict[str, xr.Dataset]:
-        return self._inputs() | ({} if self.observations is None else {"observations": self.observations})
+        return self._inputs() | (
+            {} if self.observations is None else {"observations": self.observations}
+        )
 
     def _split(self) -> tuple[Self, dict[str, Any]]:
-        return (self, {}) if self.joint or self.kappa == 1 else (self._replace(kappa=1.0), {"kappa": self.kappa})
+        return (
+            (self, {})
+            if self.joint or self.kappa == 1
+            else (self._replace(kappa=1.0), {"kappa": self.kappa})
+        )
 
     def _vary(self, fit: Projection, changes: dict[str, Any]) -> Projection:
         return fit.constrain(fit.observations, **changes)
@@ -226,7 +240,9 @@ class HierarchicalEBM(BayesianModel[Any]):
             return self._replace(ensemble=ensemble), truth
 
         if not self.joint:
-            real = physics.draw_parameters(mu[None], self.kappa**2 * sigma[None], self.ordered, rng)[0]
+            real = physics.draw_parameters(
+                mu[None], self.kappa**2 * sigma[None], self.ordered, rng
+            )[0]
         warming = simulate(real[None], run, rng, nu)[0][0]
         observations = self.observations.copy(deep=True)
         past = observations.sizes["year"]

@@ -72,4 +72,6 @@ def draw_parameters(mu: Array, covariance: Array, ordered: bool, rng: np.random.
 
 def clip_eigenvalues(matrices: Array, least: float) -> Array:
     values, vectors = np.linalg.eigh(matrices)
-    return np.asarray((vectors * np.maximum(values, least)[..., None, :]) @ vectors.swapaxes(-1, -2))
+    return np.asarray(
+        (vectors * np.maximum(values, least)[..., None, :]) @ vectors.swapaxes(-1, -2)
+    )

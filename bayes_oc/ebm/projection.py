@@ -11,7 +11,7 @@ from bayes_oc.ebm import physics
 from bayes_oc.ebm._trajectories import simulate
 from bayes_oc.ebm.data import observed_run, scenario_run
 from bayes_oc.ebm.fit import CELSIUS, EnsembleFit, stacked, unstacked
-from bayes_oc.errors import InputError, check_level
+from bayes_oc.errors import InputError, check_level, listed, notify
 from bayes_oc.inference.estimate import Interval, SampleEstimate, StudentEstimate
 from bayes_oc.inference.model import Quantities
 from bayes_oc.inference.options import stream
@@ -91,7 +91,9 @@ class Projection(EnsembleFit):
         """The central credible interval of warming in a year or a period."""
         return self.warming(when, baseline).interval(level)
 
-    def exceedance(self, threshold: float, when: When = None, baseline: Period | None = None) -> float:
+    def exceedance(
+        self, threshold: float, when: When = None, baseline: Period | None = None
+    ) -> float:
         """The probability that warming in a year or a period is above `threshold`."""
         return float(self.warming(when, baseline).exceedance(threshold))
 
@@ -189,11 +191,14 @@ class Projection(EnsembleFit):
         return super()._diagnose(known)
 
     def _headline(self) -> str:
+        return f"{self._sentence(0.9)} {self.diagnostics!r}"
+
+    def _sentence(self, level: float) -> str:
         name = self.observations.attrs.get("name", "the observations")
         return (
             f"Warming in {self._last_year} above {self._baseline_words()} is "
-            f"{self.warming().describe()}, from {self._description()} and {name} "
-            f"to {int(self.observations['year'][-1])}. {self.diagnostics!r}"
+            f"{self.warming().describe(level)}, from {self._description()} and {name} "
+            f"to {int(self.observations['year'][-1])}."
         )
 
 
@@ -207,13 +212,15 @@ def anomaly_method(
 
     `temperature` is (model, year), on any baseline. The result is normal with the models' mean and
     standard deviation, for every year or, with `when`, for one year or period. `reference` is by
-    default the observations' baseline, as in Sansom et al.; AR5 used 1986-2005.
+    default 1850-1900, as in Sansom et al., or from the first year of the data; AR5 used 1986-2005.
     """
     if reference is None:
-        first = int(observations["year"][0])
-        reference = tuple(observations.attrs.get("baseline", (first, first + 50)))
+        first = max(1850, int(observations["year"][0]), int(temperature["year"][0]))
+        reference = (first, max(1900, first + 19))
     observed = series.period_mean(observations["temperature"], reference).item()
     runs = series.anomaly(temperature, reference) + observed
+    if len(lacking := runs["model"].values[runs.count("year").values == 0]):
+        notify(f"Left out, with no data in {reference[0]}-{reference[1]}: {listed(lacking)}.")
     if when is not None:
         runs = series.period_mean(runs, when if isinstance(when, tuple) else (when, when))
     runs = runs.where(runs.count("model") > 1)

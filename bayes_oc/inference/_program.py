@@ -64,7 +64,11 @@ class Program:
         """nutpie's compiled model, in which traced variable i is named `traced{i}`."""
         for known in _compiled_programs:
             if known._same_as(self):
-                return known._compiled.with_data(numbers=self.numbers) if len(self.numbers) else known._compiled
+                return (
+                    known._compiled.with_data(numbers=self.numbers)
+                    if len(self.numbers)
+                    else known._compiled
+                )
         with pm.Model(model=None) as flat:
             inputs = {
                 self.position: pm.Flat("position", shape=self.position.type.shape),

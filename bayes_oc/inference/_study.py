@@ -26,13 +26,21 @@ def check_model(model: Any) -> BayesianModel[Any]:
 def identity(model: BayesianModel[Any]) -> Any:
     """Everything that decides a model's posterior, the code of a user's subclass included."""
     code = [
-        hashlib.sha256(repr((f.__code__.co_code, f.__code__.co_names, _constants(f.__code__))).encode()).hexdigest()
+        hashlib.sha256(
+            repr((f.__code__.co_code, f.__code__.co_names, _constants(f.__code__))).encode()
+        ).hexdigest()
         for cls in type(model).__mro__
         if not cls.__module__.startswith(("bayes_oc.", "builtins", "typing"))
         for f in vars(cls).values()
         if inspect.isfunction(f)
     ]
-    return [type(model).__qualname__, code, model._options(), model.priors, fingerprint(model._data())]
+    return [
+        type(model).__qualname__,
+        code,
+        model._options(),
+        model.priors,
+        fingerprint(model._data()),
+    ]
 
 
 def _constants(code: Any) -> list[Any]:
@@ -61,17 +69,31 @@ class Study:
             self.seed = 0 if self.seed is None else self.seed
         self.seed = resolve_seed(self.seed)
 
-    def task(self, function: Callable[..., xr.Dataset], model: BayesianModel[Any], seed: int, *more: Any) -> Task:
+    def task(
+        self, function: Callable[..., xr.Dataset], model: BayesianModel[Any], seed: int, *more: Any
+    ) -> Task:
         """`function(model, seed, options, *more)`."""
         checked = dataclasses.asdict(model._sampler_options(seed, self.options))
-        settings = {name: value for name, value in checked.items() if name not in ("cores", "progressbar")}
-        options = {"cores": None if self.executor == "serial" else 1, **self.options, "progressbar": False}
+        settings = {
+            name: value for name, value in checked.items() if name not in ("cores", "progressbar")
+        }
+        options = {
+            "cores": None if self.executor == "serial" else 1,
+            **self.options,
+            "progressbar": False,
+        }
         return Task(function, (model, seed, options, *more), [identity(model), settings, more])
 
-    def run(self, description: str, tasks: Mapping[str, Task]) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
+    def run(
+        self, description: str, tasks: Mapping[str, Task]
+    ) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
         """The results, and the settings that a `StudyResult` keeps."""
-        results, failures = run_tasks(description, tasks, self.executor, self.store, self.progressbar)
-        unconverged = {name: x.attrs["problems"] for name, x in results.items() if x.attrs.get("problems")}
+        results, failures = run_tasks(
+            description, tasks, self.executor, self.store, self.progressbar
+        )
+        unconverged = {
+            name: x.attrs["problems"] for name, x in results.items() if x.attrs.get("problems")
+        }
         if unconverged:
             warnings.warn(
                 f"{len(unconverged)} of {len(tasks)} fits have not converged: {listed(unconverged, 5)}. "
@@ -79,7 +101,12 @@ class Study:
                 ConvergenceWarning,
                 stacklevel=3,
             )
-        return results, {"seed": self.seed, "failures": failures, "unconverged": unconverged, "sampler": self.options}
+        return results, {
+            "seed": self.seed,
+            "failures": failures,
+            "unconverged": unconverged,
+            "sampler": self.options,
+        }
 
 
 class StudyResult(TableResult):

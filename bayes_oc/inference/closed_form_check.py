@@ -45,7 +45,9 @@ def _compare(draws: xr.DataArray, exact: Estimate) -> dict[str, tuple[float, flo
     return rows
 
 
-def check_closed_form(fit: Fit, against: Estimate | None = None, tolerance: float = 4.0) -> ClosedFormCheck:
+def check_closed_form(
+    fit: Fit, against: Estimate | None = None, tolerance: float = 4.0
+) -> ClosedFormCheck:
     """Compare the mean, spread and quantiles of a posterior with its closed form.
 
     Args:
@@ -61,8 +63,14 @@ def check_closed_form(fit: Fit, against: Estimate | None = None, tolerance: floa
         name, draws = next(iter(fit._quoted().items()))
         pairs, note = {name: (draws, against)}, ""
     rows = [
-        (name, label, *numbers) for name, pair in pairs.items() for label, numbers in _compare(*pair).items()
+        (name, label, *numbers)
+        for name, pair in pairs.items()
+        for label, numbers in _compare(*pair).items()
     ]
-    table = pd.DataFrame(rows, columns=["quantity", "statistic", "posterior", "closed_form", "mcse"])
+    table = pd.DataFrame(
+        rows, columns=["quantity", "statistic", "posterior", "closed_form", "mcse"]
+    )
     table["gap"] = (table["posterior"] - table["closed_form"]) / table["mcse"]
-    return ClosedFormCheck._of(table.set_index(["quantity", "statistic"]), tolerance=tolerance, note=note)
+    return ClosedFormCheck._of(
+        table.set_index(["quantity", "statistic"]), tolerance=tolerance, note=note
+    )

@@ -33,7 +33,11 @@ class PriorComparison(StudyResult):
         quantity = quantity or table.index[0][0]
         if quantity not in settings["units"]:
             raise unknown("quantity", quantity, settings["units"])
-        labels = {"target": quantity, "units": settings["units"][quantity], "level": settings["level"]}
+        labels = {
+            "target": quantity,
+            "units": settings["units"][quantity],
+            "level": settings["level"],
+        }
         return draw_figure("plot_intervals", table.loc[quantity], ax=ax, **labels)
 
     def _headline(self) -> str:
@@ -46,13 +50,17 @@ class PriorComparison(StudyResult):
         )
 
 
-def _fit_variants(model: BayesianModel[Any], seed: int, options: dict[str, Any], variants: list[Any]) -> xr.Dataset:
+def _fit_variants(
+    model: BayesianModel[Any], seed: int, options: dict[str, Any], variants: list[Any]
+) -> xr.Dataset:
     """Draws (variant, quantity, draw) of what users quote, from one fit and its quick variations."""
     fit = model.fit(seed, **options)
     fits = [model._vary(fit, changes) if changes else fit for changes in variants]
     units, draws = {}, []
     for variant in fits:
-        parts = [(*flatten(name, x), x.attrs.get("units", "")) for name, x in variant._quoted().items()]
+        parts = [
+            (*flatten(name, x), x.attrs.get("units", "")) for name, x in variant._quoted().items()
+        ]
         units = {label: unit for labels, _, unit in parts for label in labels}
         draws.append(np.concatenate([x for _, x, _ in parts], axis=-1).reshape(-1, len(units)).T)
     converged = [variant.diagnostics.converged for variant in fits]
@@ -65,7 +73,11 @@ def _fit_variants(model: BayesianModel[Any], seed: int, options: dict[str, Any],
 
 def _changed(model: BayesianModel[Any], changes: Mapping[str, Any]) -> BayesianModel[Any]:
     """Names of constructor arguments set those; all other names are priors."""
-    arguments = {name: value for name, value in changes.items() if name in model._arguments and name not in model.priors}
+    arguments = {
+        name: value
+        for name, value in changes.items()
+        if name in model._arguments and name not in model.priors
+    }
     priors = {name: value for name, value in changes.items() if name not in arguments}
     return model._replace(**arguments, priors=model._overrides | priors)
 
@@ -97,13 +109,17 @@ def compare_priors(
     """
     model, study = check_model(model), Study(seed, executor, store, options)
     check_level(level)
-    wanted = dict(model.alternatives if alternatives is None and grid is None else alternatives or {})
+    wanted = dict(
+        model.alternatives if alternatives is None and grid is None else alternatives or {}
+    )
     for values in itertools.product(*grid.values()) if grid else ():
         changes = dict(zip(grid or {}, values, strict=True))
         label = ", ".join(f"{name}={value!r}" for name, value in changes.items())
         wanted[f"{label} #{len(wanted)}" if label in wanted else label] = changes
     if not wanted or BASELINE in wanted or not all(isinstance(x, Mapping) for x in wanted.values()):
-        raise InputError(f"Give alternatives as {{label: {{name: Prior(...)}}}}, none called {BASELINE!r}.")
+        raise InputError(
+            f"Give alternatives as {{label: {{name: Prior(...)}}}}, none called {BASELINE!r}."
+        )
 
     # Alternatives that differ only in what needs no new fit, such as kappa, share one.
     groups: dict[str, tuple[BayesianModel[Any], dict[str, Any]]] = {}
@@ -116,9 +132,19 @@ def compare_priors(
         for slow, variants in groups.values()
     }
     results, settings = study.run("Fitting alternatives", tasks)
-    found = {label: x.isel(variant=i) for name, x in results.items() for i, label in enumerate(labels[name])}
-    settings["failures"] = {label: why for name, why in settings["failures"].items() for label in labels[name]}
-    units = {str(q): str(u) for x in found.values() for q, u in zip(x["quantity"].values, x["units"].values, strict=True)}
+    found = {
+        label: x.isel(variant=i)
+        for name, x in results.items()
+        for i, label in enumerate(labels[name])
+    }
+    settings["failures"] = {
+        label: why for name, why in settings["failures"].items() for label in labels[name]
+    }
+    units = {
+        str(q): str(u)
+        for x in found.values()
+        for q, u in zip(x["quantity"].values, x["units"].values, strict=True)
+    }
     rows = [
         {"quantity": quantity, "alternative": label}
         | SampleEstimate(found[label]["draws"].sel(quantity=quantity)).to_dict(level)

@@ -105,7 +105,9 @@ def log_density(prior: Prior, matrices: NDArray[Any]) -> NDArray[Any]:
     """The log density, up to a constant, of matrices shaped (..., n, n)."""
     diagonals = [np.einsum("...ii->...i", m) for m in (matrices, np.linalg.inv(matrices))]
     log_det, n = np.linalg.slogdet(matrices)[1], matrices.shape[-1]
-    return np.asarray(_log_density(np, prior.distribution, n, *diagonals, log_det, *_ordered(prior)))
+    return np.asarray(
+        _log_density(np, prior.distribution, n, *diagonals, log_det, *_ordered(prior))
+    )
 
 
 def draw(prior: Prior, n: int, rng: np.random.Generator) -> NDArray[Any]:

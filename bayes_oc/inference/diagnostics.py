@@ -73,7 +73,12 @@ class Diagnostics:
         high = table["rhat"][~(table["rhat"] <= np.where(table["key"], KEY_RHAT, ANY_RHAT))]
         if len(high):
             worst = high.fillna(np.inf).idxmax()
-            found.append(f"R-hat is {high[worst]:.3f} for {worst}: raise tune and draws")
+            advice = (
+                "raise tune and draws"
+                if high[worst] < _HOPELESS_RHAT
+                else "the chains may be in different modes; compare them, and raise tune or change the priors or models"
+            )
+            found.append(f"R-hat is {high[worst]:.3f} for {worst}: {advice}")
         low = table["ess"][table["ess"] < np.where(table["key"], KEY_ESS, ANY_ESS)]
         if len(low):
             found.append(f"ESS is {low.min():.0f} for {low.idxmin()}: raise draws")

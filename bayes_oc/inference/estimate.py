@@ -118,7 +118,9 @@ class StudentEstimate(Estimate):
         elif isinstance(argument, list | tuple):
             argument = np.asarray(argument, dtype=float)
         inputs = (self.centre, self.scale, self.df, argument)
-        return _scalar(xr.apply_ufunc(function, *inputs, dask="parallelized", output_dtypes=[float]))
+        return _scalar(
+            xr.apply_ufunc(function, *inputs, dask="parallelized", output_dtypes=[float])
+        )
 
     @property
     def mean(self) -> Any:
@@ -158,7 +160,9 @@ class StudentEstimate(Estimate):
 class SampleEstimate(Estimate):
     """Draws, perhaps weighted. With equal weights the quantiles are NumPy's ordinary ones."""
 
-    def __init__(self, values: ArrayLike, weights: ArrayLike | None = None, units: str = "") -> None:
+    def __init__(
+        self, values: ArrayLike, weights: ArrayLike | None = None, units: str = ""
+    ) -> None:
         self.values = np.ravel(values).astype(float)
         given = np.ones(self.values.size) if weights is None else np.ravel(weights)
         self.weights, self.units = given / given.sum(), units
@@ -203,7 +207,9 @@ class SampleEstimate(Estimate):
 class MixtureEstimate(Estimate):
     """An equal mixture of Student's t distributions: a posterior predictive as an integral."""
 
-    def __init__(self, centres: NDArray[Any], scales: NDArray[Any], df: float, units: str = "") -> None:
+    def __init__(
+        self, centres: NDArray[Any], scales: NDArray[Any], df: float, units: str = ""
+    ) -> None:
         self.centres, self.scales, self.df, self.units = centres, scales, float(df), units
 
     def _standardised(self, value: ArrayLike) -> NDArray[Any]:
@@ -226,7 +232,9 @@ class MixtureEstimate(Estimate):
             if p in (0, 1) or np.ptp(each) <= 1e-9 * self.scales.min():
                 return float(each[0])
             tolerance = 1e-9 * self.scales.min()
-            return float(brentq(lambda x: 1 - self.exceedance(x) - p, each.min(), each.max(), xtol=tolerance))
+            return float(
+                brentq(lambda x: 1 - self.exceedance(x) - p, each.min(), each.max(), xtol=tolerance)
+            )
 
         return _scalar(np.vectorize(one)(_probability(probability)))
 
@@ -239,7 +247,9 @@ class MixtureEstimate(Estimate):
     def draws(self, size: int = 4000, seed: int | None = None) -> NDArray[Any]:
         rng = np.random.default_rng(seed)
         chosen = rng.integers(len(self.centres), size=size)
-        return np.asarray(self.centres[chosen] + self.scales[chosen] * rng.standard_t(self.df, size))
+        return np.asarray(
+            self.centres[chosen] + self.scales[chosen] * rng.standard_t(self.df, size)
+        )
 
 
 class DelegatedEstimate(Estimate):

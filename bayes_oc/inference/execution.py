@@ -50,7 +50,11 @@ def fingerprint(datasets: Mapping[str, xr.Dataset]) -> str:
             values = dataset[name].to_numpy()
             digest.update(to_json([name, dataset[name].dims, values.shape]).encode())
             numeric = values.dtype.kind in "fiub"
-            digest.update(np.nan_to_num(values.astype(float), nan=np.pi).tobytes() if numeric else to_json(values.astype(str)).encode())
+            digest.update(
+                np.nan_to_num(values.astype(float), nan=np.pi).tobytes()
+                if numeric
+                else to_json(values.astype(str)).encode()
+            )
     return digest.hexdigest()
 
 
@@ -122,10 +126,16 @@ class _Workers:
 
 
 def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else multiprocessing.cpu_count()
+    return (
+        len(os.sched_getaffinity(0))
+        if hasattr(os, "sched_getaffinity")
+        else multiprocessing.cpu_count()
+    )
 
 
-def _on_pool(pool: Executor, run: Callable[[bytes], Outcome], packed: dict[str, bytes]) -> Iterator[tuple[str, Outcome]]:
+def _on_pool(
+    pool: Executor, run: Callable[[bytes], Outcome], packed: dict[str, bytes]
+) -> Iterator[tuple[str, Outcome]]:
     futures = {pool.submit(run, task): name for name, task in packed.items()}
     try:
         for future in as_completed(futures):
@@ -143,7 +153,10 @@ def _outcomes(executor: Any, packed: dict[str, bytes]) -> Iterator[tuple[str, Ou
         if executor == "serial" or (executor is None and min(len(packed), _cores()) <= 1):
             yield from ((name, attempt(task)) for name, task in packed.items())
         elif executor is None or isinstance(executor, int):
-            pool, workers = stack.enter_context(ThreadPoolExecutor(executor or _cores())), _Workers()
+            pool, workers = (
+                stack.enter_context(ThreadPoolExecutor(executor or _cores())),
+                _Workers(),
+            )
             stack.callback(workers.close)
             yield from _on_pool(pool, workers.attempt, packed)
         else:
@@ -168,7 +181,9 @@ def _check_executor(executor: Any) -> None:
     elif isinstance(executor, int):
         known = executor > 0
     else:
-        known = executor is None or isinstance(executor, Executor) or hasattr(executor, "get_executor")
+        known = (
+            executor is None or isinstance(executor, Executor) or hasattr(executor, "get_executor")
+        )
     if not known:
         raise InputError(
             "executor is None (local processes), a number of processes, 'serial', a Dask client, "
@@ -203,7 +218,11 @@ def _saved(path: Path) -> xr.Dataset | None:
 
 
 def run_tasks(
-    description: str, tasks: Mapping[str, Task], executor: Any, store: PathLike | None, progressbar: bool
+    description: str,
+    tasks: Mapping[str, Task],
+    executor: Any,
+    store: PathLike | None,
+    progressbar: bool,
 ) -> tuple[dict[str, xr.Dataset], dict[str, str]]:
     """The tasks' results in their order, and the reasons of those that failed."""
     _check_executor(executor)
@@ -224,7 +243,9 @@ def run_tasks(
     results = {name: x for name in tasks if isinstance(x := outcomes[name], xr.Dataset)}
     failures = {name: x for name in tasks if isinstance(x := outcomes[name], str)}
     if failures:
-        message = f"{len(failures)} of {len(tasks)} fits failed: " + listed((f"{n} ({x})" for n, x in failures.items()), 3)
+        message = f"{len(failures)} of {len(tasks)} fits failed: " + listed(
+            (f"{n} ({x})" for n, x in failures.items()), 3
+        )
         if not results:
             raise BayesOCError(message)
         warnings.warn(message, ConvergenceWarning, stacklevel=3)

@@ -107,7 +107,11 @@ class Fit(Result):
         """Store the diagnostics. `known` rows are not redone."""
         done = set() if known is None else {label.split("[")[0] for label in known.index}
         parameters = {name: x for name, x in self._parameters().items() if name not in done}
-        tables = [known, diagnose(parameters, key=False), diagnose(self._key_quantities(), key=True)]
+        tables = [
+            known,
+            diagnose(parameters, key=False),
+            diagnose(self._key_quantities(), key=True),
+        ]
         table = pd.concat(tables)
         table = table[~table.index.duplicated(keep="last")]
         self._tree["diagnostics"] = xr.Dataset(
@@ -214,7 +218,9 @@ class BayesianModel(Generic[FitT]):
             },
         )
 
-    def _sample(self, options: SamplerOptions, earlier: xr.Dataset | None) -> tuple[xr.Dataset, xr.Dataset]:
+    def _sample(
+        self, options: SamplerOptions, earlier: xr.Dataset | None
+    ) -> tuple[xr.Dataset, xr.Dataset]:
         """The posterior and the sampler's statistics; `earlier` is a failed attempt's posterior."""
         model = self.model
         from bayes_oc.inference.sampling import sample

@@ -42,7 +42,9 @@ class SamplerOptions:
     retries: int = 2
 
     @classmethod
-    def checked(cls, seed: int | None, given: dict[str, Any], defaults: dict[str, Any]) -> "SamplerOptions":
+    def checked(
+        cls, seed: int | None, given: dict[str, Any], defaults: dict[str, Any]
+    ) -> "SamplerOptions":
         names = [field.name for field in dataclasses.fields(cls)]
         for name in given:
             if name not in names:
@@ -50,7 +52,14 @@ class SamplerOptions:
         if "draws" in given:
             given = {"retries": 0, **given}
         options = cls(resolve_seed(seed), **(defaults | given))
-        for name, least in {"draws": 10, "tune": 10, "chains": 1, "cores": 1, "thin": 1, "retries": 0}.items():
+        for name, least in {
+            "draws": 10,
+            "tune": 10,
+            "chains": 1,
+            "cores": 1,
+            "thin": 1,
+            "retries": 0,
+        }.items():
             number = getattr(options, name)
             if number is None and name == "cores":
                 continue

@@ -105,7 +105,9 @@ def _run_pymc(model: pm.Model, options: SamplerOptions) -> tuple[xr.Dataset, xr.
         compute_convergence_checks=False,
         **numba_sampling(),
     )
-    kept = group(trace, "posterior").thin(draw=options.thin).assign_coords(draw=range(options.draws))
+    kept = (
+        group(trace, "posterior").thin(draw=options.thin).assign_coords(draw=range(options.draws))
+    )
     return kept.drop_attrs(), group(trace, "sample_stats").drop_attrs()
 
 
@@ -120,6 +122,13 @@ def sample(model: pm.Model, options: SamplerOptions) -> tuple[xr.Dataset, xr.Dat
     statistics = statistics[[name for name in _STATISTICS if name in statistics]]
     # A kept draw answers for the work and the divergences of those that were thinned out.
     blocks = statistics.coarsen(draw=options.thin).construct(draw=("kept", "thinned"))
-    totals = {"diverging": blocks["diverging"].any("thinned"), "n_steps": blocks["n_steps"].sum("thinned")}
-    kept = blocks.isel(thinned=0).assign(totals).drop_vars("draw", errors="ignore").rename(kept="draw")
-    return posterior, kept.assign_coords(draw=posterior["draw"].values).assign_attrs(statistics.attrs)
+    totals = {
+        "diverging": blocks["diverging"].any("thinned"),
+        "n_steps": blocks["n_steps"].sum("thinned"),
+    }
+    kept = (
+        blocks.isel(thinned=0).assign(totals).drop_vars("draw", errors="ignore").rename(kept="draw")
+    )
+    return posterior, kept.assign_coords(draw=posterior["draw"].values).assign_attrs(
+        statistics.attrs
+    )

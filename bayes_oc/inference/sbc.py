@@ -54,7 +54,9 @@ class SimulationCalibration(StudyResult):
         odd = each.index[each * len(each) < _SIGNIFICANCE]
         verdict = f"NOT uniform for {listed(odd, 6)}" if len(odd) else "consistent with uniform"
         count = self.ranks.sizes["simulation"]
-        return f"Ranks in {count} simulations are {verdict} (p = {self.p_value:.2g}).{self._caveats()}"
+        return (
+            f"Ranks in {count} simulations are {verdict} (p = {self.p_value:.2g}).{self._caveats()}"
+        )
 
 
 def _rank_truth(model: BayesianModel[Any], seed: int, options: dict[str, Any]) -> xr.Dataset:
@@ -75,7 +77,9 @@ def _rank_truth(model: BayesianModel[Any], seed: int, options: dict[str, Any]) -
 def _uniformity(ranks: np.ndarray) -> float:
     """Tests of the distribution and, more sharply, of the spread, as one p-value."""
     spread = stats.chi2(len(ranks)).cdf((stats.norm.ppf(ranks) ** 2).sum())
-    return float(min(1.0, 2 * min(stats.kstest(ranks, "uniform").pvalue, 2 * min(spread, 1 - spread))))
+    return float(
+        min(1.0, 2 * min(stats.kstest(ranks, "uniform").pvalue, 2 * min(spread, 1 - spread)))
+    )
 
 
 def simulation_calibration(
@@ -103,7 +107,10 @@ def simulation_calibration(
     ranks = xr.concat(results.values(), "simulation")
     values = ranks["rank"].values
     table = pd.DataFrame(
-        {"coverage": (np.abs(values - 0.5) < 0.45).mean(0), "p_value": [_uniformity(x) for x in values.T]},
+        {
+            "coverage": (np.abs(values - 0.5) < 0.45).mean(0),
+            "p_value": [_uniformity(x) for x in values.T],
+        },
         index=pd.Index(ranks["quantity"].values, name="quantity"),
     )
     return SimulationCalibration._of(table, {"ranks": ranks}, **settings)

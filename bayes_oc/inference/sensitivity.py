@@ -49,7 +49,9 @@ class PriorSensitivity(TableResult):
             else f"No reliably scaled prior moves a result by over {_NOTABLE_SHIFT} sd."
         )
         if self.needs_refit:
-            text += f" The weights are unreliable for {listed(self.needs_refit)}: refit, or scale less."
+            text += (
+                f" The weights are unreliable for {listed(self.needs_refit)}: refit, or scale less."
+            )
         return text
 
 
@@ -74,18 +76,25 @@ def prior_sensitivity(
     if not powers or min(powers) <= 0:
         raise InputError(f"Powers must be positive; got {powers}.")
     components = fit._log_priors() | {"likelihood": fit._log_likelihood()}
-    scaled = {(name, power): _weights(x, power) for name, x in components.items() for power in powers}
+    scaled = {
+        (name, power): _weights(x, power) for name, x in components.items() for power in powers
+    }
     rows, units = [], {}
     for name, variable in fit._quoted().items():
         labels, draws = flatten(name, variable)
         for label, values in zip(labels, np.moveaxis(draws, -1, 0), strict=True):
-            base, units[label] = SampleEstimate(values).to_dict(level), variable.attrs.get("units", "")
+            base, units[label] = (
+                SampleEstimate(values).to_dict(level),
+                variable.attrs.get("units", ""),
+            )
             even = np.full(values.size, 1 / values.size)
             for (component, power), (weights, k) in {("none", 1.0): (even, 0.0), **scaled}.items():
                 row = SampleEstimate(values, weights).to_dict(level)
                 shift = max(abs(row[part] - base[part]) for part in ("lower", "median", "upper"))
                 reliable = k <= _PARETO_LIMIT and 1 / (weights @ weights) >= _LEAST_DRAWS
                 names = {"quantity": label, "component": component, "power": power}
-                rows.append(names | row | {"shift": shift / base["sd"], "pareto_k": k, "reliable": reliable})
+                rows.append(
+                    names | row | {"shift": shift / base["sd"], "pareto_k": k, "reliable": reliable}
+                )
     table = pd.DataFrame(rows).set_index(["quantity", "component", "power"])
     return PriorSensitivity._of(table, level=level, units=units)

@@ -44,7 +44,9 @@ class CrossValidation(StudyResult):
         )
 
 
-def _score_fold(model: BayesianModel[Any], seed: int, options: dict[str, Any], name: str, level: float) -> xr.Dataset:
+def _score_fold(
+    model: BayesianModel[Any], seed: int, options: dict[str, Any], name: str, level: float
+) -> xr.Dataset:
     import scoringrules
 
     fold = model._hold_out(name, seed, options)
@@ -58,7 +60,9 @@ def _score_fold(model: BayesianModel[Any], seed: int, options: dict[str, Any], n
             "upper": upper,
             "error": error,
             "pit": (draws < truth[..., None]).mean(-1) + 0 * error,
-            "crps": scoringrules.crps_ensemble(truth, np.sort(draws), estimator="pwm", sorted_ensemble=True, backend="numpy"),
+            "crps": scoringrules.crps_ensemble(
+                truth, np.sort(draws), estimator="pwm", sorted_ensemble=True, backend="numpy"
+            ),
         }
         scored.append(xr.Dataset({column: (fold.truth.dims, x) for column, x in columns.items()}))
     scores = xr.concat(scored, "method").assign_coords(method=list(fold.predictions))
@@ -90,12 +94,19 @@ def cross_validate(
             raise unknown("model", name, names)
     if models is not None and not models:
         raise InputError("There is no model to hold out.")
-    tasks = {name: study.task(_score_fold, model, derive_seed(study.seed, name), name, level) for name in models or names}
+    tasks = {
+        name: study.task(_score_fold, model, derive_seed(study.seed, name), name, level)
+        for name in models or names
+    }
     results, settings = study.run("Holding out models", tasks)
-    scores = xr.concat(results.values(), "model", combine_attrs="drop").assign_coords(model=list(results))
+    scores = xr.concat(results.values(), "model", combine_attrs="drop").assign_coords(
+        model=list(results)
+    )
     error = scores["error"]
     each = {
-        "coverage": ((scores["lower"] <= scores["truth"]) & (scores["truth"] <= scores["upper"])).where(error.notnull()),
+        "coverage": (
+            (scores["lower"] <= scores["truth"]) & (scores["truth"] <= scores["upper"])
+        ).where(error.notnull()),
         "width": (scores["upper"] - scores["lower"]).where(error.notnull()),
         "bias": error,
         "rms_error": error**2,

@@ -1,5 +1,6 @@
 """PyMC variables, densities and draws from named priors."""
 
+import inspect
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from pymc.distributions.transforms import Transform, _default_transform
 from pymc.logprob.utils import ParameterValueError
 from pytensor.graph import graph_replace
 
-from bayes_oc.errors import InputError
+from bayes_oc.errors import InputError, unknown
 from bayes_oc.inference import covariance
 from bayes_oc.inference._compat import quietly
 from bayes_oc.inference.priors import Prior
@@ -59,6 +60,10 @@ def check_prior(name: str, prior: Prior) -> None:
         if prior.distribution in covariance.PARAMETERS:
             covariance.check(prior)
         else:
+            accepted = inspect.signature(_family(prior).dist).parameters.values()
+            known = [x.name for x in accepted if x.kind not in (x.VAR_KEYWORD, x.VAR_POSITIONAL)]
+            if odd := set(prior.parameters) - set(known):
+                raise unknown("parameter", min(odd), known)
             variable = _distribution(prior)
             centre = pm.distributions.distribution.support_point(variable)
             pm.logp(variable, centre.eval(mode=INTERPRETED)).eval(mode=INTERPRETED)
@@ -66,7 +71,7 @@ def check_prior(name: str, prior: Prior) -> None:
         raise InputError(f"The prior {prior!r} for {name!r} cannot be used: {error}") from error
 
 
-def variable(name: str, prior: Prior, dims: Any = None, transform: Transform | None = None) -> Any:
+def variable(name: str, prior: Prior, dims: Any = None, transform: Transform | None = None, positive: bool = False) -> Any:
     """A variable of the current model. `transform` applies unless the support is bounded."""
     arguments: dict[str, Any] = {key: np.array(number) for key, number in prior.parameters.items()}
     model, plain = pm.modelcontext(None), _distribution(prior)
@@ -76,7 +81,10 @@ def variable(name: str, prior: Prior, dims: Any = None, transform: Transform | N
         a not in (1, None, b) for a, b in zip(given[::-1], shape[::-1], strict=False)
     ):
         raise InputError(f"The prior for {name!r} has shape {given}, but {name} has {shape}.")
-    if transform is not None and _default_transform(plain.owner.op, plain) is None:
+    unbounded = _default_transform(plain.owner.op, plain) is None
+    if positive and unbounded:
+        raise InputError(f"{name} is positive, so it needs a prior such as LogNormal: {prior!r}.")
+    if transform is not None and unbounded:
         arguments["default_transform"] = transform
     result = _family(prior)(name, **arguments, dims=dims, shape=shape)
     if prior.distribution == "Jeffreys":
@@ -86,7 +94,9 @@ def variable(name: str, prior: Prior, dims: Any = None, transform: Transform | N
 
 def record_log_likelihood(model: pm.Model) -> None:
     """Trace the log-likelihood of the observed variables, which power-scaling needs."""
-    terms = [pm.logp(rv, model.rvs_to_values[rv], warn_rvs=False).sum() for rv in model.observed_RVs]
+    terms = [
+        pm.logp(rv, model.rvs_to_values[rv], warn_rvs=False).sum() for rv in model.observed_RVs
+    ]
     pm.Deterministic("log_likelihood", sum(terms))
 
 
@@ -100,11 +110,15 @@ def draw_forward(
     """Draws of these variables, given the prior or the posterior. One draw has no leading axis."""
     given = [] if posterior is None else model.free_RVs
     inputs = [rv.type() for rv in given]
-    outputs = graph_replace([model[n] for n in names], dict(zip(given, inputs, strict=True)), strict=False)
+    outputs = graph_replace(
+        [model[n] for n in names], dict(zip(given, inputs, strict=True)), strict=False
+    )
     values = [] if posterior is None else [posterior[rv.name].values for rv in given]
     try:
         with quietly():
-            run = pm.compile(inputs, outputs, random_seed=rng, mode=INTERPRETED, on_unused_input="ignore")
+            run = pm.compile(
+                inputs, outputs, random_seed=int(rng.integers(2**31)), mode=INTERPRETED, on_unused_input="ignore"
+            )
             places = rng.integers(values[0].shape[:2] if values else 1, size=(draws, 2))
             rows = [run(*(x[chain, draw] for x in values)) for chain, draw in places]
     except NotImplementedError as error:

@@ -9,12 +9,25 @@ MISSING = frozenset(
     ("", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "missing", "#n/a", "<na>", "?", ".")
 )
 _FILLER = re.compile(r"\*+|-+")
-_PLAIN = {mark: re.compile(rf"[+-]?(\d+{mark}?\d*|{mark}\d+)([eEdD][+-]?\d+)?") for mark in (r"\.", ",")}
+_PLAIN = {
+    mark: re.compile(rf"[+-]?(\d+{mark}?\d*|{mark}\d+)([eEdD][+-]?\d+)?") for mark in (r"\.", ",")
+}
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([. ']\d{3})+(,\d*)?"),
 }
-_SENTINELS = (-999.0, -999.9, -999.99, -999.999, -9999.0, -9999.9, -9999.99, -99999.0, -99.9, -99.99)
+_SENTINELS = (
+    -999.0,
+    -999.9,
+    -999.99,
+    -999.999,
+    -9999.0,
+    -9999.9,
+    -9999.99,
+    -99999.0,
+    -99.9,
+    -99.99,
+)
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\uff0d", "-")
     | dict.fromkeys("\u00a0\u202f\u2009", " ")

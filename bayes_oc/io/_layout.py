@@ -34,8 +34,12 @@ class Layout:
 
 def _delimited(lines: list[Line], separator: str) -> list[Row]:
     if separator == " ":
-        return [(n, [a.replace('""', '"') or b for a, b in _WORD.findall(text)]) for n, text in lines]
-    reader = csv.reader((text + "\n" for _, text in lines), delimiter=separator, skipinitialspace=True)
+        return [
+            (n, [a.replace('""', '"') or b for a, b in _WORD.findall(text)]) for n, text in lines
+        ]
+    reader = csv.reader(
+        (text + "\n" for _, text in lines), delimiter=separator, skipinitialspace=True
+    )
     rows, start = [], 0
     try:
         for cells in reader:
@@ -82,7 +86,9 @@ def _score(lines: list[Line], separator: str) -> int:
 
 
 def split_text(text: str) -> Layout:
-    numbered = [(n, line) for n, line in enumerate(re.split(r"\r+\n|\r|\n", text), 1) if line.strip()]
+    numbered = [
+        (n, line) for n, line in enumerate(re.split(r"\r+\n|\r|\n", text), 1) if line.strip()
+    ]
     comments = [(n, line) for n, line in numbered if _COMMENT.match(line)]
     lines = [
         (n, re.sub(r"\s+#\s.*", "", line) if '"' not in line else line)
@@ -104,7 +110,12 @@ def split_text(text: str) -> Layout:
         except InputError as error:
             errors.append(error)
             continue
-        if layout.header is None and layout.titles and split is not _fixed_width and separator == " ":
+        if (
+            layout.header is None
+            and layout.titles
+            and split is not _fixed_width
+            and separator == " "
+        ):
             errors.append(InputError(f"the header {layout.titles[-1]!r} does not fit the columns."))
             continue
         layout.separator = "fixed width" if split is _fixed_width else _SEPARATORS[separator]
@@ -120,7 +131,10 @@ def split_text(text: str) -> Layout:
 
 def _is_units(cells: list[str]) -> bool:
     return all(
-        is_missing(cell) or cell[0] in "([" or "/" in cell or standard_units(cell) in ("K", "°C", "W m-2")
+        is_missing(cell)
+        or cell[0] in "(["
+        or "/" in cell
+        or standard_units(cell) in ("K", "°C", "W m-2")
         for cell in cells
     )
 
@@ -144,7 +158,9 @@ def arrange(rows: list[Row], loose: bool = False) -> Layout:
     with_numbers = [cells for _, cells in rows if any(map(is_number, cells))]
     if not with_numbers:
         raise InputError("no row holds a number.")
-    summaries = {n for n, cells in rows if is_summary(_label(cells, loose)) and any(map(is_number, cells))}
+    summaries = {
+        n for n, cells in rows if is_summary(_label(cells, loose)) and any(map(is_number, cells))
+    }
     if len(summaries) == len(with_numbers):
         summaries = set()
     with_numbers = [cells for n, cells in rows if n not in summaries and any(map(is_number, cells))]
@@ -208,10 +224,18 @@ def _header(
         blank = [i for i in range(start) if all(x or not is_missing(x) for x in rows[i][1][1:])]
         return None, titles(blank[0] if blank else start), blank[0] if blank else start
     start, names = at + 1, rows[at][1]
-    if at and len(names) == len(rows[at - 1][1]) == width and _is_units([names[i] for i in numeric]):
+    if (
+        at
+        and len(names) == len(rows[at - 1][1]) == width
+        and _is_units([names[i] for i in numeric])
+    ):
         above = rows[at - 1][1]
         if all(above[i] for i in numeric):
-            at, units, names = at - 1, [x if i in numeric else "" for i, x in enumerate(names)], above
+            at, units, names = (
+                at - 1,
+                [x if i in numeric else "" for i, x in enumerate(names)],
+                above,
+            )
     while len(names) > width and not names[-1]:
         names = names[:-1]
     if len(names) == width - 1 and len(names) > 1:
@@ -228,4 +252,6 @@ def _header(
 
 
 def _names_columns(cells: list[str], numeric: list[int]) -> bool:
-    return sum(map(bool, cells)) > (1 if cells[0] else 0) and not all(is_missing(cells[i]) for i in numeric)
+    return sum(map(bool, cells)) > (1 if cells[0] else 0) and not all(
+        is_missing(cells[i]) for i in numeric
+    )

@@ -27,7 +27,9 @@ _NOT_TABLES = {
 
 def first_bytes(path: Path) -> bytes:
     if not path.is_file():
-        raise InputError(f"{path} is a folder, not a file." if path.is_dir() else f"{path}: no such file.")
+        raise InputError(
+            f"{path} is a folder, not a file." if path.is_dir() else f"{path}: no such file."
+        )
     try:
         with path.open("rb") as stream:
             return stream.read(8)
@@ -80,7 +82,9 @@ def _legacy_text(path: Path, raw: bytes) -> tuple[str, str]:
         text, chosen = str(best), best.encoding
     lines = (line for line in text.splitlines() if not line.lstrip().startswith(("#", "%")))
     if "\0" not in text and not all(plain_typography(line).isascii() for line in lines):
-        notify(f"{path.name} is not UTF-8 and was read as {chosen}; if names look wrong, resave it.")
+        notify(
+            f"{path.name} is not UTF-8 and was read as {chosen}; if names look wrong, resave it."
+        )
     return text, chosen
 
 
@@ -102,7 +106,9 @@ def read_sheet(path: Path, sheet: str | None) -> list[Row]:
         values, formulas = cells(True), cells(False)
     except (zipfile.BadZipFile, KeyError, OSError, ValueError) as error:
         raise InputError(f"{path} is not a readable .xlsx workbook.") from error
-    filled = [name for name, rows in formulas.items() if any(x is not None for r in rows for x in r)]
+    filled = [
+        name for name, rows in formulas.items() if any(x is not None for r in rows for x in r)
+    ]
     if sheet is not None and sheet not in values:
         raise unknown("sheet", sheet, values)
     if sheet is None and len(filled) > 1:
@@ -111,5 +117,7 @@ def read_sheet(path: Path, sheet: str | None) -> list[Row]:
     rows = []
     for number, (row, written) in enumerate(zip(values[name], formulas[name], strict=True), 1):
         # A formula that was never computed keeps its text, so it cannot pass for a blank.
-        rows.append((number, [_cell_text(w if x is None else x) for x, w in zip(row, written, strict=True)]))
+        rows.append(
+            (number, [_cell_text(w if x is None else x) for x, w in zip(row, written, strict=True)])
+        )
     return rows

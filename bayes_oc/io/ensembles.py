@@ -22,7 +22,9 @@ ABRUPT, HISTORICAL, CONTROL = "abrupt4xco2", "historical", "picontrol"
 ABRUPT_YEARS = 150
 EXPERIMENT_COLUMNS = ("experiment", "experiment_id", "scenario")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
-_FILE_NAME = re.compile(r"(.+?)_(abrupt[-_]?4xco2|historical|picontrol|ssp[\d.-]+|rcp[\d.]+)(_.*)?", re.I)
+_FILE_NAME = re.compile(
+    r"(.+?)_(abrupt[-_]?4xco2|historical|picontrol|ssp[\d.-]+|rcp[\d.]+)(_.*)?", re.I
+)
 # AR6's forcing for doubled CO2, and the volcanic forcing per unit optical depth of the prior.
 _DOUBLING_FORCING, _FORCING_PER_DEPTH = 3.93, -20.0
 
@@ -36,7 +38,9 @@ def forcing_of(table: Table) -> xr.Dataset | None:
         return None
     columns = {}
     if depth is not None or volcanic is not None:
-        columns["aerosol_depth"] = table.numbers(depth or volcanic) / (1 if depth else _FORCING_PER_DEPTH)
+        columns["aerosol_depth"] = table.numbers(depth or volcanic) / (
+            1 if depth else _FORCING_PER_DEPTH
+        )
     if doublings is not None:
         columns["doublings"] = table.numbers(doublings)
     elif total is not None:
@@ -68,7 +72,9 @@ def _annual_values(table: Table) -> xr.Dataset:
     if (net := table.find("flux", "rndt", "toa", "net")) is not None:
         columns["flux"] = table.numbers(net)
     elif any(table.find(name) is not None for name in ("rsdt", "rsut", "rlut")):
-        down, reflected, emitted = (table.numbers(table.require(n)) for n in ("rsdt", "rsut", "rlut"))
+        down, reflected, emitted = (
+            table.numbers(table.require(n)) for n in ("rsdt", "rsut", "rlut")
+        )
         columns["flux"] = down - reflected - emitted
     years = table.years(table.require("year"))
     return xr.Dataset({name: ("year", values) for name, values in columns.items()}, {"year": years})
@@ -104,13 +110,19 @@ def _folder_runs(folder: Path) -> Runs:
             fields.setdefault((names["model"], key(names["experiment"])), []).append(path)
         elif path.suffix.lower() in _TABLE_SUFFIXES and (found := _FILE_NAME.fullmatch(path.stem)):
             if (other := tables.setdefault((found[1], key(found[2])), path)) != path:
-                raise InputError(f"{other} and {path} are runs of one model and experiment: keep one.")
+                raise InputError(
+                    f"{other} and {path} are runs of one model and experiment: keep one."
+                )
         elif path.stem.lower() != "forcing":
             ignored.append(path.name)
     if both := set(tables) & set(fields):
-        raise InputError(f"{folder} has {listed(min(both))} both as a table and as netCDF: keep one.")
+        raise InputError(
+            f"{folder} has {listed(min(both))} both as a table and as netCDF: keep one."
+        )
     if not tables and not fields:
-        raise InputError(f"{folder} has no CMIP netCDF files and no tables named MODEL_EXPERIMENT.csv.")
+        raise InputError(
+            f"{folder} has no CMIP netCDF files and no tables named MODEL_EXPERIMENT.csv."
+        )
     if ignored:
         notify(f"Not named MODEL_EXPERIMENT, and so not read: {listed(ignored)}.")
     return {run: read_run(path) for run, path in tables.items()} | {
@@ -145,7 +157,9 @@ def _choose_scenario(runs: Runs, scenario: str | None) -> str:
     return key(scenario)
 
 
-def _model_runs(runs: Runs, model: str, scenario: str, drift: bool) -> tuple[xr.Dataset, xr.Dataset]:
+def _model_runs(
+    runs: Runs, model: str, scenario: str, drift: bool
+) -> tuple[xr.Dataset, xr.Dataset]:
     """One model's historical-plus-scenario run and its abrupt run, as anomalies."""
     transient, abrupt = runs[model, scenario], runs[model, ABRUPT]
     if (past := runs.get((model, HISTORICAL))) is not None:
@@ -153,7 +167,9 @@ def _model_runs(runs: Runs, model: str, scenario: str, drift: bool) -> tuple[xr.
             notify(f"{model}: the scenario replaces the historical run in {listed(overlap)}.")
         transient = transient.combine_first(past).drop_attrs(deep=False).assign_attrs(past.attrs)
     if (control := runs.get((model, CONTROL))) is not None:
-        transient, abrupt = (control_anomaly(run, control, drift=drift) for run in (transient, abrupt))
+        transient, abrupt = (
+            control_anomaly(run, control, drift=drift) for run in (transient, abrupt)
+        )
     elif drift:
         raise InputError(f"{model} has no piControl run to take the drift from.")
     abrupt = abrupt.assign_coords(year=abrupt["year"] - abrupt["year"][0] + 1)
@@ -172,7 +188,9 @@ def assemble(
     """Runs and forcing as the Dataset that `HierarchicalEBM` takes."""
     names = choose(dict.fromkeys(model for model, _ in runs), models)
     reasons = {
-        name: "a summary" if is_summary(name) else f"no {ABRUPT if (name, scenario) in runs else scenario} run"
+        name: "a summary"
+        if is_summary(name)
+        else f"no {ABRUPT if (name, scenario) in runs else scenario} run"
         for name in names
         if is_summary(name) or not {(name, scenario), (name, ABRUPT)} <= set(runs)
     }
@@ -183,7 +201,12 @@ def assemble(
         notify(f"Left out: {message}.")
     names = [name for name in names if name not in reasons]
     each = [
-        xr.merge([run[[n for n in run.data_vars if str(n).endswith(("temperature", "flux"))]] for run in pair])
+        xr.merge(
+            [
+                run[[n for n in run.data_vars if str(n).endswith(("temperature", "flux"))]]
+                for run in pair
+            ]
+        )
         for pair in (_model_runs(runs, name, scenario, drift) for name in names)
     ]
     ensemble = xr.concat(each, "model", join="outer", data_vars="all", combine_attrs="drop")
@@ -240,9 +263,13 @@ def read_ensemble(
         with open_netcdf(path) as opened:
             ensemble = opened.load()
         if not {"model", "year"} <= set(ensemble.dims):
-            raise InputError(f"{path} needs the dimensions model and year; for CMIP files name their folder.")
+            raise InputError(
+                f"{path} needs the dimensions model and year; for CMIP files name their folder."
+            )
         if scenario and key(ensemble.attrs.get("scenario", scenario)) != key(scenario):
-            raise InputError(f"{path} holds the scenario {ensemble.attrs['scenario']}, not {scenario}.")
+            raise InputError(
+                f"{path} holds the scenario {ensemble.attrs['scenario']}, not {scenario}."
+            )
         if drift:
             raise InputError(f"{path} has no piControl run to take the drift from.")
         if ensemble["year"].max() > last_year:

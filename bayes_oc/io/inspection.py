@@ -82,10 +82,14 @@ def _kind_of(table: Table, last_year: int | None) -> dict[str, Any]:
         if table.find("tas") and table.find("rsdt", "flux"):
             return {"kind": "model run", **_span(ensembles.read_run(table.path)["temperature"])}
     observed = observations.recognise_table(table)
-    return {"kind": "table"} if observed is None else _observed(observed, table.path.name, last_year)
+    return (
+        {"kind": "table"} if observed is None else _observed(observed, table.path.name, last_year)
+    )
 
 
-def inspect_file(path: PathLike, last_year: int | None = None, **table_options: Any) -> dict[str, Any]:
+def inspect_file(
+    path: PathLike, last_year: int | None = None, **table_options: Any
+) -> dict[str, Any]:
     """What a file is taken for. A series' `last_value` is on the file's own baseline."""
     path = Path(path)
     if is_netcdf(path):

@@ -42,7 +42,9 @@ def open_netcdf(path: PathLike, *, calendars: bool = True) -> xr.Dataset:
 
 def identify(data: xr.Dataset) -> dict[str, str]:
     """The model, experiment and member that a file's attributes name."""
-    found = {part: [data.attrs[a] for a in names if a in data.attrs] for part, names in _IDENTITY.items()}
+    found = {
+        part: [data.attrs[a] for a in names if a in data.attrs] for part, names in _IDENTITY.items()
+    }
     return {part: str(values[0]) for part, values in found.items() if values}
 
 
@@ -50,7 +52,11 @@ def _extent(data: xr.Dataset, axis: xr.DataArray) -> np.ndarray:
     """Each cell's two edges (cells, 2), from the file's bounds if it has them."""
     bounds = data.get(axis.attrs.get("bounds") or f"{axis.name}_bnds")
     if bounds is not None:
-        return (bounds.isel(time=0) if "time" in bounds.dims else bounds).transpose(*axis.dims, ...).values
+        return (
+            (bounds.isel(time=0) if "time" in bounds.dims else bounds)
+            .transpose(*axis.dims, ...)
+            .values
+        )
     centres = np.unwrap(axis.values.astype(float), period=360)
     edges = series.cell_edges(centres) if axis.size > 1 else np.repeat(centres, 2)
     return np.column_stack([edges[:-1], edges[1:]])
@@ -61,7 +67,9 @@ def _cell_areas(data: xr.Dataset, field: xr.DataArray) -> tuple[xr.DataArray, fl
     lat = series.find_coordinate(field, series.LATITUDE_NAMES)
     lon = series.find_coordinate(field, series.LONGITUDE_NAMES)
     if lat is None or lon is None or lat.ndim != 1 or lon.ndim != 1 or lat.dims == lon.dims:
-        raise InputError("the field is not on a latitude-longitude grid: regrid or average it first.")
+        raise InputError(
+            "the field is not on a latitude-longitude grid: regrid or average it first."
+        )
     bands = np.abs(np.diff(np.sin(np.deg2rad(np.clip(_extent(data, lat), -90, 90)))))[:, 0] / 2
     widths = np.abs(np.diff(_extent(data, lon)))[:, 0]
     if lon.size > 1:
@@ -74,11 +82,21 @@ def _cell_areas(data: xr.Dataset, field: xr.DataArray) -> tuple[xr.DataArray, fl
 
 
 def _spatial_mean(data: xr.Dataset, name: str, regional: bool) -> xr.DataArray:
-    field = data[name].squeeze([d for d in data[name].dims if d != "time" and data.sizes[d] == 1 and d not in (*series.LATITUDE_NAMES, *series.LONGITUDE_NAMES)])
+    field = data[name].squeeze(
+        [
+            d
+            for d in data[name].dims
+            if d != "time"
+            and data.sizes[d] == 1
+            and d not in (*series.LATITUDE_NAMES, *series.LONGITUDE_NAMES)
+        ]
+    )
     if "time" not in field.dims:
         raise InputError(f"{name} has no time dimension.")
     if field.ndim > 3:
-        raise InputError(f"{name} has the dimensions {listed(field.dims)}: select one level or member.")
+        raise InputError(
+            f"{name} has the dimensions {listed(field.dims)}: select one level or member."
+        )
     if field.ndim > 1:
         areas, share = _cell_areas(data, field)
         share *= float(field.isel(time=0).notnull().weighted(areas).mean())
@@ -129,14 +147,20 @@ def _joined(name: str, pieces: list[xr.DataArray]) -> xr.DataArray:
 
 def to_annual(name: str, joined: xr.DataArray) -> xr.DataArray:
     years = joined["time"].dt.year.values
-    yearly = len(years) > 1 and len(set(years)) == len(years) and np.ptp(joined["time"].dt.month.values) <= 1
+    yearly = (
+        len(years) > 1
+        and len(set(years)) == len(years)
+        and np.ptp(joined["time"].dt.month.values) <= 1
+    )
     annual = series.by_year(joined) if yearly else series.annual_mean(joined)
     if gaps := sorted(set(range(*annual["year"].values[[0, -1]])) - set(annual["year"].values)):
         notify(f"{name} is missing in these years; is a file missing? {listed(gaps)}.")
     return annual
 
 
-def read_cmip(paths: PathLike | Iterable[PathLike], *, regional: bool = False, annual: bool = True) -> xr.Dataset:
+def read_cmip(
+    paths: PathLike | Iterable[PathLike], *, regional: bool = False, annual: bool = True
+) -> xr.Dataset:
     """Annual global means of one run: `temperature` in K from tas, and the net downward `flux`.
 
     Cells are weighted by area, and months by their length in the file's calendar. The flux is
@@ -153,13 +177,19 @@ def read_cmip(paths: PathLike | Iterable[PathLike], *, regional: bool = False, a
         with open_netcdf(path) as data:
             names = [name for name in ("tas", *_FLUXES) if name in data]
             if not names:
-                raise InputError(f"{path} has none of tas, rsdt, rsut, rlut: {listed(data.data_vars)}.")
+                raise InputError(
+                    f"{path} has none of tas, rsdt, rsut, rlut: {listed(data.data_vars)}."
+                )
             for part, label in identify(data).items():
                 if attrs.setdefault(part, label) != label:
-                    raise InputError(f"{path} is of {part} {label}, but other files of {attrs[part]}.")
+                    raise InputError(
+                        f"{path} is of {part} {label}, but other files of {attrs[part]}."
+                    )
             try:
                 for name in names:
-                    pieces.setdefault(name, []).append(_spatial_mean(data, name, regional).compute())
+                    pieces.setdefault(name, []).append(
+                        _spatial_mean(data, name, regional).compute()
+                    )
             except InputError as error:
                 raise InputError(f"{path}: {error}") from None
             attrs |= _branch(data)
@@ -193,7 +223,11 @@ def _branch(data: xr.Dataset) -> dict[str, int]:
         )
     except (KeyError, ValueError):
         return {}
-    return {"parent_offset": parent - child} if data.attrs.get("parent_experiment_id") == "piControl" else {}
+    return (
+        {"parent_offset": parent - child}
+        if data.attrs.get("parent_experiment_id") == "piControl"
+        else {}
+    )
 
 
 def control_anomaly(
@@ -211,13 +245,19 @@ def control_anomaly(
     control = control[list(run.data_vars)]
     reference = control.mean("year")
     if drift:
-        offset = run.attrs.get("parent_offset") if branch_year is None else branch_year - int(run["year"][0])
+        offset = (
+            run.attrs.get("parent_offset")
+            if branch_year is None
+            else branch_year - int(run["year"][0])
+        )
         if offset is None:
             raise InputError("The run does not say where it left the control: give branch_year.")
         span = int(control["year"][0]), int(control["year"][-1])
         for name, values in control.data_vars.items():
             middle = control["year"].where(values.notnull()).mean()
-            reference[name] = reference[name] + series.trend(values, span) * (run["year"] + offset - middle)
+            reference[name] = reference[name] + series.trend(values, span) * (
+                run["year"] + offset - middle
+            )
     result = (run - reference).assign_attrs(run.attrs)
     for name in result.data_vars:
         result[name].attrs = dict(run[name].attrs)

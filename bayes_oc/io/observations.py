@@ -20,22 +20,36 @@ from bayes_oc.series import Period
 
 DEFAULT_SD = 0.05
 EARLY_INDUSTRIAL = (1850, 1900)
-_Z95 = 1.96
-_VALUE_COLUMNS = ("anomaly", "temperature", "temperature anomaly", "temp", "value", "tas", "gmst", "mean")
+_Z95 = ndtri(0.975)
+_VALUE_COLUMNS = (
+    "anomaly",
+    "temperature",
+    "temperature anomaly",
+    "temp",
+    "value",
+    "tas",
+    "gmst",
+    "mean",
+)
 _SD_COLUMNS = ("sd", "std", "sigma", "standard deviation", "standard error", "se", "stderr")
 _VAGUE_COLUMNS = ("uncertainty", "unc", "error", "err")
 _MONTH = re.compile(r"(\d{4})[-/](\d{1,2})([-/]\d{1,2})?")
 
 
 def _dataset(name: str, years: Any, temperature: Any, sd: Any = np.nan) -> xr.Dataset:
-    columns = {"temperature": ("year", temperature), "sd": ("year", np.broadcast_to(sd, len(years)))}
+    columns = {
+        "temperature": ("year", temperature),
+        "sd": ("year", np.broadcast_to(sd, len(years))),
+    }
     return xr.Dataset(columns, {"year": years}, {"name": name}).sortby("year")
 
 
 def _from_months(name: str, years: Any, months: Any, temperature: Any, sd: Any) -> xr.Dataset:
     """Monthly errors are taken as fully correlated within a year, which is the cautious choice."""
     time = pd.to_datetime({"year": years, "month": months, "day": 15}).to_numpy()
-    values = xr.DataArray(np.stack(np.broadcast_arrays(temperature, sd)), {"time": time}, ("part", "time"))
+    values = xr.DataArray(
+        np.stack(np.broadcast_arrays(temperature, sd)), {"time": time}, ("part", "time")
+    )
     annual = series.annual_mean(values.isel(time=np.isfinite(temperature)))
     return _dataset(name, annual["year"].values, *annual.values)
 
@@ -71,7 +85,7 @@ def _width(table: Table, lower: str, upper: str) -> Any:
     width = table.numbers(upper) - table.numbers(lower)
     if (width < 0).any():
         raise table.error(int((width < 0).argmax()), upper, "the upper limit is below the lower.")
-    return width / (2 * (_Z95 if given == 97.5 else ndtri(given / 100)))
+    return width / (2 * ndtri(given / 100))
 
 
 def _headerless(table: Table) -> xr.Dataset | None:
@@ -85,9 +99,13 @@ def _headerless(table: Table) -> xr.Dataset | None:
         value, lower, upper = (table.numbers(columns[i]) for i in (1, 10, 11))
         if not ((lower > value) | (value > upper)).any():
             return _dated(table, "HadCRUT4", columns[0], value, _width(table, *columns[10:]))
-    if len(columns) == 6 and not (table.frame.iloc[:, 2:].select_dtypes("number") < 0).any(axis=None):
+    if len(columns) == 6 and not (table.frame.iloc[:, 2:].select_dtypes("number") < 0).any(
+        axis=None
+    ):
         variance = table.numbers(columns[2])
-        data = _dated(table, "NOAAGlobalTemp", columns[0], table.numbers(columns[1]), np.sqrt(variance))
+        data = _dated(
+            table, "NOAAGlobalTemp", columns[0], table.numbers(columns[1]), np.sqrt(variance)
+        )
         stamp = re.search(r"\.(\d{4})(0[1-9]|1[01])\.asc$", table.path.name)
         if stamp and int(stamp[1]) == data["year"][-1]:
             notify(f"Left out {stamp[1]}: the name {table.path.name} says that it is incomplete.")
@@ -103,7 +121,9 @@ def _headerless(table: Table) -> xr.Dataset | None:
 def _gistemp(table: Table, column: str) -> xr.Dataset:
     data = _dated(table, "GISTEMP", table.require("year"), table.numbers(column))
     if float(abs(data["temperature"]).max()) > 20:
-        notify(f"{table.path.name} is taken to be in hundredths of a degree, as GISTEMP's text files are.")
+        notify(
+            f"{table.path.name} is taken to be in hundredths of a degree, as GISTEMP's text files are."
+        )
         data["temperature"] = data["temperature"] / 100
     return data
 
@@ -119,7 +139,13 @@ def _named(table: Table, column: str | None) -> xr.Dataset | None:
     exact, vague = table.find(*_SD_COLUMNS), table.find(*_VAGUE_COLUMNS)
     limit = next((n for n in others if "95" in n and n not in lower + upper), None)
     rest = [name for name in others if name not in (*lower, *upper, exact, vague, limit)]
-    value = table.require(column) if column else rest[0] if len(rest) == 1 else table.find(*_VALUE_COLUMNS)
+    value = (
+        table.require(column)
+        if column
+        else rest[0]
+        if len(rest) == 1
+        else table.find(*_VALUE_COLUMNS)
+    )
     if value is None:
         return None
     if key(split_units(value)[1]).lstrip("°") in ("f", "degf", "fahrenheit"):
@@ -148,7 +174,9 @@ def recognise_table(table: Table, column: str | None = None) -> xr.Dataset | Non
 def recognise_netcdf(data: xr.Dataset) -> xr.Dataset | None:
     """HadCRUT5's ensemble or summary series, or None."""
     if "tas" in data and set(data["tas"].dims) == {"realization", "time"}:
-        parts = data[[name for name in ("tas", "coverage_unc") if name in data]].reset_coords(drop=True)
+        parts = data[[name for name in ("tas", "coverage_unc") if name in data]].reset_coords(
+            drop=True
+        )
     elif {"tas_mean", "tas_lower", "tas_upper"} <= set(data) and data["tas_mean"].dims == ("time",):
         parts = data[["tas_mean", "tas_lower", "tas_upper"]].reset_coords(drop=True)
     else:
@@ -173,7 +201,9 @@ def trim(data: xr.Dataset, source: str, last_year: int | None) -> xr.Dataset:
         raise InputError(f"{source} has no temperature values.")
     if last_year is not None:
         if not seen[0] <= last_year <= seen[-1]:
-            raise InputError(f"{source} runs from {seen[0]} to {seen[-1]}; last year {last_year} is outside.")
+            raise InputError(
+                f"{source} runs from {seen[0]} to {seen[-1]}; last year {last_year} is outside."
+            )
         return data.sel(year=slice(seen[0], last_year))
     if seen[-1] < years[-1]:
         notify(f"{source}: left out {listed(years[years > seen[-1]])}, which is incomplete.")
@@ -204,11 +234,32 @@ def rebaseline(data: xr.Dataset, baseline: Period | None, source: str) -> xr.Dat
         if count < 0.8 * length:
             raise InputError(message)
         notify(message)
-    shifted = {n: series.anomaly(data[n], baseline) for n in ("temperature", "members") if n in data}
+    shifted = {
+        n: series.anomaly(data[n], baseline) for n in ("temperature", "members") if n in data
+    }
     data = data.assign(shifted).assign_attrs(baseline=list(baseline))
     for name in data.data_vars:
         data[name].attrs = {"units": "°C"}
     return data
+
+
+def read_on_own_baseline(
+    path: Path, last_year: int | None, column: str | None, table_options: dict[str, Any]
+) -> xr.Dataset:
+    if is_netcdf(path):
+        if column or table_options:
+            raise InputError(f"{path} is a netCDF file, so options for tables do not apply.")
+        with open_netcdf(path) as opened:
+            data, contents = recognise_netcdf(opened), listed(opened.data_vars)
+    else:
+        table = load_table(path, **table_options)
+        data, contents = recognise_table(table, column), listed(table.frame.columns)
+    if data is None:
+        raise InputError(
+            f"{path} is not a temperature series that is recognised; it has: {contents}. "
+            "A plain table needs the columns year, value and (optionally) sd."
+        )
+    return trim(data, path.name, last_year)
 
 
 def read_observations(
@@ -235,23 +286,16 @@ def read_observations(
         **table_options: As for `read_table`.
     """
     path = Path(path)
-    if is_netcdf(path):
-        with open_netcdf(path) as opened:
-            data, contents = recognise_netcdf(opened), listed(opened.data_vars)
-    else:
-        table = load_table(path, **table_options)
-        data, contents = recognise_table(table, column), listed(table.frame.columns)
-    if data is None:
-        raise InputError(
-            f"{path} is not a temperature series that is recognised; it has: {contents}. "
-            "A plain table needs the columns year, value and (optionally) sd."
-        )
-    data = trim(data, path.name, last_year)
+    data = read_on_own_baseline(path, last_year, column, table_options)
     if sd is not None:
         data["sd"] = xr.full_like(data["sd"], sd)
-    elif len(gaps := data["year"].values[(data["sd"].isnull() & data["temperature"].notnull()).values]):
+    elif len(
+        gaps := data["year"].values[(data["sd"].isnull() & data["temperature"].notnull()).values]
+    ):
         where = "" if len(gaps) == data["temperature"].count() else f" for {listed(gaps)}"
-        notify(f"{path.name} gives no uncertainty{where}: using an sd of {DEFAULT_SD} °C. Set your own.")
+        notify(
+            f"{path.name} gives no uncertainty{where}: using an sd of {DEFAULT_SD} °C. Set your own."
+        )
         data["sd"] = data["sd"].fillna(DEFAULT_SD)
     if not (data["sd"].fillna(0) >= 0).all():
         raise InputError(f"{path}: a standard deviation is negative.")

@@ -46,7 +46,12 @@ def series_of(table: Table, columns: list[str] | None = None) -> xr.DataArray:
     table.check_distinct(years, time)
     if columns is None:
         names = [name for name in table.frame.columns if name not in (time, "index")]
-        text = [n for n in names if not any(_cells.is_number(str(x)) for x in table.frame[n]) and table.frame[n].dtype.kind not in "if"]
+        text = [
+            n
+            for n in names
+            if not any(_cells.is_number(str(x)) for x in table.frame[n])
+            and table.frame[n].dtype.kind not in "if"
+        ]
         if text:
             notify(f"{table.path.name}: left out the columns of text {listed(text)}.")
         names = [name for name in names if name not in text]

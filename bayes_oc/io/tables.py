@@ -41,7 +41,9 @@ class Table:
             raise InputError(f"{self.path}: {error}") from None
 
     def error(self, row: int, column: str, cause: str) -> InputError:
-        return InputError(f"{self.path}, line {self.layout.rows[row][0]}, column {column!r}: {cause}")
+        return InputError(
+            f"{self.path}, line {self.layout.rows[row][0]}, column {column!r}: {cause}"
+        )
 
     def numbers(self, column: str) -> NDArray[Any]:
         """A column as floats, with NaN where a value is missing."""
@@ -49,7 +51,9 @@ class Table:
         if values.dtype.kind in "if":
             return np.array(values, dtype=float)
         row = next(
-            i for i, x in enumerate(values) if isinstance(x, str) and _cells.parse(x, self.decimal) is None
+            i
+            for i, x in enumerate(values)
+            if isinstance(x, str) and _cells.parse(x, self.decimal) is None
         )
         raise self.error(row, column, f"{values.iloc[row]!r} is not a number.")
 
@@ -101,7 +105,9 @@ def _column(name: str, cells: list[str], decimal: str) -> Any:
 def _frame(path: Path, layout: Layout, decimal: str) -> pd.DataFrame:
     cells = [list(column) for column in zip(*(row for _, row in layout.rows), strict=True)]
     header = layout.header or [""] * len(cells)
-    named = [(name, column) for name, column in zip(header, cells, strict=True) if name or any(column)]
+    named = [
+        (name, column) for name, column in zip(header, cells, strict=True) if name or any(column)
+    ]
     counts, seen = Counter(name for name, _ in named), Counter[str]()
     if repeated := [name for name, count in counts.items() if name and count > 1]:
         notify(f"{path.name} has several columns called {listed(repeated)}; they get #1, #2, ...")
@@ -121,7 +127,10 @@ def _frame(path: Path, layout: Layout, decimal: str) -> pd.DataFrame:
 
 
 def load_table(
-    path: PathLike, sheet: str | None = None, decimal: str | None = None, encoding: str | None = None
+    path: PathLike,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> Table:
     path = Path(path)
     if decimal not in (None, ".", ","):

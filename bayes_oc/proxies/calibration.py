@@ -21,7 +21,12 @@ def annual(given: Any, what: str) -> xr.DataArray:
         raise InputError(f"{what} must be an xarray DataArray by year; got {type(given).__name__}.")
     series = by_year(given)
     years = series["year"].values
-    if "year" not in series.coords or not len(years) or (years % 1 != 0).any() or len(set(years)) < len(years):
+    if (
+        "year" not in series.coords
+        or not len(years)
+        or (years % 1 != 0).any()
+        or len(set(years)) < len(years)
+    ):
         raise InputError(f"{what} needs a coordinate of distinct, whole years.")
     whole = np.arange(int(years.min()), int(years.max()) + 1)
     return series.astype(float).compute().assign_coords(year=years.astype(int)).reindex(year=whole)
@@ -39,7 +44,9 @@ def calibration_slope(proxy: np.ndarray, instrumental: np.ndarray, error_varianc
     """Equation 6."""
     covariance = np.cov(instrumental, proxy)
     if not covariance[0, 0] > error_variance:
-        raise InputError("instrumental_sd is as large as the instrumental record's whole variability.")
+        raise InputError(
+            "instrumental_sd is as large as the instrumental record's whole variability."
+        )
     return float(covariance[0, 1] / (covariance[0, 0] - error_variance))
 
 
@@ -59,9 +66,13 @@ def _check_signal(name: str, proxy: np.ndarray, instrumental: np.ndarray, label:
         )
 
 
-def _composite(proxies: np.ndarray, target: np.ndarray, both: np.ndarray, combine: str) -> np.ndarray:
+def _composite(
+    proxies: np.ndarray, target: np.ndarray, both: np.ndarray, combine: str
+) -> np.ndarray:
     """Several proxies (series, year) as one that follows `target`."""
-    scaled = (proxies - proxies[:, both].mean(1, keepdims=True)) / proxies[:, both].std(1, keepdims=True)
+    scaled = (proxies - proxies[:, both].mean(1, keepdims=True)) / proxies[:, both].std(
+        1, keepdims=True
+    )
     anomalies = target[both] - target[both].mean()
     if combine == "mean" or len(proxies) == 1:
         return np.asarray(np.sign(scaled[:, both] @ anomalies) @ scaled)
@@ -118,10 +129,19 @@ def calibrate_proxy(
         raise unknown("way to combine proxies", combine, ("regression", "mean"))
     if not instrumental_sd >= 0:
         raise InputError(f"instrumental_sd must not be negative; got {instrumental_sd}.")
-    proxies, instrumental = annual(proxies, "A proxy"), annual(instrumental, "The instrumental record")
+    proxies, instrumental = (
+        annual(proxies, "A proxy"),
+        annual(instrumental, "The instrumental record"),
+    )
     if proxies.ndim > 2 or instrumental.ndim > 1:
-        raise InputError("Proxies are (year) or (series, year), and the instrumental record (year).")
-    proxies = proxies.expand_dims(series=[proxies.name or "proxy"]) if proxies.ndim == 1 else proxies.transpose(..., "year")
+        raise InputError(
+            "Proxies are (year) or (series, year), and the instrumental record (year)."
+        )
+    proxies = (
+        proxies.expand_dims(series=[proxies.name or "proxy"])
+        if proxies.ndim == 1
+        else proxies.transpose(..., "year")
+    )
     names, years, raw = proxies[proxies.dims[0]].values, proxies["year"].values, proxies.values
     target = instrumental.reindex(year=years).values
     if period is not None:
@@ -139,11 +159,15 @@ def calibrate_proxy(
             continue
         both = np.isfinite(raw[present]).all(0) & np.isfinite(target)
         if both.sum() < max(_FEWEST_YEARS, 2 * present.sum() * (combine == "regression")):
-            raise InputError(f"The proxies {listed(names[present])} together overlap {label} in only {both.sum()} years.")
+            raise InputError(
+                f"The proxies {listed(names[present])} together overlap {label} in only {both.sum()} years."
+            )
         composite = _composite(raw[present], target, both, combine)
         slope = calibration_slope(composite[both], target[both], instrumental_sd**2)
         if slope <= 0:
-            raise InputError(f"The proxies {listed(names[present])} have no signal together: try combine='mean'.")
+            raise InputError(
+                f"The proxies {listed(names[present])} have no signal together: try combine='mean'."
+            )
         z = target[both].mean() + (composite - composite[both].mean()) / slope
         overlap = [np.where(both, x, np.nan)[window] for x in (z, target)]
         here = which.ravel() == pattern
@@ -151,10 +175,14 @@ def calibrate_proxy(
         rho_squared[here] = _rho_squared(*overlap, instrumental_sd**2, time_unit)
         overlaps.append(overlap[0])
     if 3 <= len(target[window]) // time_unit < _FEWEST_UNITS:
-        notify(f"Few {time_unit}-year units overlap {label}, so the proxy's errors are taken as white.")
+        notify(
+            f"Few {time_unit}-year units overlap {label}, so the proxy's errors are taken as white."
+        )
     for (first, last), value in (precision or {}).items():
         if not 0 < value <= 1:
-            raise InputError(f"A precision is a squared correlation, above 0 and at most 1: {value}.")
+            raise InputError(
+                f"A precision is a squared correlation, above 0 and at most 1: {value}."
+            )
         rho_squared[(years >= first) & (years <= last) & (nests >= 0)] = value
     return xr.Dataset(
         {
@@ -169,7 +197,11 @@ def calibrate_proxy(
 
 
 def pseudo_proxy(
-    temperature: xr.DataArray, snr: float = 0.5, *, autocorrelation: float = 0.0, seed: int | None = None
+    temperature: xr.DataArray,
+    snr: float = 0.5,
+    *,
+    autocorrelation: float = 0.0,
+    seed: int | None = None,
 ) -> xr.DataArray:
     """`temperature` plus AR(1) noise, independent between series; `snr` is a ratio of sds."""
     if not snr > 0 or not abs(autocorrelation) < 1:

@@ -28,7 +28,9 @@ def _named(given: Any, what: str) -> dict[str, xr.DataArray]:
         elif len(set(given[dim].values)) < given.sizes[dim]:
             raise InputError(f"Two {what}s have the same name.")
         else:
-            given = {name: given.isel({dim: i}, drop=True) for i, name in enumerate(given[dim].values)}
+            given = {
+                name: given.isel({dim: i}, drop=True) for i, name in enumerate(given[dim].values)
+            }
     elif not isinstance(given, Mapping):
         given = {f"{what} {i + 1}": run for i, run in enumerate(given or ())}
     return {str(name): annual(given[name], f"The {what} {name}") for name in given}
@@ -37,7 +39,11 @@ def _named(given: Any, what: str) -> dict[str, xr.DataArray]:
 def _by_region(given: Any) -> dict[str, Any]:
     if isinstance(given, xr.DataArray) and "region" in given.dims:
         return {str(name): given.sel(region=name, drop=True) for name in given["region"].values}
-    return {str(name): given[name] for name in given} if isinstance(given, Mapping) else {_ONE_REGION: given}
+    return (
+        {str(name): given[name] for name in given}
+        if isinstance(given, Mapping)
+        else {_ONE_REGION: given}
+    )
 
 
 def _runs(name: str, series: xr.DataArray, regions: Sequence[str]) -> xr.DataArray:
@@ -45,7 +51,9 @@ def _runs(name: str, series: xr.DataArray, regions: Sequence[str]) -> xr.DataArr
     if "region" in series.dims:
         series = series.assign_coords(region=series["region"].values.astype(str))
         if lacking := [region for region in regions if region not in series["region"]]:
-            raise InputError(f"{name} has no region {listed(lacking)}; it has {listed(series['region'].values)}.")
+            raise InputError(
+                f"{name} has no region {listed(lacking)}; it has {listed(series['region'].values)}."
+            )
         series = series.sel(region=list(regions))
     elif len(regions) > 1:
         raise InputError(f"{name} needs a 'region' dimension with: {listed(regions)}.")
@@ -63,7 +71,9 @@ def _runs(name: str, series: xr.DataArray, regions: Sequence[str]) -> xr.DataArr
 def _padded(arrays: Sequence[np.ndarray], axis: int) -> np.ndarray:
     longest = max(x.shape[axis] for x in arrays)
     widths = [[(0, (longest - x.shape[axis]) * (i == axis)) for i in range(x.ndim)] for x in arrays]
-    return np.array([np.pad(x, width, constant_values=np.nan) for x, width in zip(arrays, widths, strict=True)])
+    return np.array(
+        [np.pad(x, width, constant_values=np.nan) for x, width in zip(arrays, widths, strict=True)]
+    )
 
 
 class ProxyData:
@@ -103,32 +113,67 @@ class ProxyData:
     ) -> None:
         if time_unit != int(time_unit) or time_unit < 1:
             raise InputError(f"time_unit is a whole number of years; got {time_unit}.")
-        instruments = {r: annual(x, f"The instrumental record of {r}") for r, x in _by_region(instrumental).items()}
+        instruments = {
+            r: annual(x, f"The instrumental record of {r}")
+            for r, x in _by_region(instrumental).items()
+        }
         regions, unit = list(instruments), int(time_unit)
         raw = {} if proxies is None else _by_region(proxies)
-        errors = dict(instrumental_sd) if isinstance(instrumental_sd, Mapping) else dict.fromkeys(regions, instrumental_sd)
+        errors = (
+            dict(instrumental_sd)
+            if isinstance(instrumental_sd, Mapping)
+            else dict.fromkeys(regions, instrumental_sd)
+        )
         precisions = dict(precision or {}) if len(regions) > 1 else {regions[0]: precision}
         if odd := (set(raw) | set(precisions)) - set(regions) | (set(errors) ^ set(regions)):
-            raise InputError(f"The instrumental records are for {listed(regions)}, which does not fit: {listed(odd)}.")
-        forced = {n: _runs(f"The simulation {n}", x, regions) for n, x in _named(simulations, "simulation").items()}
+            raise InputError(
+                f"The instrumental records are for {listed(regions)}, which does not fit: {listed(odd)}."
+            )
+        forced = {
+            n: _runs(f"The simulation {n}", x, regions)
+            for n, x in _named(simulations, "simulation").items()
+        }
         if not forced:
             raise InputError("There is no simulation to rank.")
         unforced = _control_units(controls, list(forced), regions, unit, detrend_controls)
         options = {"period": calibration_period, "combine": combine, "time_unit": unit}
         calibrated = {
-            r: calibrate_proxy(raw[r], instruments[r], instrumental_sd=errors[r], precision=precisions.get(r), **options)
+            r: calibrate_proxy(
+                raw[r],
+                instruments[r],
+                instrumental_sd=errors[r],
+                precision=precisions.get(r),
+                **options,
+            )
             for r in raw
         }
-        years = _years(period, unit, list(forced.values()), [*instruments.values(), *(x["temperature"] for x in calibrated.values())])
-        forced_units = _complete({n: unit_means(x.reindex(year=years).values, unit) for n, x in forced.items()}, years)
+        years = _years(
+            period,
+            unit,
+            list(forced.values()),
+            [*instruments.values(), *(x["temperature"] for x in calibrated.values())],
+        )
+        forced_units = _complete(
+            {n: unit_means(x.reindex(year=years).values, unit) for n, x in forced.items()}, years
+        )
         variances = statistics.Noise.estimate(list(unforced.values()), 1).variances
         records = [
-            _record(r, calibrated.get(r), instruments[r], errors[r] ** 2 / unit, variance, years, unit)
+            _record(
+                r, calibrated.get(r), instruments[r], errors[r] ** 2 / unit, variance, years, unit
+            )
             for r, variance in zip(regions, variances, strict=True)
         ]
-        dataset = xr.concat(records, "region", join="outer").assign_coords(region=regions, time=years[::unit])
-        dataset["forced"] = (("simulation", "run", "region", "time"), _padded(list(forced_units.values()), 0))
-        dataset["unforced"] = (("control", "region", "control_time"), _padded(list(unforced.values()), 1))
+        dataset = xr.concat(records, "region", join="outer").assign_coords(
+            region=regions, time=years[::unit]
+        )
+        dataset["forced"] = (
+            ("simulation", "run", "region", "time"),
+            _padded(list(forced_units.values()), 0),
+        )
+        dataset["unforced"] = (
+            ("control", "region", "control_time"),
+            _padded(list(unforced.values()), 1),
+        )
         dataset = dataset.assign_coords(simulation=list(forced_units), control=list(unforced))
         self._dataset = dataset.assign_attrs(time_unit=unit)
 
@@ -156,7 +201,10 @@ class ProxyData:
 
     def _controls(self) -> dict[str, np.ndarray]:
         """Each (region, its own length)."""
-        return {str(x["control"].item()): x.dropna("control_time").values for x in self._dataset["unforced"]}
+        return {
+            str(x["control"].item()): x.dropna("control_time").values
+            for x in self._dataset["unforced"]
+        }
 
     def __repr__(self) -> str:
         time, unit = self._dataset["time"].values, self._dataset.attrs["time_unit"]
@@ -166,12 +214,20 @@ class ProxyData:
         )
 
 
-def _control_units(controls: Any, simulations: list[str], regions: list[str], unit: int, drift: bool) -> dict[str, np.ndarray]:
+def _control_units(
+    controls: Any, simulations: list[str], regions: list[str], unit: int, drift: bool
+) -> dict[str, np.ndarray]:
     units = {}
     for name, series in _named(controls, "control run").items():
         runs = unit_means(_runs(f"The control run {name}", series, regions).values, unit)
-        if not np.isfinite(runs).all() or runs.shape[-1] < _FEWEST_UNITS or (np.ptp(runs, axis=-1) == 0).any():
-            raise InputError(f"The control run {name} must vary, with no gap, for at least {_FEWEST_UNITS * unit} years.")
+        if (
+            not np.isfinite(runs).all()
+            or runs.shape[-1] < _FEWEST_UNITS
+            or (np.ptp(runs, axis=-1) == 0).any()
+        ):
+            raise InputError(
+                f"The control run {name} must vary, with no gap, for at least {_FEWEST_UNITS * unit} years."
+            )
         for i, run in enumerate(detrend(runs) if drift else runs):
             units[name if len(runs) == 1 else f"{name}, run {i + 1}"] = run
     if not units:
@@ -179,11 +235,16 @@ def _control_units(controls: Any, simulations: list[str], regions: list[str], un
     return units
 
 
-def _years(period: Period | None, unit: int, simulations: list[xr.DataArray], records: list[xr.DataArray]) -> np.ndarray:
+def _years(
+    period: Period | None, unit: int, simulations: list[xr.DataArray], records: list[xr.DataArray]
+) -> np.ndarray:
     if period is None:
         starts, ends = (sorted(int(x["year"][i]) for x in simulations) for i in (0, -1))
         recorded = np.concatenate([x.dropna("year")["year"].values for x in records])
-        period = max(starts[len(starts) // 2], recorded.min()), min(ends[(len(ends) - 1) // 2], recorded.max())
+        period = (
+            max(starts[len(starts) // 2], recorded.min()),
+            min(ends[(len(ends) - 1) // 2], recorded.max()),
+        )
     count, spare = divmod(period[1] - period[0] + 1, unit)
     if count < _FEWEST_UNITS:
         raise InputError(
@@ -221,16 +282,22 @@ def _record(
     measured = unit_means(instrumental.values, unit)
     known = np.flatnonzero(np.isfinite(measured))
     if len(known) < 3:
-        raise InputError(f"The instrumental record of {region} has fewer than three {unit}-year units.")
+        raise InputError(
+            f"The instrumental record of {region} has fewer than three {unit}-year units."
+        )
     residuals = measured[known] - np.polyval(np.polyfit(known, measured[known], 1), known)
     variance = residuals @ residuals / (len(known) - 2)
     if not error_variance < variance:
-        raise InputError(f"The instrumental error of {region} is as large as its detrended variability.")
+        raise InputError(
+            f"The instrumental error of {region} is as large as its detrended variability."
+        )
     q = error_variance / variance
 
     record = unit_means(instrumental.reindex(year=years).values, unit)
     source = np.where(np.isfinite(record), INSTRUMENT, NO_DATA)
-    weights = np.outer(statistics.instrumental_weights(control_variance, variance, q), source == INSTRUMENT)
+    weights = np.outer(
+        statistics.instrumental_weights(control_variance, variance, q), source == INSTRUMENT
+    )
     pairs = np.empty((1, 0))
     if proxy is not None:
         part = proxy[["temperature", "rho_squared", "nest"]].reindex(year=years)
@@ -244,10 +311,15 @@ def _record(
             )
         weights[:, used] = statistics.proxy_weights(control_variance, variance, q, rho_squared)
         record[used] = values[used]
-        source[used] = [np.bincount(x[x >= 0].astype(int)).argmax() for x in part["nest"].values.reshape(-1, unit)[used]]
+        source[used] = [
+            np.bincount(x[x >= 0].astype(int)).argmax()
+            for x in part["nest"].values.reshape(-1, unit)[used]
+        ]
         pairs = unit_means(np.vstack([proxy["instrumental"], proxy["overlap"]]), unit)
     if (source != NO_DATA).sum() < 3:
-        raise InputError(f"The records of {region} have fewer than three units in {years[0]}-{years[-1]}.")
+        raise InputError(
+            f"The records of {region} have fewer than three units in {years[0]}-{years[-1]}."
+        )
     return xr.Dataset(
         {
             "record": ("time", record),

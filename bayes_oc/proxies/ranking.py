@@ -53,7 +53,9 @@ class Ranking(TableResult):
         if not passed:
             return f"None of the {len(table)} simulations is correlated with the record, so none is ranked."
         best = table.iloc[0]
-        verdict = "closer" if best["p_T"] < self._settings["significance"] else "not significantly closer"
+        verdict = (
+            "closer" if best["p_T"] < self._settings["significance"] else "not significantly closer"
+        )
         return (
             f"{passed} of {len(table)} simulations are correlated with the record. The closest is "
             f"{table.index[0]} (U_T = {best['U_T']:.2f}), {verdict} than the control runs."
@@ -74,7 +76,12 @@ def _check_controls(data: ProxyData, allowed_for: bool) -> xr.Dataset:
             rows.append((lag_one, stats.norm.sf(lag_one * np.sqrt(n)), line.slope * n, p_drift))
     shape = data._dataset["unforced"].isel(control_time=0, drop=True)
     names = ("autocorrelation", "p_autocorrelation", "drift", "p_drift")
-    checks = xr.Dataset({name: shape.copy(data=x.reshape(shape.shape)) for name, x in zip(names, np.array(rows).T, strict=True)})
+    checks = xr.Dataset(
+        {
+            name: shape.copy(data=x.reshape(shape.shape))
+            for name, x in zip(names, np.array(rows).T, strict=True)
+        }
+    )
     red, drifting = (
         checks["control"].values[(checks[name] < 0.05 / shape.size).any("region").values]
         for name in ("p_autocorrelation", "p_drift")
@@ -89,11 +96,15 @@ def _check_controls(data: ProxyData, allowed_for: bool) -> xr.Dataset:
     return checks
 
 
-def _permutation_p(runs: np.ndarray, statistic: Callable[[np.ndarray], Any], count: int, rng: np.random.Generator) -> float:
+def _permutation_p(
+    runs: np.ndarray, statistic: Callable[[np.ndarray], Any], count: int, rng: np.random.Generator
+) -> float:
     """The share of shuffles, the data among them, whose statistic is at least the data's."""
     runs = runs - runs.mean(-1, keepdims=True)
     sizes = np.diff(np.r_[0:count:_PERMUTATIONS_AT_ONCE, count])
-    larger = sum((statistic(statistics.shuffled(runs, size, rng)) >= statistic(runs)).sum() for size in sizes)
+    larger = sum(
+        (statistic(statistics.shuffled(runs, size, rng)) >= statistic(runs)).sum() for size in sizes
+    )
     return float((1 + larger) / (1 + count))
 
 
@@ -131,23 +142,40 @@ def rank_simulations(
     check_level(significance)
     given = dict.fromkeys(data.regions, 1.0) if region_weights is None else region_weights
     if set(given) != set(data.regions) or min(given.values()) < 0 or not any(given.values()):
-        raise InputError(f"region_weights needs a non-negative weight for each of: {listed(data.regions)}.")
-    c, inside, seed = np.array([given[r] for r in data.regions]), averaging == "inside", resolve_seed(seed)
-    record, w, w_r = (data._dataset[name].values for name in ("record", "distance_weight", "correlation_weight"))
+        raise InputError(
+            f"region_weights needs a non-negative weight for each of: {listed(data.regions)}."
+        )
+    c, inside, seed = (
+        np.array([given[r] for r in data.regions]),
+        averaging == "inside",
+        resolve_seed(seed),
+    )
+    record, w, w_r = (
+        data._dataset[name].values for name in ("record", "distance_weight", "correlation_weight")
+    )
     controls, n = data._controls(), record.shape[-1]
-    segments = np.array([x[:, i : i + n] for x in controls.values() for i in range(0, x.shape[1] - n + 1, n)])
+    segments = np.array(
+        [x[:, i : i + n] for x in controls.values() for i in range(0, x.shape[1] - n + 1, n)]
+    )
     if not len(segments):
         years = n * data._dataset.attrs["time_unit"]
-        raise InputError(f"None of the control runs ({listed(controls)}) is {years} years long: shorten the period.")
+        raise InputError(
+            f"None of the control runs ({listed(controls)}) is {years} years long: shorten the period."
+        )
     checks = _check_controls(data, autocorrelation)
-    noise, count = statistics.Noise.estimate(list(controls.values()), n, autocorrelation), len(segments)
+    noise, count = (
+        statistics.Noise.estimate(list(controls.values()), n, autocorrelation),
+        len(segments),
+    )
 
     def evaluate(name: str) -> tuple[dict[str, Any], list[np.ndarray]]:
         runs = data._forced(name)
         k = len(runs)
 
         def difference(pooled: np.ndarray) -> np.ndarray:
-            forced, unforced = (statistics.distance(x, record, w, inside) for x in np.split(pooled, [k], axis=-3))
+            forced, unforced = (
+                statistics.distance(x, record, w, inside) for x in np.split(pooled, [k], axis=-3)
+            )
             return np.asarray(forced - unforced)
 
         pooled = np.concatenate([runs, segments])
@@ -156,20 +184,47 @@ def rank_simulations(
         t_cov = statistics.distance_covariance(record, w, noise, k, count, inside)
         r_cov = statistics.regression_covariance(record, w_r, noise, k)
         u_t, u_r = statistics.unified(t, t_cov, c), statistics.unified(r, r_cov, c)
-        row = {"runs": k, "U_R": u_r, "p_R": stats.norm.sf(u_r), "U_T": u_t, "p_T": stats.norm.cdf(u_t)}
+        row = {
+            "runs": k,
+            "U_R": u_r,
+            "p_R": stats.norm.sf(u_r),
+            "U_T": u_t,
+            "p_T": stats.norm.cdf(u_t),
+        }
         row["distance"] = statistics.distance(runs, record, w, inside) @ c / c.sum()
         if permutations:
             rng = stream(seed, name)
-            row["p_R_permutation"] = _permutation_p(runs, lambda x: statistics.regression(x, record, w_r) @ c, permutations, rng)
-            row["p_T_permutation"] = _permutation_p(pooled, lambda x: -difference(x) @ c, permutations, rng)
+            row["p_R_permutation"] = _permutation_p(
+                runs, lambda x: statistics.regression(x, record, w_r) @ c, permutations, rng
+            )
+            row["p_T_permutation"] = _permutation_p(
+                pooled, lambda x: -difference(x) @ c, permutations, rng
+            )
         return row, [t, np.sqrt(np.diag(t_cov)), r, np.sqrt(np.diag(r_cov))]
 
     rows, parts = zip(*map(evaluate, data.simulations), strict=True)
     table = pd.DataFrame(list(rows), pd.Index(data.simulations, name="simulation"))
     table.insert(0, "correlated", table["p_R"] < significance)
     table.insert(0, "rank", table["U_T"].where(table["correlated"]).rank(method="min"))
-    coords = {"simulation": data.simulations, "part": ["T", "T_sd", "R", "R_sd"], "region": data.regions}
-    groups = {"regional": xr.DataArray(np.array(parts), coords).to_dataset("part"), "controls": checks, "input_data": data._dataset}
-    options = {"averaging": averaging, "autocorrelation": autocorrelation, "region_weights": dict(given)}
-    settings = {"significance": significance, "control_segments": count, "permutations": permutations, "seed": seed}
+    coords = {
+        "simulation": data.simulations,
+        "part": ["T", "T_sd", "R", "R_sd"],
+        "region": data.regions,
+    }
+    groups = {
+        "regional": xr.DataArray(np.array(parts), coords).to_dataset("part"),
+        "controls": checks,
+        "input_data": data._dataset,
+    }
+    options = {
+        "averaging": averaging,
+        "autocorrelation": autocorrelation,
+        "region_weights": dict(given),
+    }
+    settings = {
+        "significance": significance,
+        "control_segments": count,
+        "permutations": permutations,
+        "seed": seed,
+    }
     return Ranking._of(table.sort_values(["rank", "U_T"]), groups, **options, **settings)

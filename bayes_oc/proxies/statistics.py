@@ -16,14 +16,18 @@ Array = NDArray[Any]
 _HIGHEST_ORDER, _MEMORY = 10, 2000
 
 
-def proxy_weights(control_variance: float, variance: float, q: float, rho_squared: Any) -> tuple[Any, Any]:
+def proxy_weights(
+    control_variance: float, variance: float, q: float, rho_squared: Any
+) -> tuple[Any, Any]:
     """The weights of a proxy for distances (equations 10 and 12) and correlations (section 8).
 
     `variance` is that of the detrended instrumental record, and `q` the share of it that is error.
     Where the weight would pass 1, the paper's advice is to fall back on q = 0.
     """
     kept = np.where(rho_squared > 1 - q, 1.0, 1 - q)
-    distance = (control_variance + variance * kept) / (control_variance + variance * kept**2 / rho_squared)
+    distance = (control_variance + variance * kept) / (
+        control_variance + variance * kept**2 / rho_squared
+    )
     return distance, rho_squared / kept
 
 
@@ -34,13 +38,17 @@ def instrumental_weights(control_variance: float, variance: float, q: float) -> 
 
 def centred(series: Array, weights: Array) -> Array:
     filled = np.where(weights > 0, series, 0.0)
-    return np.asarray(filled - (weights * filled).sum(-1, keepdims=True) / weights.sum(-1, keepdims=True))
+    return np.asarray(
+        filled - (weights * filled).sum(-1, keepdims=True) / weights.sum(-1, keepdims=True)
+    )
 
 
 def distance(runs: Array, record: Array, weights: Array, inside: bool = False) -> Array:
     """Equation 8 (..., region), averaged over the runs outside the square or inside it."""
     runs = runs.mean(-3, keepdims=True) if inside else runs
-    return np.asarray((weights * (centred(runs, weights) - centred(record, weights)) ** 2).mean((-3, -1)))
+    return np.asarray(
+        (weights * (centred(runs, weights) - centred(record, weights)) ** 2).mean((-3, -1))
+    )
 
 
 def correlation_loadings(record: Array, weights: Array) -> Array:
@@ -51,7 +59,9 @@ def correlation_loadings(record: Array, weights: Array) -> Array:
 
 def regression(runs: Array, record: Array, weights: Array) -> Array:
     """R of equation 19 (..., region)."""
-    return np.asarray((correlation_loadings(record, weights) * centred(runs.mean(-3), weights)).sum(-1))
+    return np.asarray(
+        (correlation_loadings(record, weights) * centred(runs.mean(-3), weights)).sum(-1)
+    )
 
 
 @dataclass(frozen=True)
@@ -69,16 +79,27 @@ class Noise:
         """From control runs (region, any length): white, or an autoregression per region."""
         anomalies = [run - run.mean(-1, keepdims=True) for run in controls]
         regions = len(anomalies[0])
-        filters = [_autoregression([run[j] for run in anomalies]) if red else np.ones(1) for j in range(regions)]
+        filters = [
+            _autoregression([run[j] for run in anomalies]) if red else np.ones(1)
+            for j in range(regions)
+        ]
         skip = max(map(len, filters)) - 1
-        shocks = np.hstack([[lfilter(f, 1, x)[skip:] for f, x in zip(filters, run, strict=True)] for run in anomalies])
+        shocks = np.hstack(
+            [
+                [lfilter(f, 1, x)[skip:] for f, x in zip(filters, run, strict=True)]
+                for run in anomalies
+            ]
+        )
         shared = shocks @ shocks.T / (shocks.shape[1] - len(controls) - skip)
         if not skip:
             return cls.white(shared, times)
         length = times + _MEMORY
         responses = [lfilter([1.0], f, np.arange(length) == 0) for f in filters]
         lags = slice(length - times, length + times - 1)
-        return cls(shared[..., None] * np.array([[correlate(a, b)[lags] for b in responses] for a in responses]))
+        return cls(
+            shared[..., None]
+            * np.array([[correlate(a, b)[lags] for b in responses] for a in responses])
+        )
 
     def linear(self, loadings: Array, power: int = 1) -> Array:
         """The sum over times i and i' of a_j(i) a_l(i') C_jl(i - i')^power: (region, region)."""
@@ -94,13 +115,19 @@ def _autoregression(runs: list[Array]) -> Array:
     """The whitening filter (1, -phi_1, ...) by Yule-Walker, with the order that AIC prefers."""
     count = sum(map(len, runs))
     most = min(_HIGHEST_ORDER, count // 20, min(map(len, runs)) - 2)
-    lagged = np.array([sum(x[h:] @ x[: len(x) - h] for x in runs) / count for h in range(max(most, 1) + 1)])
+    lagged = np.array(
+        [sum(x[h:] @ x[: len(x) - h] for x in runs) / count for h in range(max(most, 1) + 1)]
+    )
     fits = [solve_toeplitz(lagged[:p], lagged[1 : p + 1]) for p in range(1, len(lagged))]
-    costs = [count * np.log(lagged[0] - phi @ lagged[1 : len(phi) + 1]) + 2 * len(phi) for phi in fits]
+    costs = [
+        count * np.log(lagged[0] - phi @ lagged[1 : len(phi) + 1]) + 2 * len(phi) for phi in fits
+    ]
     return np.r_[1.0, -fits[int(np.argmin(costs))]]
 
 
-def distance_covariance(record: Array, weights: Array, noise: Noise, k: int, controls: int, inside: bool = False) -> Array:
+def distance_covariance(
+    record: Array, weights: Array, noise: Noise, k: int, controls: int, inside: bool = False
+) -> Array:
     """The covariance of T between regions: equation 15 and section 7, or A2 for inside averaging."""
     power, times = 2 if inside else 1, record.shape[-1]
     squares = 2 * (k**-power + controls**-power) * noise.linear(weights, 2)

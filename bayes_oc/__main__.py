@@ -1,0 +1,3 @@
+from bayes_oc.cli import main
+
+main()

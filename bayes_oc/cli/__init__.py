@@ -1,0 +1,44 @@
+"""The `bayes-oc` command. Each command imports what it needs when it runs, so that help is quick."""
+
+from typing import Annotated
+
+import typer
+
+from bayes_oc import __version__
+from bayes_oc.cli import calibrate, constrain, demo, files, project, rank, validate
+from bayes_oc.cli._running import guarded
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Climate projections from model ensembles and noisy observations."""
+
+
+for _command in (
+    demo.demo,
+    project.project,
+    constrain.constrain,
+    validate.validate,
+    calibrate.calibrate,
+    rank.rank,
+    files.inspect,
+    files.datasets,
+):
+    app.command()(guarded(_command))
+
+
+def main() -> None:
+    app(prog_name="bayes-oc")

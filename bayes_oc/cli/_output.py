@@ -1,0 +1,162 @@
+"""What a command prints, and the files that `--out` writes."""
+
+import io
+import json
+import math
+import shlex
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from bayes_oc.cli._running import notices, say
+from bayes_oc.errors import InputError
+
+REPORT = "report.html"
+
+
+@dataclass
+class Findings:
+    """Everything that a command has to show. Tables and figures are made only if they are wanted."""
+
+    sentences: list[str]
+    values: dict[str, Any]
+    table: Any = None
+    saved: dict[str, Any] = field(default_factory=dict)
+    datasets: dict[str, Any] = field(default_factory=dict)
+    tables: dict[str, Callable[[], Any]] = field(default_factory=dict)
+    figures: dict[str, tuple[str, Callable[[], Any]]] = field(default_factory=dict)
+    sources: list[Any] = field(default_factory=list)
+    seed: int | None = None
+
+
+def _jsonable(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(name): _jsonable(part) for name, part in value.items()}
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, list | tuple):
+        return [_jsonable(part) for part in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def records(table: Any) -> list[dict[str, Any]]:
+    return list(table.reset_index().to_dict("records"))
+
+
+def _as_text(cell: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    return (
+        f"'{cell}"
+        if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+        else cell
+    )
+
+
+def write_csv(table: Any, path: Path) -> None:
+    flat = table.reset_index() if any(table.index.names) else table
+    text = {name: flat[name].map(_as_text) for name in flat if flat[name].dtype.kind in "OT"}
+    flat.assign(**text).rename(columns=_as_text).to_csv(path, index=False)
+
+
+def _png(draw: Callable[[], Any]) -> bytes:
+    import matplotlib.pyplot as plt
+    import numpy as np
+
+    figure, stream = np.ravel(draw())[0].figure, io.BytesIO()
+    figure.savefig(stream, format="png", dpi=150)
+    plt.close(figure)
+    return stream.getvalue()
+
+
+def _command_line(context: typer.Context, seed: int | None) -> str:
+    """The command as it was given, with the seed that it drew and without its folder."""
+    words = ["bayes-oc", str(context.info_name)]
+    for parameter in context.command.params:
+        value = (
+            seed
+            if parameter.name == "seed" and seed is not None
+            else context.params[str(parameter.name)]
+        )
+        if (
+            parameter.name in ("out", "force", "as_json")
+            or value is None
+            or value == parameter.default
+        ):
+            continue
+        flag = [parameter.opts[0]] if parameter.opts[0].startswith("-") else []
+        for one in value if isinstance(value, list | tuple) else [value]:
+            words += flag if one is True else [*flag, str(one)]
+    return shlex.join(words)
+
+
+class Output:
+    """Checks the folder before the work starts; `files` are those that the command may write."""
+
+    def __init__(
+        self,
+        context: typer.Context,
+        as_json: bool,
+        out: Path | None = None,
+        force: bool = False,
+        files: str = "",
+    ) -> None:
+        self.context, self.as_json, self.out, self.files = (
+            context,
+            as_json,
+            out,
+            [*files.split(), REPORT],
+        )
+        if out is None:
+            return
+        if out.exists() and not out.is_dir():
+            raise InputError(f"--out names a folder, but {out} is a file.")
+        if (taken := [name for name in self.files if (out / name).exists()]) and not force:
+            raise InputError(
+                f"{out / taken[0]} exists already: choose another --out, or add --force."
+            )
+        out.mkdir(parents=True, exist_ok=True)
+
+    def finish(self, findings: Findings) -> None:
+        if self.out is not None:
+            self._write(self.out, findings)
+        if self.as_json:
+            values = findings.values | ({} if findings.seed is None else {"seed": findings.seed})
+            typer.echo(json.dumps(_jsonable(values | {"warnings": notices}), indent=2))
+        else:
+            typer.echo("\n".join(findings.sentences))
+            if findings.table is not None:
+                typer.echo(
+                    "\n" + findings.table.to_string(float_format="{:.4g}".format, na_rep="-")
+                )
+        if self.out is not None:
+            say(
+                f"\nThe report is {self.out / REPORT}; the result, tables and figures are beside it."
+            )
+
+    def _write(self, out: Path, findings: Findings) -> None:
+        from bayes_oc.cli._report import render
+        from bayes_oc.inference.result import _storable
+
+        for name, result in findings.saved.items():
+            result.save(out / name)
+        for name, dataset in findings.datasets.items():
+            _storable(dataset).to_netcdf(out / name, engine="h5netcdf")
+        for name, table in findings.tables.items():
+            write_csv(table(), out / name)
+        pictures = {}
+        for name, (caption, draw) in findings.figures.items():
+            pictures[caption] = _png(draw)
+            (out / name).write_bytes(pictures[caption])
+        command = _command_line(self.context, findings.seed)
+        (out / REPORT).write_text(render(findings, pictures, notices, command), encoding="utf-8")
+        # What an earlier run left under these names would pass for part of this result.
+        for name in set(self.files) - {
+            *findings.saved,
+            *findings.datasets,
+            *findings.tables,
+            *findings.figures,
+            REPORT,
+        }:
+            (out / name).unlink(missing_ok=True)

@@ -1,0 +1,55 @@
+"""Figures. Each takes `ax=`, returns its axes, and leaves matplotlib's settings alone."""
+
+from bayes_oc.plots.calibration import (
+    plot_coverage_map,
+    plot_errors,
+    plot_forecast,
+    plot_reliability,
+    plot_width_map,
+)
+from bayes_oc.plots.constraints import (
+    plot_constraint,
+    plot_hec_map,
+    plot_noise_effect,
+    plot_predictive_check,
+)
+from bayes_oc.plots.projections import (
+    plot_abrupt_check,
+    plot_discrepancy,
+    plot_ecs,
+    plot_exceedance,
+    plot_prediction,
+    plot_projection,
+)
+from bayes_oc.plots.studies import (
+    plot_intervals,
+    plot_ranking,
+    plot_ranks,
+    plot_sensitivity,
+    plot_validation,
+    plot_validation_errors,
+)
+
+__all__ = [
+    "plot_abrupt_check",
+    "plot_constraint",
+    "plot_coverage_map",
+    "plot_discrepancy",
+    "plot_ecs",
+    "plot_errors",
+    "plot_exceedance",
+    "plot_forecast",
+    "plot_hec_map",
+    "plot_intervals",
+    "plot_noise_effect",
+    "plot_prediction",
+    "plot_predictive_check",
+    "plot_projection",
+    "plot_ranking",
+    "plot_ranks",
+    "plot_reliability",
+    "plot_sensitivity",
+    "plot_validation",
+    "plot_validation_errors",
+    "plot_width_map",
+]

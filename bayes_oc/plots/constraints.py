@@ -1,0 +1,236 @@
+"""Figures of emergent constraints."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FormatStrFormatter
+
+from bayes_oc.constraints import closed_forms
+from bayes_oc.constraints.data import ConstraintData
+from bayes_oc.constraints.results import Constraint, PredictiveCheck
+from bayes_oc.errors import unknown
+from bayes_oc.inference.estimate import Estimate, StudentEstimate
+from bayes_oc.plots import _style as style
+from bayes_oc.plots._labels import label_points
+
+_MOST_LABELS = 70
+
+
+def _one_predictor(data: ConstraintData, predictor: str | None) -> ConstraintData:
+    data._single("This figure")
+    return data.select(predictors=[predictor or data.predictors[0]])
+
+
+def _along(data: ConstraintData, formula: Any, grid: np.ndarray) -> StudentEstimate:
+    """What a method gives for each value of the observation."""
+    known = {} if data.n_models else {"known_parameters": True}
+    return StudentEstimate(*formula(data.moments(), grid[:, None], data.noise, **known))
+
+
+def _unconstrained(data: ConstraintData) -> StudentEstimate:
+    return StudentEstimate(
+        *closed_forms.unconstrained(data.moments(), data.observed, data.noise, not data.n_models)
+    )
+
+
+def _scatter(ax: Axes, data: ConstraintData) -> np.ndarray:
+    """Draw the models and the observation; returns a grid over X."""
+    moments, observed, error = data.moments(), data.observed[0], np.sqrt(data.noise[0, 0])
+    x = moments.mean[0] + np.sqrt(moments.covariance[0, 0]) * np.array([-2.2, 2.2])
+    if data.models:
+        points, y = data._points("This figure")
+        x = points[:, 0]
+        ax.plot(x, y, "o", color=style.INK, markersize=3.5, zorder=3, label=f"{len(y)} models")
+    ax.axvspan(observed - error, observed + error, color=style.ORANGE, alpha=0.25, linewidth=0)
+    ax.axvline(observed, color=style.ORANGE, linewidth=1.4, label="Observation ± 1 sd")
+    low, high = min(x.min(), observed - error), max(x.max(), observed + error)
+    grid = np.linspace(low - 0.14 * (high - low), high + 0.14 * (high - low), 100)
+    units = (
+        data._dataset["predictor_units"].item() if "predictor_units" in data._dataset.coords else ""
+    )
+    ax.set(
+        xlim=grid[[0, -1]],
+        xlabel=style.with_units(data.predictors[0], units),
+        ylabel=style.with_units(data.target, data.units),
+    )
+    return grid
+
+
+def _corner(data: ConstraintData) -> str:
+    return "upper left" if data.moments().covariance[0, 1] > 0 else "lower left"
+
+
+def plot_constraint(
+    result: Constraint,
+    *,
+    level: float = 0.9,
+    predictor: str | None = None,
+    labels: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """The models, their regression, the observation, and Y's density before and after.
+
+    With several predictors the regression is on `predictor` alone (by default the first), while
+    the constrained density uses them all.
+    """
+    data = _one_predictor(result.data, predictor)
+    ax = style.axes(ax, (8.5, 5.5))
+    grid = _scatter(ax, data)
+    line = _along(data, closed_forms.noiseless, grid)
+    lower, upper = line.interval(level)
+    style.band(
+        ax,
+        grid,
+        lower,
+        line.mean,
+        upper,
+        style.BLUE,
+        f"Regression, {style.percent(level)} prediction band",
+        linewidth=1.1,
+    )
+    before = _unconstrained(data)
+    ends = np.r_[
+        before.interval(0.98), result.interval(0.98), data._points("")[1] if data.models else []
+    ]
+    ax.set_ylim(ends.min() - 0.08 * np.ptp(ends), ends.max() + 0.08 * np.ptp(ends))
+
+    side, values = ax.inset_axes((1.02, 0, 0.2, 1), sharey=ax), np.linspace(*ax.get_ylim(), 200)
+    shown: list[tuple[Estimate, str, str, str]] = [
+        (before, style.GREY, "--", "Unconstrained"),
+        (result, style.VERMILION, "-", "Constrained"),
+    ]
+    for estimate, colour, dashes, name in shown:
+        density, (low, high) = estimate.density(values), estimate.interval(level)
+        side.plot(density, values, color=colour, linestyle=dashes)
+        side.fill_betweenx(
+            values,
+            density,
+            where=(values >= low) & (values <= high),
+            color=colour,
+            alpha=0.2,
+            linewidth=0,
+        )
+        ax.plot([], [], color=colour, linestyle=dashes, label=name)
+    side.spines[["top", "right", "bottom"]].set_visible(False)
+    side.set(xticks=[], xlim=(0, None), xlabel="Density")
+    side.tick_params(labelleft=False)
+    ax.set_title(style.plain(f"{result.method}: {result.describe(level)}"), loc="left")
+    style.legend(ax, loc=_corner(data))
+    if (
+        labels
+        and 0 < len(data.models) <= _MOST_LABELS
+        and not data.models[0].startswith(("row ", "model "))
+    ):
+        x, y = data._points("This figure")
+        label_points(ax, x[:, 0], y, data.models)
+    return ax
+
+
+def plot_noise_effect(
+    data: ConstraintData,
+    *,
+    level: float = 0.9,
+    predictor: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """How the observation's noise flattens the line and widens the interval (ClimLoco's figure 10)."""
+    data = _one_predictor(data, predictor)
+    ax = style.axes(ax, (7.5, 5))
+    grid = _scatter(ax, data)
+    intervals = [(_unconstrained(data), style.INK, 1.2)]
+    for formula, colour, width, dashes, name in (
+        (closed_forms.noiseless, style.VERMILION, 1.2, "--", "Noise ignored"),
+        (closed_forms.climloco, style.BLUE, 2.4, "-", "Noise allowed for (ClimLoco)"),
+    ):
+        line = _along(data, formula, grid)
+        lower, upper = line.interval(level)
+        style.band(
+            ax, grid, lower, line.mean, upper, colour, name, linewidth=width, linestyle=dashes
+        )
+        intervals.append((_along(data, formula, data.observed), colour, width))
+    ax.plot([], [], color=style.INK, linewidth=1.2, label="Unconstrained")
+    step = 0.04 * np.ptp(grid)
+    for i, (estimate, colour, width) in enumerate(intervals):
+        half = estimate.interval(level).upper - estimate.mean
+        ax.errorbar(
+            grid[-1] + (i + 1) * step,
+            estimate.mean,
+            half,
+            fmt="o",
+            color=colour,
+            elinewidth=width,
+            capsize=4,
+            markersize=4,
+        )
+    ax.set_xlim(grid[0], grid[-1] + 4 * step)
+    ax.set_title(
+        f"{style.percent(level)} intervals, along X and at the observation (right)", loc="left"
+    )
+    style.legend(ax, loc=_corner(data))
+    return ax
+
+
+def plot_hec_map(
+    data: ConstraintData | None = None, quantity: str = "variance", *, ax: Axes | None = None
+) -> Axes:
+    """Bowman et al.'s maps over correlation and signal-to-noise ratio, with `data` marked.
+
+    `quantity` is "update" (their figure 4) or "variance" (figure 5).
+    """
+    maps = {
+        "update": (closed_forms.hec_update, "Shift of Y per shift of X (standardised)"),
+        "variance": (closed_forms.hec_variance_ratio, "Share of Y's variance that is left"),
+    }
+    if quantity not in maps:
+        raise unknown("quantity", quantity, maps)
+    ax, (formula, name), top = style.axes(ax, (6.2, 4.6)), maps[quantity], 10.0
+    if data is not None:
+        data = _one_predictor(data, None)
+        covariance = data.moments().covariance
+        rho = abs(covariance[0, 1]) / np.sqrt(covariance[0, 0] * covariance[1, 1])
+        ratio = np.sqrt(covariance[0, 0] / max(data.noise[0, 0], 1e-4 * covariance[0, 0]))
+        top = max(top, 1.2 * ratio)
+        ax.plot(rho, ratio, "o", color="white", markeredgecolor=style.INK, markersize=8, zorder=3)
+        box = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
+        ax.annotate(
+            f"{formula(rho, ratio**2):.2f}",
+            (rho, ratio),
+            (-9, 0),
+            textcoords="offset points",
+            ha="right",
+            va="center",
+            bbox=box,
+        )
+    correlation, snr = np.linspace(0, 1, 200), np.geomspace(0.1, top, 200)
+    filled = ax.contourf(
+        correlation,
+        snr,
+        formula(correlation, snr[:, None] ** 2),
+        np.linspace(0, 1, 11),
+        cmap="cividis",
+    )
+    ax.figure.colorbar(filled, ax=ax, label=name)
+    ax.set(
+        yscale="log",
+        xlabel="Correlation of X and Y (absolute)",
+        ylabel="Spread of X / noise of its observation",
+    )
+    ax.yaxis.set_major_formatter(FormatStrFormatter("%g"))
+    return ax
+
+
+def plot_predictive_check(check: PredictiveCheck, *, ax: Axes | None = None) -> Axes:
+    """The share of replicas in which each statistic is below the data's."""
+    table = check.summary()
+    ax, rows = style.axes(ax, (7, 1.4 + 0.32 * len(table))), np.arange(len(table))
+    ax.axvspan(0.05, 0.95, color=style.PALE, alpha=0.35, linewidth=0)
+    ax.plot(1 - table["p_value"], rows, "o", color=style.BLUE, clip_on=False)
+    ax.set_yticks(rows, [style.plain(name) for name in table.index])
+    ax.set(
+        xlim=(0, 1),
+        ylim=(len(table) - 0.5, -0.5),
+        xlabel="Share of replicas below the data (shaded: central 90%)",
+    )
+    ax.set_title(f"{check._settings['stage'].capitalize()} predictive check", loc="left")
+    return ax

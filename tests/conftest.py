@@ -1,0 +1,56 @@
+import os
+from pathlib import Path
+
+os.environ["MPLBACKEND"] = "agg"
+for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+
+import pytest  # noqa: E402
+from hypothesis import settings  # noqa: E402
+from support import QUIET, small_ensemble, small_observations, table_of_models, unconverged  # noqa: E402
+
+import bayes_oc as boc  # noqa: E402
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+if os.environ.get("BAYES_OC_DATA"):
+    os.environ["BAYES_OC_DATA"] = str(Path(os.environ["BAYES_OC_DATA"]).resolve())
+REAL_DATA = os.environ.get("BAYES_OC_DATA")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    if not REAL_DATA:
+        if os.environ.get("BAYES_OC_REQUIRE_DATA"):
+            pytest.fail("BAYES_OC_DATA is not set")
+        pytest.skip("needs the public data: set BAYES_OC_DATA to their folder")
+    return Path(REAL_DATA)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_downloads(tmp_path_factory):
+    """With BAYES_OC_DATA set nothing is downloaded."""
+    os.environ["BAYES_OC_DATA"] = REAL_DATA or str(tmp_path_factory.mktemp("no-data"))
+
+
+@pytest.fixture(scope="session")
+def projection():
+    with unconverged():
+        model = boc.HierarchicalEBM(small_ensemble(), small_observations())
+        return model.fit(1, draws=300, tune=200, chains=2, **QUIET)
+
+
+@pytest.fixture(scope="session")
+def problem():
+    return boc.ConstraintData.from_table(table_of_models(), "x", "y", 0.6, 0.5)
+
+
+@pytest.fixture(scope="session")
+def hec_fit(problem):
+    return boc.HEC(problem).fit(1, draws=5000, **QUIET)
+
+
+@pytest.fixture(scope="session")
+def climloco_fit(problem):
+    return boc.ClimLoco(problem).fit(1, **QUIET)

@@ -140,7 +140,7 @@ def _is_units(cells: list[str]) -> bool:
 
 
 def _is_year_header(cells: list[str]) -> bool:
-    years = [int(cell) for cell in cells if cell.isdecimal()]
+    years = [int(cell) for cell in cells if cell.isdecimal() and int(cell) >= 850]
     consecutive = len(years) > 2 and years == list(range(years[0], years[0] + len(years)))
     return consecutive and not is_number(cells[0]) and len(years) == sum(map(is_number, cells))
 
@@ -187,6 +187,13 @@ def arrange(rows: list[Row], loose: bool = False) -> Layout:
     start = next((i for i, (_, cells) in enumerate(rows) if is_data(cells)), None)
     if start is None:
         raise InputError("no row of data was found.")
+    # A title with a number in it can look like data, but it has words where the data have numbers.
+    for i, (_, cells) in enumerate(rows[start : start + 10], start):
+        if len(cells) == width and all(cells) and not any(map(is_number, cells)):
+            start = i + 1 if _names_columns(cells, numeric) and not _has_header(rows[:start], width) else start
+            break
+        if len(cells) == width and all(is_number(cells[j]) or is_missing(cells[j]) for j in numeric):
+            break
     header, titles, start = _header(rows, start, width, numeric)
     layout = Layout(header, [], titles=titles)
     end = max(i for i, (_, cells) in enumerate(rows) if is_data(cells))
@@ -213,7 +220,8 @@ def _header(
     def titles(stop: int) -> list[str]:
         return [" ".join(filter(None, cells)) for _, cells in rows[:stop]]
 
-    if _is_year_header(rows[start][1]) and start + 1 < len(rows):
+    named_above = _has_header(rows[:start][-1:], width)
+    if _is_year_header(rows[start][1]) and start + 1 < len(rows) and not named_above:
         return rows[start][1], titles(start), start + 1
     units = [""] * width
     at = start - 1
@@ -240,7 +248,8 @@ def _header(
         names = names[:-1]
     if len(names) == width - 1 and len(names) > 1:
         # R's write.table leaves the row names' column unnamed; a trailing separator adds a column.
-        trailing = all(not cells[-1] for _, cells in rows[start:])
+        numbered = rows[start][1][0] == "1" and not names[0].casefold().startswith(("year", "time"))
+        trailing = not numbered and all(not cells[-1] for _, cells in rows[start:])
         names = [*names, ""] if trailing else ["", *names]
     if len(names) != width:
         return None, titles(start), start
@@ -249,6 +258,10 @@ def _header(
         for name, unit in zip(names, units, strict=True)
     ]
     return names, titles(at), start
+
+
+def _has_header(rows: list[Row], width: int) -> bool:
+    return any(len(cells) >= width - 1 and sum(map(bool, cells)) >= max(2, width - 1) for _, cells in rows)
 
 
 def _names_columns(cells: list[str], numeric: list[int]) -> bool:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _PERMUTATIONS_AT_ONCE = 200
+_ALARM = 0.01
 
 
 class Ranking(TableResult):
@@ -83,7 +84,7 @@ def _check_controls(data: ProxyData, allowed_for: bool) -> xr.Dataset:
         }
     )
     red, drifting = (
-        checks["control"].values[(checks[name] < 0.05 / shape.size).any("region").values]
+        checks["control"].values[(checks[name] < _ALARM / shape.size).any("region").values]
         for name in ("p_autocorrelation", "p_drift")
     )
     if len(red) and not allowed_for:

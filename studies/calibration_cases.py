@@ -1,0 +1,75 @@
+"""A small case of every PyMC model, with priors that give plausible data, for simulation."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import bayes_oc as boc
+from bayes_oc import Prior
+
+
+def _constraint() -> boc.ConstraintData:
+    x, noise = np.random.default_rng(0).normal(size=(2, 12))
+    return boc.ConstraintData(x, 3 + 0.8 * x + 0.5 * noise, 0.6, 0.5)
+
+
+def climloco() -> boc.ClimLoco:
+    priors = {
+        "sigma": Prior("LogNormal", mu=-0.6, sigma=0.6),
+        "slope": Prior("Normal", mu=0, sigma=1.3),
+        "x_covariance": Prior("LKJ", eta=1, sd_median=[1.1], sd_log_sd=0.4),
+    }
+    return boc.ClimLoco(_constraint(), priors=priors)
+
+
+def _ebm_priors() -> tuple[Any, dict[str, Prior]]:
+    centre = np.log(boc.datasets.sansom_table().to_numpy()).mean(0)
+    priors = {
+        "mu": Prior("Normal", mu=centre, sigma=0.2),
+        "covariance": Prior("InverseWishart", nu=20, scale=0.15),
+        "sigma_nu": Prior("LogNormal", mu=np.log(0.04), sigma=0.3),
+    }
+    return centre, priors
+
+
+def hierarchical(joint: bool = False) -> boc.HierarchicalEBM:
+    part = {"model": slice(4), "year": slice(130, 190), "abrupt_year": slice(40)}
+    observations = boc.datasets.synthetic_observations().sel(year=slice(1980, None))
+    ensemble = boc.datasets.synthetic_ensemble().isel(part)
+    return boc.HierarchicalEBM(ensemble, observations, joint=joint, priors=_ebm_priors()[1])
+
+
+def abrupt() -> boc.AbruptEBM:
+    ensemble = boc.datasets.synthetic_ensemble().isel(abrupt_year=slice(30))
+    prior = Prior("Normal", mu=_ebm_priors()[0][:11], sigma=0.3)
+    return boc.AbruptEBM(ensemble, "synthetic CanESM2", priors={"log_phi": prior})
+
+
+def errors() -> boc.ErrorModel:
+    forecast, observed = boc.datasets.synthetic_forecast(24, (2, 2))
+    calibration = boc.calibrate(forecast, observed, (1981, 1982), climatology="mean")
+    priors = {
+        "bias": Prior("Normal", mu=0, sigma=1),
+        "scale": Prior("LogNormal", mu=0.7, sigma=0.3),
+        "bias_spread": Prior("HalfNormal", sigma=0.3),
+        "scale_spread": Prior("HalfNormal", sigma=0.2),
+    }
+    return boc.ErrorModel(calibration, pool=True, priors=priors)
+
+
+def amplitude() -> boc.AmplitudeModel:
+    scales = dict.fromkeys(("sigma_xi", "sigma_eta", "sigma_delta", "proxy_noise", "calibration_spread"), 0.15)
+    priors = {name: Prior("LogNormal", mu=np.log(size), sigma=0.3) for name, size in scales.items()}
+    return boc.AmplitudeModel(boc.datasets.synthetic_millennium(), priors=priors)
+
+
+CASES: dict[str, Callable[[], Any]] = {
+    "HEC": lambda: boc.HEC(_constraint()),
+    "ClimLoco": climloco,
+    "ErrorModel": errors,
+    "AmplitudeModel": amplitude,
+    "AbruptEBM": abrupt,
+    "HierarchicalEBM": hierarchical,
+    "HierarchicalEBM, joint": lambda: hierarchical(joint=True),
+}

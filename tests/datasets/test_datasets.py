@@ -1,0 +1,94 @@
+import functools
+import hashlib
+import http.server
+import threading
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_oc as boc
+from bayes_oc.datasets import catalogue
+
+CONTENT = b"psi,ecs\n0.1,2.0\n"
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch):
+    """A loopback server as the only address, and an empty cache."""
+    (served := tmp_path / "served").mkdir()
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=served)
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as running:
+        threading.Thread(target=running.serve_forever, args=(0.01,), daemon=True).start()
+        entry = hashlib.sha256(CONTENT).hexdigest(), f"http://127.0.0.1:{running.server_port}/a.csv"
+        monkeypatch.setattr(catalogue, "_addresses", lambda: {"cox2018/a.csv": entry})
+        monkeypatch.setattr("pooch.os_cache", lambda _: tmp_path / "cache")
+        monkeypatch.delenv("BAYES_OC_DATA")
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        yield served / "a.csv"
+        running.shutdown()
+
+
+def test_a_file_is_downloaded_once_and_again_if_damaged(server, tmp_path):
+    server.write_bytes(CONTENT)
+    (path,) = boc.datasets.download("cox2018")
+    assert (path, path.read_bytes()) == (tmp_path / "cache/cox2018/a.csv", CONTENT)
+    path.write_bytes(b"damaged")
+    assert catalogue.fetch("cox2018/a.csv").read_bytes() == CONTENT
+    server.unlink()
+    assert catalogue.fetch("cox2018/a.csv") == path
+
+
+@pytest.mark.parametrize(("content", "cause"), [(None, "could not be downloaded"), (b"other", "wrong checksum")])
+def test_a_failed_download_says_which_file_from_where_and_what_to_do(server, tmp_path, content, cause):
+    if content:
+        server.write_bytes(content)
+    with pytest.raises(boc.DownloadError, match=rf"(?s)cox2018/a.csv .*{cause}.*by hand.*http://127.*save it as"):
+        boc.datasets.download("cox2018")
+    assert not list((tmp_path / "cache").rglob("*.csv"))
+
+
+def test_nothing_is_downloaded_into_bayes_oc_data(server, tmp_path, monkeypatch):
+    server.write_bytes(CONTENT)
+    monkeypatch.setenv("BAYES_OC_DATA", str(tmp_path / "given"))
+    with pytest.raises(boc.DownloadError, match="missing in BAYES_OC_DATA"):
+        boc.datasets.download("cox2018")
+    assert not (tmp_path / "given").exists()
+
+
+def test_every_address_belongs_to_a_data_set_and_has_its_checksum(real_data):
+    fetched = {path for name in catalogue.SOURCES for path in boc.datasets.download(name)}
+    assert fetched == {real_data / name for name in catalogue._addresses()}
+
+
+def test_cmip5_selection(real_data):
+    assert boc.datasets.cmip5("RCP8.5", "all").sizes == {"model": 25, "year": 251, "abrupt_year": 150}
+    assert boc.datasets.cmip5(models=["BCC-CSM1.1", "canesm2"])["model"].values.tolist() == ["bcc-csm1-1", "CanESM2"]
+    with pytest.raises(boc.InputError, match="Did you mean 'CanESM2'"):
+        boc.datasets.cmip5(models=["CanESM3"])
+
+
+def test_cmip6_handles_the_traps_of_its_files(real_data):
+    ensemble = boc.datasets.cmip6("ssp245", "all")
+    assert ensemble.sizes == {"model": 40, "year": 251, "abrupt_year": 150}
+    for model in ensemble["model"].values:
+        past, future, abrupt = (
+            pd.read_csv(next(real_data.glob(f"fredriksen-cmip6/{model}_{name}_*")), index_col=0)
+            for name in ("historical", "ssp245", "abrupt-4xCO2")
+        )
+        joined, own = pd.concat([past.loc[:2014], future]).reindex(range(1850, 2101)), ensemble.sel(model=model)
+        np.testing.assert_allclose(own["flux"], joined["rsdt"] - joined["rsut"] - joined["rlut"], atol=1e-12)
+        np.testing.assert_allclose(own["abrupt_temperature"], abrupt["tas"][:150])
+    erf = pd.read_csv(real_data / "ar6-erf/ERF_ssp245_1750-2500.csv", index_col=0).loc[1850:2100]
+    other = erf["total"] - erf["volcanic"]
+    np.testing.assert_allclose(ensemble["doublings"], (other - other[1850]) / 3.93, atol=1e-12)
+    np.testing.assert_allclose(-ensemble["aerosol_depth"], erf["volcanic"] / 20)
+
+
+def test_cmip6_has_one_model_per_family_in_every_scenario(real_data):
+    families = boc.datasets.cmip6_families()
+    low, high = (boc.datasets.cmip6(scenario)["model"].values.tolist() for scenario in ("ssp126", "ssp370"))
+    assert low == high
+    assert sorted(families[model] for model in low) == sorted(set(families.values()))
+    with pytest.raises(boc.InputError, match=r"CIESM \(no ssp370 run\)"):
+        boc.datasets.cmip6("ssp370", ["CIESM", "CanESM5"])

@@ -1,0 +1,34 @@
+import pytest
+from calibration_cases import CASES
+from support import QUIET, unconverged
+
+import bayes_oc as boc
+
+OPTIONS = {"seed": 1, "executor": "serial", "draws": 300, "tune": 200, "chains": 2, **QUIET}
+QUICK = {"HEC": 50, "ClimLoco": 25, "ErrorModel": 15, "AmplitudeModel": 10, "AbruptEBM": 15, "HierarchicalEBM": 10}
+
+
+@pytest.mark.parametrize("name", QUICK)
+def test_true_values_rank_uniformly(name):
+    with unconverged():
+        result = boc.simulation_calibration(CASES[name](), QUICK[name], **OPTIONS)
+    assert result.passed, repr(result)
+
+
+def test_a_likelihood_that_counts_the_observation_too_often_is_caught(problem):
+    class Overconfident(boc.HEC):
+        def extend(self, model):
+            import pymc as pm
+
+            pm.Potential("again", -4 * ((model["real_x"] - self.data.observed) ** 2 / 0.25).sum() / 2)
+
+    with unconverged():
+        result = boc.simulation_calibration(Overconfident(problem), 50, **OPTIONS)
+    assert not result.passed
+    assert "NOT uniform for real_x" in str(result)
+    assert result.plot().get_xlim() == (0, 1)
+
+
+def test_improper_priors_are_refused(problem):
+    with pytest.raises(boc.InputError, match="improper priors of: intercept"):
+        boc.simulation_calibration(boc.ClimLoco(problem, priors="reference"))

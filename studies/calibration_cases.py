@@ -59,7 +59,9 @@ def errors() -> boc.ErrorModel:
 
 
 def amplitude() -> boc.AmplitudeModel:
-    scales = dict.fromkeys(("sigma_xi", "sigma_eta", "sigma_delta", "proxy_noise", "calibration_spread"), 0.15)
+    scales = dict.fromkeys(
+        ("sigma_xi", "sigma_eta", "sigma_delta", "proxy_noise", "calibration_spread"), 0.15
+    )
     priors = {name: Prior("LogNormal", mu=np.log(size), sigma=0.3) for name, size in scales.items()}
     return boc.AmplitudeModel(boc.datasets.synthetic_millennium(), priors=priors)
 

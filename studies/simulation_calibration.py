@@ -17,5 +17,8 @@ for name, case in CASES.items():
     options = {"draws": 300, "tune": 300, "chains": 2, "progressbar": False}
     result = boc.simulation_calibration(case(), count, seed=1, store=store, **options)
     table, passed = result.summary(), passed and result.passed
-    print(f"| {name} | {count} | {len(table)} | {table['coverage'].mean():.3f} | {result.p_value:.2f} |", flush=True)
+    print(
+        f"| {name} | {count} | {len(table)} | {table['coverage'].mean():.3f} | {result.p_value:.2f} |",
+        flush=True,
+    )
 sys.exit(not passed)

@@ -205,7 +205,12 @@ class ErrorModel(BayesianModel[ErrorFit]):
         model.add_coord("place", self._places)
         pool = self._chosen["pool"]
         shape = {
-            name: variable(name, self._priors[name], None if pool else "place", positive=name in ("scale", "tails"))
+            name: variable(
+                name,
+                self._priors[name],
+                None if pool else "place",
+                positive=name in ("scale", "tails"),
+            )
             for name in _SHAPE
             if name in self._priors
         }

@@ -130,9 +130,7 @@ class ConstraintData:
         if not isinstance(table, pd.DataFrame):
             raise InputError("from_table takes a DataFrame: use bayes_oc.read_table for a file.")
         wanted = [x] if isinstance(x, str) else list(x)
-        columns = [
-            require_column(table.columns, name) for name in (*wanted, y)
-        ]
+        columns = [require_column(table.columns, name) for name in (*wanted, y)]
         if len(set(columns)) < len(columns):
             raise InputError(f"A column is used twice among x and y: {listed(columns)}.")
         names = _model_names(table, model, columns)

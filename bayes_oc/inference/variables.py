@@ -71,7 +71,13 @@ def check_prior(name: str, prior: Prior) -> None:
         raise InputError(f"The prior {prior!r} for {name!r} cannot be used: {error}") from error
 
 
-def variable(name: str, prior: Prior, dims: Any = None, transform: Transform | None = None, positive: bool = False) -> Any:
+def variable(
+    name: str,
+    prior: Prior,
+    dims: Any = None,
+    transform: Transform | None = None,
+    positive: bool = False,
+) -> Any:
     """A variable of the current model. `transform` applies unless the support is bounded."""
     arguments: dict[str, Any] = {key: np.array(number) for key, number in prior.parameters.items()}
     model, plain = pm.modelcontext(None), _distribution(prior)
@@ -117,7 +123,11 @@ def draw_forward(
     try:
         with quietly():
             run = pm.compile(
-                inputs, outputs, random_seed=int(rng.integers(2**31)), mode=INTERPRETED, on_unused_input="ignore"
+                inputs,
+                outputs,
+                random_seed=int(rng.integers(2**31)),
+                mode=INTERPRETED,
+                on_unused_input="ignore",
             )
             places = rng.integers(values[0].shape[:2] if values else 1, size=(draws, 2))
             rows = [run(*(x[chain, draw] for x in values)) for chain, draw in places]

@@ -1,25 +1,22 @@
-"""Finding the table in a file: the separator, the header, and the rows that are data."""
+"""Finding the table in a file: the titles, the header, and the rows that are data."""
 
-import csv
 import itertools
 import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
-
-import numpy as np
+from functools import partial
 
 from bayes_oc._names import is_summary, standard_units
 from bayes_oc.errors import InputError
+from bayes_oc.io import _splitting as splitting
 from bayes_oc.io._cells import is_missing, is_number
+from bayes_oc.io._limits import check_shape
 from bayes_oc.io._source import Row
+from bayes_oc.io._splitting import SAMPLE, Line
 
-Line = tuple[int, str]
 _COMMENT = re.compile(r"\s*\"?(#(?!N/A)|%|//)")
-_RULE = re.compile(r"[\s|+:,;]*([-=_*~]{3,}[\s|+:,;]*)+")
-_WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
-_SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "whitespace"}
-_SAMPLE = 300
+_RULE_MARKS, _RULE_RUN = re.compile(r"[\s|+:,;=_*~-]+"), re.compile(r"[-=_*~]{3}")
 
 
 @dataclass
@@ -32,101 +29,58 @@ class Layout:
     left_out: list[Row] = field(default_factory=list)
 
 
-def _delimited(lines: list[Line], separator: str) -> list[Row]:
-    if separator == " ":
-        return [
-            (n, [a.replace('""', '"') or b for a, b in _WORD.findall(text)]) for n, text in lines
-        ]
-    reader = csv.reader(
-        (text + "\n" for _, text in lines), delimiter=separator, skipinitialspace=True
-    )
-    rows, start = [], 0
-    try:
-        for cells in reader:
-            rows.append((lines[start][0], [" ".join(cell.split()) for cell in cells]))
-            start = reader.line_num
-    except csv.Error as error:
-        raise InputError(f"line {lines[start][0]}: a quotation mark is not closed.") from error
-    return rows
-
-
-def _wide_gaps(lines: list[Line]) -> list[Row]:
-    return [(n, re.split(r"\s{2,}|\t", text.strip())) for n, text in lines]
-
-
-def _fixed_width(lines: list[Line]) -> list[Row]:
-    """Columns are separated where the data and the line above them are all blank."""
-    words = [sum(map(is_number, text.split())) for _, text in lines]
-    typical = Counter(count for count in words if count).most_common(1)[0][0]
-    first, last = words.index(typical), len(words) - words[::-1].index(typical)
-    while first and words[first - 1]:
-        first -= 1
-    top = max(0, first - 1)
-    used = np.zeros(max(len(text) for _, text in lines) + 1, bool)
-    for _, text in lines[top:last]:
-        used[: len(text)] |= np.array(list(text)) != " "
-    starts = [0, *np.flatnonzero(used[1:] & ~used[:-1])[0 if used[0] else 1 :] + 1, len(used)]
-    rows = [(n, [text[a:b].strip() for a, b in itertools.pairwise(starts)]) for n, text in lines]
-    if sum(map(is_number, rows[words.index(typical)][1])) < typical - 1 or len(starts) < 3:
-        raise InputError("the columns are not aligned.")
-    return [(n, [text.strip()]) for n, text in lines[:top]] + rows[top:]
-
-
-def _score(lines: list[Line], separator: str) -> int:
-    """The numbers in rows of the commonest width."""
-    try:
-        rows = _delimited(lines[:_SAMPLE], separator)
-    except InputError:
-        return 0
-    numbers: Counter[int] = Counter()
-    for _, cells in rows:
-        if len(cells) > 1:
-            numbers[len(cells)] += sum(map(is_number, cells))
-    return max(numbers.values(), default=0)
-
-
 def split_text(text: str) -> Layout:
+    check_shape(max(text.count("\n"), text.count("\r")), 1)
     numbered = [
         (n, line) for n, line in enumerate(re.split(r"\r+\n|\r|\n", text), 1) if line.strip()
     ]
     comments = [(n, line) for n, line in numbered if _COMMENT.match(line)]
     lines = [
-        (n, re.sub(r"\s+#\s.*", "", line) if '"' not in line else line)
+        (n, re.split(r"\s#\s", line, maxsplit=1)[0] if '"' not in line else line)
         for n, line in numbered
-        if not (_COMMENT.match(line) or _RULE.fullmatch(line) or re.fullmatch(r'"?sep=."?', line))
+        if not (_COMMENT.match(line) or _is_rule(line) or re.fullmatch(r'"?sep=."?', line))
     ]
-    scores = {separator: _score(lines, separator) for separator in _SEPARATORS}
-    best = max(scores.values())
-    if not best:
-        raise InputError("no table with numbers in it and two or more columns was found.")
-    # Spaces also split names and pad other separators, so they have to win clearly.
-    marked = max("\t;,|", key=lambda separator: scores[separator])
-    separator = marked if scores[marked] > best / 2 else " "
-    splitters: list[Callable[[list[Line]], list[Row]]] = [lambda x: _delimited(x, separator)]
-    errors = []
-    for split in splitters + ([_wide_gaps, _fixed_width] if separator == " " else []):
+    _check_size(lines)
+    separator = splitting.find_separator(lines)
+    plain = partial(splitting.delimited, separator=separator)
+    splitters: list[Callable[[list[Line]], list[Row]]] = [plain]
+    if separator == " ":
+        splitters = [splitting.aligned, plain, splitting.wide_gaps, splitting.fixed_width]
+    errors = {}
+    for split in splitters:
+        by_position = split in (splitting.aligned, splitting.fixed_width)
         try:
-            layout = arrange(split(lines), loose=separator == " ")
+            layout = arrange(split(lines), loose=separator == " " and not by_position)
+            if separator == " " and layout.header is None and layout.titles and not by_position:
+                raise InputError(f"the header {layout.titles[-1]!r} does not fit the columns.")
         except InputError as error:
-            errors.append(error)
+            errors[split] = error
             continue
-        if (
-            layout.header is None
-            and layout.titles
-            and split is not _fixed_width
-            and separator == " "
-        ):
-            errors.append(InputError(f"the header {layout.titles[-1]!r} does not fit the columns."))
-            continue
-        layout.separator = "fixed width" if split is _fixed_width else _SEPARATORS[separator]
+        layout.separator = "fixed width" if by_position else splitting.SEPARATORS[separator]
         layout.comments = [line.strip() for _, line in comments]
         above = [(n, line.lstrip(" #%/")) for n, line in comments if n < layout.rows[0][0]]
         if layout.header is None and above:
-            names = _delimited(above[-1:], separator)[0][1]
+            names = plain(above[-1:])[0][1]
             if len(names) == len(layout.rows[0][1]) and not any(map(is_number, names)):
                 layout.header = names
         return layout
-    raise errors[0]
+    raise errors[plain]
+
+
+def _is_rule(line: str) -> bool:
+    return _RULE_MARKS.fullmatch(line) is not None and _RULE_RUN.search(line) is not None
+
+
+def _check_size(lines: list[Line]) -> None:
+    """Before any cell is parsed; the middle line stands for the data."""
+    texts = [text for _, text in lines]
+
+    def width(text: str) -> int:
+        return 1 + (max(map(text.count, "\t;,|")) or len(text.split()) - 1)
+
+    if texts:
+        check_shape(1, width(max(texts, key=len)))
+        check_shape(len(texts), width(texts[len(texts) // 2]))
 
 
 def _is_units(cells: list[str]) -> bool:
@@ -165,7 +119,7 @@ def arrange(rows: list[Row], loose: bool = False) -> Layout:
         summaries = set()
     with_numbers = [cells for n, cells in rows if n not in summaries and any(map(is_number, cells))]
     width = Counter(map(len, reversed(with_numbers))).most_common(1)[0][0]
-    full = [cells for cells in with_numbers[-_SAMPLE:] if len(cells) == width]
+    full = [cells for cells in with_numbers[-SAMPLE:] if len(cells) == width]
     numeric = [
         i
         for i in range(width)
@@ -190,9 +144,15 @@ def arrange(rows: list[Row], loose: bool = False) -> Layout:
     # A title with a number in it can look like data, but it has words where the data have numbers.
     for i, (_, cells) in enumerate(rows[start : start + 10], start):
         if len(cells) == width and all(cells) and not any(map(is_number, cells)):
-            start = i + 1 if _names_columns(cells, numeric) and not _has_header(rows[:start], width) else start
+            start = (
+                i + 1
+                if _names_columns(cells, numeric) and not _has_header(rows[:start], width)
+                else start
+            )
             break
-        if len(cells) == width and all(is_number(cells[j]) or is_missing(cells[j]) for j in numeric):
+        if len(cells) == width and all(
+            is_number(cells[j]) or is_missing(cells[j]) for j in numeric
+        ):
             break
     header, titles, start = _header(rows, start, width, numeric)
     layout = Layout(header, [], titles=titles)
@@ -261,7 +221,9 @@ def _header(
 
 
 def _has_header(rows: list[Row], width: int) -> bool:
-    return any(len(cells) >= width - 1 and sum(map(bool, cells)) >= max(2, width - 1) for _, cells in rows)
+    return any(
+        len(cells) >= width - 1 and sum(map(bool, cells)) >= max(2, width - 1) for _, cells in rows
+    )
 
 
 def _names_columns(cells: list[str], numeric: list[int]) -> bool:

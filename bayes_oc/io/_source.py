@@ -2,14 +2,18 @@
 
 import datetime
 import zipfile
+import zlib
 from pathlib import Path
+from typing import Any
 
 from bayes_oc.errors import InputError, listed, notify, unknown
 from bayes_oc.io._cells import plain_typography
+from bayes_oc.io._limits import MOST_BYTES, check_bytes, check_shape
 
 Row = tuple[int, list[str]]
 """A line number and the cells on that line."""
 
+_SMALLER = "keep only the data that you need, or use netCDF"
 _MARKS = (
     (b"\xff\xfe\x00\x00", "utf-32"),
     (b"\x00\x00\xfe\xff", "utf-32"),
@@ -22,6 +26,7 @@ _NOT_TABLES = {
     b"\x1f\x8b": "compressed: unpack it first",
     b"%PDF": "a PDF",
     b"\x93NUMPY": "a NumPy array",
+    **dict.fromkeys((b"\x80\x03", b"\x80\x04", b"\x80\x05"), "a pickle, which is never opened"),
 }
 
 
@@ -49,6 +54,7 @@ def read_text(path: Path, encoding: str | None) -> tuple[str, str]:
     """The text and its encoding."""
     if is_netcdf(path):
         raise InputError(f"{path} is a netCDF file, not a table.")
+    check_bytes(path, path.stat().st_size, MOST_BYTES, _SMALLER)
     raw = path.read_bytes()
     for mark, what in _NOT_TABLES.items():
         if raw.startswith(mark):
@@ -94,17 +100,35 @@ def _cell_text(value: object) -> str:
     return "" if value is None else plain_typography(str(value)).strip()
 
 
-def read_sheet(path: Path, sheet: str | None) -> list[Row]:
+def _rows(page: Any) -> list[tuple[object, ...]]:
+    # The size that a sheet declares need not be true.
+    page.reset_dimensions()
+    rows, width = [], 0
+    for row in page.iter_rows(values_only=True):
+        rows.append(tuple(row))
+        width = max(width, len(row))
+        check_shape(len(rows), width)
+    return [row + (None,) * (width - len(row)) for row in rows]
+
+
+def _sheets(path: Path, computed: bool) -> dict[str, list[tuple[object, ...]]]:
     import openpyxl
 
-    def cells(data_only: bool) -> dict[str, list[tuple[object, ...]]]:
-        with path.open("rb") as stream:
-            book = openpyxl.load_workbook(stream, data_only=data_only)
-        return {page.title: list(page.iter_rows(values_only=True)) for page in book.worksheets}
+    with path.open("rb") as stream:
+        book = openpyxl.load_workbook(stream, read_only=True, data_only=computed)
+        return {page.title: _rows(page) for page in book.worksheets}
 
+
+def read_sheet(path: Path, sheet: str | None) -> list[Row]:
+    check_bytes(path, path.stat().st_size, MOST_BYTES, _SMALLER)
     try:
-        values, formulas = cells(True), cells(False)
-    except (zipfile.BadZipFile, KeyError, OSError, ValueError) as error:
+        with zipfile.ZipFile(path) as archive:
+            unpacked = sum(member.file_size for member in archive.infolist())
+        check_bytes("unpacked, it", unpacked, MOST_BYTES, _SMALLER)
+        values, formulas = _sheets(path, True), _sheets(path, False)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (zipfile.BadZipFile, zlib.error, KeyError, OSError, ValueError, SyntaxError) as error:
         raise InputError(f"{path} is not a readable .xlsx workbook.") from error
     filled = [
         name for name, rows in formulas.items() if any(x is not None for r in rows for x in r)

@@ -12,7 +12,7 @@ from bayes_oc._names import MODEL_COLUMNS, is_summary, key
 from bayes_oc.errors import InputError, listed, notify, unknown
 from bayes_oc.inference.result import PathLike
 from bayes_oc.io._source import is_netcdf
-from bayes_oc.io.netcdf import control_anomaly, identify, open_netcdf, read_cmip
+from bayes_oc.io.netcdf import control_anomaly, identify, load_whole, open_netcdf, read_cmip
 from bayes_oc.io.tables import Table, load_table
 
 Runs = dict[tuple[str, str], xr.Dataset]
@@ -261,7 +261,7 @@ def read_ensemble(
     attrs: dict[str, Any] = {"source": path.resolve().name}
     if not path.is_dir() and is_netcdf(path):
         with open_netcdf(path) as opened:
-            ensemble = opened.load()
+            ensemble = load_whole(opened)
         if not {"model", "year"} <= set(ensemble.dims):
             raise InputError(
                 f"{path} needs the dimensions model and year; for CMIP files name their folder."

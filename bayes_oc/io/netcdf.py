@@ -14,6 +14,7 @@ from bayes_oc import series
 from bayes_oc._names import standard_units
 from bayes_oc.errors import InputError, listed, notify
 from bayes_oc.inference.result import PathLike
+from bayes_oc.io._limits import MOST_BYTES_IN_MEMORY, check_bytes
 from bayes_oc.io._source import is_netcdf
 
 _FLUXES = ("rsdt", "rsut", "rlut")
@@ -37,7 +38,14 @@ def open_netcdf(path: PathLike, *, calendars: bool = True) -> xr.Dataset:
         raise InputError(f"{path} cannot be read: {str(error).splitlines()[0]}") from error
     if data.nbytes > _LARGE_BYTES and find_spec("dask") and "time" in data.dims:
         return data.chunk(time=max(12, data.sizes["time"] * _LARGE_BYTES // data.nbytes // 12 * 12))
+    remedy = "install Dask" if "time" in data.dims else "keep only the data that you need"
+    check_bytes(f"Unpacked, {path}", data.nbytes, MOST_BYTES_IN_MEMORY, remedy)
     return data
+
+
+def load_whole(data: xr.Dataset) -> xr.Dataset:
+    check_bytes("Unpacked, the file", data.nbytes, MOST_BYTES_IN_MEMORY, "keep only what you need")
+    return data.load()
 
 
 def identify(data: xr.Dataset) -> dict[str, str]:

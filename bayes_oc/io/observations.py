@@ -14,7 +14,7 @@ from bayes_oc._names import key, split_units
 from bayes_oc.errors import InputError, listed, notify
 from bayes_oc.inference.result import PathLike
 from bayes_oc.io._source import is_netcdf
-from bayes_oc.io.netcdf import open_netcdf
+from bayes_oc.io.netcdf import load_whole, open_netcdf
 from bayes_oc.io.tables import YEAR_COLUMNS, Table, load_table
 from bayes_oc.series import Period
 
@@ -182,7 +182,7 @@ def recognise_netcdf(data: xr.Dataset) -> xr.Dataset | None:
     else:
         return None
     monthly = len(set(parts["time"].dt.year.values)) < parts.sizes["time"]
-    annual = parts.load().map(series.annual_mean if monthly else series.by_year)
+    annual = load_whole(parts).map(series.annual_mean if monthly else series.by_year)
     if "tas" not in annual:
         sd = (annual["tas_upper"] - annual["tas_lower"]) / (2 * _Z95)
         return _dataset("HadCRUT5", annual["year"].values, annual["tas_mean"].values, sd.values)

@@ -23,30 +23,44 @@ def pair():
 
 def yearly(forecast, observed):
     time = {"time": np.arange(len(observed))}
-    return xr.DataArray(np.array(forecast, float), time, ("time", "member")), xr.DataArray(np.array(observed, float), time)
+    return xr.DataArray(np.array(forecast, float), time, ("time", "member")), xr.DataArray(
+        np.array(observed, float), time
+    )
 
 
 def infimum(errors, level):
     """Equation 8 as written: the least gamma whose Heaviside sum reaches (1 + c) / 2."""
 
     def share(gamma):
-        return sum(Fraction(1) if gamma > z else Fraction(1, 2) * (gamma == z) for z in errors) / len(errors)
+        return sum(
+            Fraction(1) if gamma > z else Fraction(1, 2) * (gamma == z) for z in errors
+        ) / len(errors)
 
     return min(z for z in errors if share(z + Fraction(1, 10**9)) >= (1 + level) / 2)
 
 
 @given(
-    st.lists(st.tuples(st.integers(-3, 3), st.sampled_from([1, 2, 4]), st.integers(-6, 6)), min_size=20, max_size=45),
+    st.lists(
+        st.tuples(st.integers(-3, 3), st.sampled_from([1, 2, 4]), st.integers(-6, 6)),
+        min_size=20,
+        max_size=45,
+    ),
     st.integers(1, 18).map(lambda twentieths: Fraction(twentieths, 20)),
 )
 def test_equations_6_8_and_9_with_ties(times, level):
     forecast, observed = yearly([(p - s, p + s) for p, s, _ in times], [y for *_, y in times])
-    factors = boc.calibrate(forecast, observed, (0, 99), climatology=None).factors(float(level)).squeeze()
+    factors = (
+        boc.calibrate(forecast, observed, (0, 99), climatology=None).factors(float(level)).squeeze()
+    )
     errors = [Fraction(y - p, s) for p, s, y in times]
     gamma = np.sqrt(sum((p - y) ** 2 for p, _, y in times) / sum(s**2 for _, s, _ in times))
     delta = stats.norm.ppf((1 + float(level)) / 2)
-    np.testing.assert_allclose(factors["upper"], [delta, gamma * delta, float(infimum(errors, level))])
-    np.testing.assert_allclose(-factors["lower"], [delta, gamma * delta, float(infimum([-z for z in errors], level))])
+    np.testing.assert_allclose(
+        factors["upper"], [delta, gamma * delta, float(infimum(errors, level))]
+    )
+    np.testing.assert_allclose(
+        -factors["lower"], [delta, gamma * delta, float(infimum([-z for z in errors], level))]
+    )
 
 
 def test_ega_follows_the_update_rule_and_prefers_the_better_member():
@@ -66,13 +80,17 @@ def test_ega_follows_the_update_rule_and_prefers_the_better_member():
 @pytest.mark.parametrize("weights", ["equal", "ega"])
 def test_centre_and_spread_match_a_plain_calculation_and_use_no_later_observation(pair, weights):
     forecast, observed = pair
-    calibration = boc.calibrate(forecast, observed.where(observed["time"].dt.year <= 1990, 99), LEARN, weights=weights)
+    calibration = boc.calibrate(
+        forecast, observed.where(observed["time"].dt.year <= 1990, 99), LEARN, weights=weights
+    )
     bias = (forecast - observed).sel(time=slice("1990")).groupby("time.month").mean()
     members = (forecast.groupby("time.month") - bias).weighted(calibration.learned["weights"])
     found = calibration.intervals(forecast)
     np.testing.assert_allclose(found["centre"], members.mean("member"), atol=1e-10)
     np.testing.assert_allclose(found["spread"], members.std("member"), atol=1e-10)
-    assert calibration.learned.equals(boc.calibrate(forecast, observed, LEARN, weights=weights).learned)
+    assert calibration.learned.equals(
+        boc.calibrate(forecast, observed, LEARN, weights=weights).learned
+    )
 
 
 def test_verification_matches_a_plain_area_weighted_count(pair):
@@ -83,15 +101,27 @@ def test_verification_matches_a_plain_area_weighted_count(pair):
     scores = {
         "coverage": (lower < observed) & (observed < upper),
         "width": upper - lower,
-        "interval_score": upper - lower + 10 * (np.maximum(lower - observed, 0) + np.maximum(observed - upper, 0)),
+        "interval_score": upper
+        - lower
+        + 10 * (np.maximum(lower - observed, 0) + np.maximum(observed - upper, 0)),
     }
-    expected = xr.Dataset(scores).weighted(xr.DataArray([0.5, 1, 0.5], dims="lat")).mean(("time", "lat", "lon"))
-    np.testing.assert_allclose(calibration.verify(forecast, observed, LATER, 0.8).summary(), expected.to_dataarray().T)
+    expected = (
+        xr.Dataset(scores)
+        .weighted(xr.DataArray([0.5, 1, 0.5], dims="lat"))
+        .mean(("time", "lat", "lon"))
+    )
+    np.testing.assert_allclose(
+        calibration.verify(forecast, observed, LATER, 0.8).summary(), expected.to_dataarray().T
+    )
 
 
 def test_the_papers_order_on_a_skewed_overconfident_ensemble():
     forecast, observed = boc.datasets.synthetic_forecast(1200, (8, 12))
-    table = boc.calibrate(forecast, observed, (1981, 2040)).verify(forecast, observed, (2041, 2080)).summary()
+    table = (
+        boc.calibrate(forecast, observed, (1981, 2040))
+        .verify(forecast, observed, (2041, 2080))
+        .summary()
+    )
     miss = (table["coverage"] - table.index.get_level_values("level")).abs().groupby("method")
     assert miss.mean()["asymmetric"] < miss.mean()["rmse"] < miss.mean()["gaussian"]
     assert miss.max()["asymmetric"] < 0.02
@@ -101,20 +131,29 @@ def test_coordinates_decide_not_positions_stamps_or_calendars(pair):
     forecast, observed = pair
     expected = boc.calibrate(forecast, observed, LEARN).verify(forecast, observed, LATER).summary()
     time = xr.date_range("1981-01-01", periods=180, freq="ME", calendar="360_day", use_cftime=True)
-    other = observed.assign_coords(time=time, lon=((observed["lon"] + 180) % 360 - 180).astype("float32")).sortby("lon")
+    other = observed.assign_coords(
+        time=time, lon=((observed["lon"] + 180) % 360 - 180).astype("float32")
+    ).sortby("lon")
     other = other.isel(lat=[2, 0, 1], time=slice(None, None, -1)).transpose()
     calibration = boc.calibrate(forecast.rename(member="model"), other, LEARN)
-    pd.testing.assert_frame_equal(calibration.verify(forecast.isel(member=slice(None, None, -1)), other, LATER).summary(), expected)
+    pd.testing.assert_frame_equal(
+        calibration.verify(forecast.isel(member=slice(None, None, -1)), other, LATER).summary(),
+        expected,
+    )
 
 
 def test_dask_stays_lazy_and_a_saved_calibration_applies(pair, tmp_path):
     forecast, observed = pair
     with dask.config.set(scheduler=lambda *_, **__: pytest.fail("computed too early")):
-        calibration = boc.calibrate(forecast.chunk(lat=1, time=50), observed.chunk(lon=2), LEARN, weights="ega")
+        calibration = boc.calibrate(
+            forecast.chunk(lat=1, time=50), observed.chunk(lon=2), LEARN, weights="ega"
+        )
         lazy = calibration.intervals(forecast.chunk(lat=1))
     expected = boc.calibrate(forecast, observed, LEARN, weights="ega").intervals(forecast)
     xr.testing.assert_allclose(lazy.compute(), expected)
-    xr.testing.assert_allclose(boc.load(calibration.save(tmp_path / "a.nc")).intervals(forecast), expected)
+    xr.testing.assert_allclose(
+        boc.load(calibration.save(tmp_path / "a.nc")).intervals(forecast), expected
+    )
 
 
 def test_missing_values_and_zero_spread(pair):
@@ -127,7 +166,9 @@ def test_missing_values_and_zero_spread(pair):
     with pytest.warns(boc.DataWarning, match="1 of 12 places have fewer than the 20 errors"):
         upper = calibration.factors()["upper"].squeeze()
     assert upper[2].isnull().values.ravel().tolist() == [True, True] + [False] * 10
-    without = boc.calibrate(pair[0][1:], pair[1], LEARN, climatology=None).factors()["upper"].squeeze()
+    without = (
+        boc.calibrate(pair[0][1:], pair[1], LEARN, climatology=None).factors()["upper"].squeeze()
+    )
     np.testing.assert_allclose(upper[:, 1, 1], without[:, 1, 1])
     with without_notices():
         assert calibration.verify(forecast, observed, LATER)._settings["count"] == 10 * 60
@@ -136,13 +177,31 @@ def test_missing_values_and_zero_spread(pair):
 @pytest.mark.parametrize(
     ("run", "message"),
     [
-        (lambda f, o: boc.calibrate(f, o, (1981, 1983)).factors(0.99), "has 36 errors and needs 200"),
-        (lambda f, o: boc.calibrate(f, o, LEARN).verify(f, o, (1990, 1995)), "overlaps the learning period"),
+        (
+            lambda f, o: boc.calibrate(f, o, (1981, 1983)).factors(0.99),
+            "has 36 errors and needs 200",
+        ),
+        (
+            lambda f, o: boc.calibrate(f, o, LEARN).verify(f, o, (1990, 1995)),
+            "overlaps the learning period",
+        ),
         (lambda f, o: boc.calibrate(f, o.assign_attrs(units="degC"), LEARN), "in K but .* degC"),
-        (lambda f, o: boc.calibrate(f, o, LEARN).intervals(f.assign_attrs(units="mm")), "in mm but"),
-        (lambda f, o: boc.calibrate(f, (o + 273).drop_attrs(), LEARN, climatology=None), "about 273"),
-        (lambda f, o: boc.calibrate(f, o.drop_vars("lat"), LEARN), "nothing is matched by position"),
-        (lambda f, o: boc.calibrate(f, o.assign_coords(lat=o["lat"] + 1), LEARN), "no lat in common"),
+        (
+            lambda f, o: boc.calibrate(f, o, LEARN).intervals(f.assign_attrs(units="mm")),
+            "in mm but",
+        ),
+        (
+            lambda f, o: boc.calibrate(f, (o + 273).drop_attrs(), LEARN, climatology=None),
+            "about 273",
+        ),
+        (
+            lambda f, o: boc.calibrate(f, o.drop_vars("lat"), LEARN),
+            "nothing is matched by position",
+        ),
+        (
+            lambda f, o: boc.calibrate(f, o.assign_coords(lat=o["lat"] + 1), LEARN),
+            "no lat in common",
+        ),
         (lambda f, o: boc.calibrate(f, o[::12], LEARN), "per month, but .* per year"),
         (lambda f, o: boc.calibrate(f, o, (1900, 1910)), "has no data"),
         (lambda f, o: boc.calibrate(f[:1], o, LEARN), "one member"),
@@ -165,14 +224,19 @@ def test_hindcasts_are_learned_by_lead_at_their_valid_time():
 
 
 def test_wide_long_and_netcdf_files_give_one_forecast(tmp_path):
-    forecast, observed = (x.isel(lon=0, drop=True).rename(lat="station").assign_coords(station=list("AB")) for x in boc.datasets.synthetic_forecast(6, (2, 1), 3))
+    forecast, observed = (
+        x.isel(lon=0, drop=True).rename(lat="station").assign_coords(station=list("AB"))
+        for x in boc.datasets.synthetic_forecast(6, (2, 1), 3)
+    )
     data = xr.Dataset({"tas": forecast, "observed": observed})
     data.to_netcdf(tmp_path / "both.nc", engine="h5netcdf")
     data.to_dataframe().to_csv(tmp_path / "long.csv")
     forecast.to_dataset("member").to_dataframe().assign(elevation=5).to_csv(tmp_path / "wide.csv")
     observed.to_dataframe("tas").to_csv(tmp_path / "observed.csv")
     for paths in (["both.nc"], ["long.csv"], ["wide.csv", "observed.csv"]):
-        for found, expected in zip(boc.read_forecast(*(tmp_path / p for p in paths)), (forecast, observed), strict=True):
+        for found, expected in zip(
+            boc.read_forecast(*(tmp_path / p for p in paths)), (forecast, observed), strict=True
+        ):
             xr.testing.assert_allclose(found.transpose(*expected.dims), expected)
     (tmp_path / "dates.csv").write_text("date,a,b,obs\n01/02/2004,1,2,3\n02/02/2004,1,2,3\n")
     with pytest.raises(boc.InputError, match=r"line 2.*year first"):
@@ -182,25 +246,37 @@ def test_wide_long_and_netcdf_files_give_one_forecast(tmp_path):
 def test_the_gaussian_error_model_matches_the_conjugate_form_and_widens_a_short_record():
     rng = np.random.default_rng(0)
     centre = rng.normal(size=(40, 1))
-    forecast, observed = yearly(centre + np.outer((-1) ** np.arange(40), [-1, 1]), centre[:, 0] + 2 * rng.normal(size=40))
+    forecast, observed = yearly(
+        centre + np.outer((-1) ** np.arange(40), [-1, 1]), centre[:, 0] + 2 * rng.normal(size=40)
+    )
     calibration = boc.calibrate(forecast, observed, (0, 9))
-    fit = boc.ErrorModel(calibration, skew=False, tails=False, priors="reference").fit(1, draws=5000, **QUIET)
+    fit = boc.ErrorModel(calibration, skew=False, tails=False, priors="reference").fit(
+        1, draws=5000, **QUIET
+    )
     assert boc.check_closed_form(fit).passed
     upper = calibration.factors(0.9, ["rmse"], bayes=fit)["upper"].values.ravel()
     exact = stats.t(9, 0, calibration.learned["errors"].std(ddof=1).item() * np.sqrt(1.1))
-    assert exact.cdf(upper[1]) == pytest.approx(0.95, abs=4 * np.sqrt(0.05 * 0.95 / fit.diagnostics.min_ess))
+    assert exact.cdf(upper[1]) == pytest.approx(
+        0.95, abs=4 * np.sqrt(0.05 * 0.95 / fit.diagnostics.min_ess)
+    )
     assert upper[1] > 1.15 * upper[0]
-    assert {"bias", "scale", "likelihood"} < set(boc.prior_sensitivity(fit).summary().index.unique("component"))
+    assert {"bias", "scale", "likelihood"} < set(
+        boc.prior_sensitivity(fit).summary().index.unique("component")
+    )
 
 
 @pytest.mark.slow
 def test_the_pooled_error_model_covers_after_a_short_learning_period():
     rng = np.random.default_rng(1)
     coords = {"time": np.arange(13), "station": np.arange(400)}
-    observed = xr.DataArray(rng.normal(size=(13, 400)) * np.exp(0.7 + 0.3 * rng.normal(size=400)), coords)
+    observed = xr.DataArray(
+        rng.normal(size=(13, 400)) * np.exp(0.7 + 0.3 * rng.normal(size=400)), coords
+    )
     forecast = 0 * observed + xr.DataArray([-1.0, 1.0], dims="member") * (-1) ** observed["time"]
     calibration = boc.calibrate(forecast, observed, (0, 11))
     fit = boc.ErrorModel(calibration, pool=True).fit(1, **QUIET)
-    coverage = calibration.verify(forecast, observed, (12, 12), 0.9, ["gaussian"], fit).places["coverage"]
+    coverage = calibration.verify(forecast, observed, (12, 12), 0.9, ["gaussian"], fit).places[
+        "coverage"
+    ]
     assert_rate(coverage.sel(method="bayes"), 0.9)
     assert coverage.sel(method="gaussian").mean() < 0.7

@@ -35,7 +35,9 @@ def values(command):
 def test_constrain_prints_the_librarys_numbers(problem, climloco_fit):
     found = values(f"{CONSTRAIN} --method climloco --level 0.8 --compare")
     assert (found["method"], found["level"], found["n_models"]) == ("climloco", 0.8, 12)
-    assert (found["lower"], found["upper"]) == pytest.approx(boc.constrain(problem, "climloco").interval(0.8))
+    assert (found["lower"], found["upper"]) == pytest.approx(
+        boc.constrain(problem, "climloco").interval(0.8)
+    )
     assert len(found["methods"]) == 8
     assert values(f"{CONSTRAIN} --seed 1")["mean"] == pytest.approx(climloco_fit.mean)
 
@@ -94,7 +96,9 @@ def test_project_on_own_files_and_again_from_the_saved_fit(projection, tmp_path,
     assert found["exceedance"]["1.5"] == projection.exceedance(1.5)
     assert {"max_rhat", "min_ess", "divergences"} <= set(found["diagnostics"])
     assert "has not converged" in found["warnings"][0]
-    assert pd.read_csv("run/projection.csv")["upper"].iloc[-1] == pytest.approx(found["warming"]["upper"])
+    assert pd.read_csv("run/projection.csv")["upper"].iloc[-1] == pytest.approx(
+        found["warming"]["upper"]
+    )
     assert pd.read_csv("run/fair.csv").shape == (600, 11)
     assert "covariance ~ InverseWishart" in (tmp_path / "run/report.html").read_text()
 
@@ -105,8 +109,13 @@ def test_project_on_own_files_and_again_from_the_saved_fit(projection, tmp_path,
 
 
 def test_validate_a_constraint(tmp_path):
-    found = values("validate models.csv --x x --y y --obs-sd 0.5 --method bayes-hec --hold-out GCM-1,GCM-2 --executor serial --out run")
-    assert (found["n_models"], [row["method"] for row in found["scores"]]) == (2, ["HEC", "unconstrained"])
+    found = values(
+        "validate models.csv --x x --y y --obs-sd 0.5 --method bayes-hec --hold-out GCM-1,GCM-2 --executor serial --out run"
+    )
+    assert (found["n_models"], [row["method"] for row in found["scores"]]) == (
+        2,
+        ["HEC", "unconstrained"],
+    )
     assert len(list((tmp_path / "run/folds").iterdir())) == 2
 
 
@@ -115,20 +124,33 @@ def test_calibrate_netcdf_files(tmp_path):
     forecast.rename("tas").to_netcdf("forecast.nc", engine="h5netcdf")
     observed.rename("tas").to_netcdf("observed.nc", engine="h5netcdf")
     found = values("calibrate forecast.nc observed.nc --learn 1981-1985 --weights ega --out run")
-    expected = boc.calibrate(forecast, observed, (1981, 1985), weights="ega").verify(forecast, observed, (1986, 1990), 0.9)
-    np.testing.assert_allclose([row["coverage"] for row in found["methods"]], expected.summary()["coverage"])
-    assert {"intervals.nc", "intervals.csv", "coverage.png", "calibration.nc"} <= {p.name for p in (tmp_path / "run").iterdir()}
+    expected = boc.calibrate(forecast, observed, (1981, 1985), weights="ega").verify(
+        forecast, observed, (1986, 1990), 0.9
+    )
+    np.testing.assert_allclose(
+        [row["coverage"] for row in found["methods"]], expected.summary()["coverage"]
+    )
+    assert {"intervals.nc", "intervals.csv", "coverage.png", "calibration.nc"} <= {
+        p.name for p in (tmp_path / "run").iterdir()
+    }
 
 
 def test_rank_tables():
     rng, year = np.random.default_rng(0), pd.Index(range(1500, 2000), name="year")
     truth, noise = rng.normal(size=500), rng.normal(size=(4, 500))
-    pd.DataFrame({"good": truth + noise[0], "bad": -truth + noise[1]}, year)[:350].to_csv("runs.csv")
+    pd.DataFrame({"good": truth + noise[0], "bad": -truth + noise[1]}, year)[:350].to_csv(
+        "runs.csv"
+    )
     pd.DataFrame({"tas": noise[2], "rlut": 240 + truth}, year).to_csv("control.csv")
     pd.DataFrame({"rings": truth + noise[3]}, year).to_csv("proxy.csv")
     pd.DataFrame({"value": truth}, year)[350:].to_csv("measured.csv")
-    found = values("rank runs.csv --control control.csv --proxy proxy.csv --instrumental measured.csv --time-unit 5 --out run")
-    assert [(row["simulation"], row["rank"]) for row in found["ranking"]] == [("good", 1), ("bad", None)]
+    found = values(
+        "rank runs.csv --control control.csv --proxy proxy.csv --instrumental measured.csv --time-unit 5 --out run"
+    )
+    assert [(row["simulation"], row["rank"]) for row in found["ranking"]] == [
+        ("good", 1),
+        ("bad", None),
+    ]
 
 
 def test_inspect_and_datasets(real_data):
@@ -142,4 +164,7 @@ def test_inspect_and_datasets(real_data):
 
 def test_help_imports_no_numerical_library():
     code = "import sys; from bayes_oc.cli import app; app(['--help'], standalone_mode=False); assert 'numpy' not in sys.modules"
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=False).returncode == 0
+    assert (
+        subprocess.run([sys.executable, "-c", code], capture_output=True, check=False).returncode
+        == 0
+    )

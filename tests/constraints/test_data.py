@@ -24,34 +24,48 @@ def test_every_description_of_one_problem_agrees(problem):
         ConstraintData(x, y, observed_members=[0.1, 0.6, 1.1]),
         ConstraintData(x, y, [0.4, 0.8], [0.5**0.5, 0.5**0.5]),
         ConstraintData.from_table(TABLE.rename(columns={"x": " X (K)"}), ["x"], "Y", [0.6], [0.5]),
-        ConstraintData.from_moments(**moments, x_sd=x.std(ddof=0), y_sd=y.std(ddof=0), ddof=0, observed=0.6, observed_sd=0.5),
+        ConstraintData.from_moments(
+            **moments, x_sd=x.std(ddof=0), y_sd=y.std(ddof=0), ddof=0, observed=0.6, observed_sd=0.5
+        ),
     ):
         assert interval(data) == pytest.approx(interval(problem))
 
 
 def test_members_give_the_covariance_of_several_predictors():
     members = np.random.default_rng(0).normal(size=(30, 2)) @ [[1, 0.5], [0, 1]]
-    data = ConstraintData(np.column_stack([TABLE["x"], TABLE["x"] ** 2]), TABLE["y"], observed_members=members)
+    data = ConstraintData(
+        np.column_stack([TABLE["x"], TABLE["x"] ** 2]), TABLE["y"], observed_members=members
+    )
     np.testing.assert_allclose(data.noise, np.cov(members.T))
     np.testing.assert_allclose(data.observed, members.mean(0))
 
 
 def test_runs_of_one_model_count_once(problem):
-    runs = pd.concat([TABLE.assign(run=i, x=TABLE["x"] + d, y=TABLE["y"] - d) for i, d in enumerate((-0.1, 0.1))])
+    runs = pd.concat(
+        [TABLE.assign(run=i, x=TABLE["x"] + d, y=TABLE["y"] - d) for i, d in enumerate((-0.1, 0.1))]
+    )
     with pytest.warns(boc.DataWarning, match=r"averaged as runs of one model: GCM-0 \(2\)"):
         unmarked = ConstraintData.from_table(runs.drop(columns="run"), "x", "y", 0.6, 0.5)
     grid = runs.set_index(["model", "run"]).to_xarray().reindex(run=[0, 1, 2])
-    for data in (unmarked, ConstraintData.from_table(runs, "x", "y", 0.6, 0.5), ConstraintData(grid["x"], grid["y"], 0.6, 0.5)):
+    for data in (
+        unmarked,
+        ConstraintData.from_table(runs, "x", "y", 0.6, 0.5),
+        ConstraintData(grid["x"], grid["y"], 0.6, 0.5),
+    ):
         assert data.n_models == 12
         assert interval(data) == pytest.approx(interval(problem))
         np.testing.assert_allclose(data.to_dataset()["y_sd"], 0.1)
 
 
-@pytest.mark.parametrize(("name", "x"), [("Multi-model mean", 9.0), ("OBS", 9.0), ("Another", np.nan)])
+@pytest.mark.parametrize(
+    ("name", "x"), [("Multi-model mean", 9.0), ("OBS", 9.0), ("Another", np.nan)]
+)
 def test_rows_that_are_not_usable_models_are_left_out_with_a_notice(problem, name, x):
     table = pd.concat([TABLE, pd.DataFrame({"model": [name], "x": x, "y": 9.0})])
     with pytest.warns(boc.DataWarning, match=name):
-        assert interval(ConstraintData.from_table(table, "x", "y", 0.6, 0.5)) == pytest.approx(interval(problem))
+        assert interval(ConstraintData.from_table(table, "x", "y", 0.6, 0.5)) == pytest.approx(
+            interval(problem)
+        )
 
 
 def test_suspicious_input_is_flagged():
@@ -77,9 +91,22 @@ def test_suspicious_input_is_flagged():
         (lambda: ConstraintData([1, 2, 3], [1, 2, 4], 1, observed_cov=[[-1]]), "eigenvalue"),
         (lambda: ConstraintData.from_table(TABLE, "z", "y", 1, 1), "Unknown column 'z'"),
         (lambda: ConstraintData.from_table(TABLE, "model", "y", 1, 1), "'GCM-0' is not a number"),
-        (lambda: interval(ConstraintData({"a": TABLE["x"], "b": 2 * TABLE["x"]}, TABLE["y"], [0, 0], [0, 0])), "collinear"),
-        (lambda: ConstraintData(*(xr.DataArray([1, 2, 4], {"model": list(n)}) for n in ("abc", "abd")), 1, 1), "differ along 'model'"),
-        (lambda: boc.constrain(ConstraintData([1, 2, 3], [1, 2, 4], 1, 1), "hec", draws=5), "Unknown option"),
+        (
+            lambda: interval(
+                ConstraintData({"a": TABLE["x"], "b": 2 * TABLE["x"]}, TABLE["y"], [0, 0], [0, 0])
+            ),
+            "collinear",
+        ),
+        (
+            lambda: ConstraintData(
+                *(xr.DataArray([1, 2, 4], {"model": list(n)}) for n in ("abc", "abd")), 1, 1
+            ),
+            "differ along 'model'",
+        ),
+        (
+            lambda: boc.constrain(ConstraintData([1, 2, 3], [1, 2, 4], 1, 1), "hec", draws=5),
+            "Unknown option",
+        ),
     ],
 )
 def test_bad_input_is_named(make, message):

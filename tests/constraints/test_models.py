@@ -11,13 +11,18 @@ def test_hec_matches_equations_8_9_17_and_23(hec_fit, problem):
     assert boc.check_closed_form(hec_fit).passed
     x = table_of_models()["x"]
     gain, draws = x.var() / (x.var() + 0.25), hec_fit.posterior["real_x"].values.ravel()
-    mean, ess = x.mean() + gain * (0.6 - x.mean()), hec_fit.diagnostics.table.loc["real_x[x]", "ess"]
+    mean, ess = (
+        x.mean() + gain * (0.6 - x.mean()),
+        hec_fit.diagnostics.table.loc["real_x[x]", "ess"],
+    )
     assert_mean(draws, mean, ess)
     assert_mean((draws - mean) ** 2, (1 - gain) * x.var(), ess / 2)
 
 
 def test_the_check_fails_against_a_method_that_ignores_the_noise(hec_fit, problem):
-    check = boc.check_closed_form(hec_fit, boc.constrain(problem, "noiseless", known_parameters=True))
+    check = boc.check_closed_form(
+        hec_fit, boc.constrain(problem, "noiseless", known_parameters=True)
+    )
     assert not check.passed
     assert "DIFFERS" in str(check)
 
@@ -32,7 +37,9 @@ def test_climloco_matches_the_exact_integral(noise):
 @pytest.mark.slow
 def test_two_predictors_with_correlated_noise_match_their_closed_forms(real_data):
     values = boc.datasets.portmann2025().to_dataset()
-    data = boc.ConstraintData(values["x"], values["y"], values["observed"], observed_cov=100 * values["noise"].values)
+    data = boc.ConstraintData(
+        values["x"], values["y"], values["observed"], observed_cov=100 * values["noise"].values
+    )
     for model in (boc.ClimLoco(data, priors="reference"), boc.HEC(data)):
         assert boc.check_closed_form(model.fit(1, draws=4000, **QUIET)).passed
 
@@ -49,7 +56,13 @@ def test_default_priors_follow_a_change_of_units_and_origin(climloco_fit):
 
 def test_published_moments_give_the_posterior_of_the_models_themselves(problem):
     x, y = table_of_models()["x"], table_of_models()["y"]
-    moments = {"x_mean": x.mean(), "x_sd": x.std(), "y_mean": y.mean(), "y_sd": y.std(), "correlation": x.corr(y)}
+    moments = {
+        "x_mean": x.mean(),
+        "x_sd": x.std(),
+        "y_mean": y.mean(),
+        "y_sd": y.std(),
+        "correlation": x.corr(y),
+    }
     data = boc.ConstraintData.from_moments(**moments, observed=0.6, observed_sd=0.5, n_models=12)
     fit = boc.ClimLoco(data, priors="reference").fit(1, **QUIET)
     assert boc.check_closed_form(fit, boc.constrain(problem, "exact")).passed
@@ -84,13 +97,17 @@ def test_what_is_added_to_the_pymc_model_takes_part(problem):
 
 @pytest.mark.slow
 def test_pymcs_own_sampler_gives_the_same_posterior(problem):
-    assert boc.check_closed_form(boc.HEC(problem).fit(1, sampler="pymc", cores=1, chains=2, **QUIET)).passed
+    assert boc.check_closed_form(
+        boc.HEC(problem).fit(1, sampler="pymc", cores=1, chains=2, **QUIET)
+    ).passed
 
 
 @pytest.mark.slow
 def test_hec_with_a_log_link_is_log_normal():
     table = table_of_models()
-    fit = boc.HEC(boc.ConstraintData(table["x"], np.exp(table["y"]), 0.6, 0.5), link="log").fit(1, **QUIET)
+    fit = boc.HEC(boc.ConstraintData(table["x"], np.exp(table["y"]), 0.6, 0.5), link="log").fit(
+        1, **QUIET
+    )
     exact = boc.constrain(boc.ConstraintData(table["x"], table["y"], 0.6, 0.5), "hec")
     ess = fit.summary()["ess"].iloc[0]
     for p in (0.05, 0.95):
@@ -101,7 +118,9 @@ def test_sign_confidence_leaves_that_much_belief_in_the_slopes_sign():
     """Far from the ensemble and with an exact observation, Y's side of the mean is the slope's sign."""
     table = table_of_models(30)
     data = boc.ConstraintData(table["x"], table["y"], 300, 0)
-    drawn = boc.HEC(data, sign_confidence=0.8, priors={"real_x": boc.Prior("Normal", mu=300, sigma=1)})
+    drawn = boc.HEC(
+        data, sign_confidence=0.8, priors={"real_x": boc.Prior("Normal", mu=300, sigma=1)}
+    )
     predictions = drawn.prior_predictive(4000, seed=1).replicas["prediction"].values
     assert stats.binomtest(int((predictions > table["y"].mean()).sum()), 4000, 0.9).pvalue > 1e-4
 
@@ -127,9 +146,18 @@ def test_retries_lengthen_a_fit_that_falls_short(problem):
         (lambda d: boc.ClimLoco(d, priors={"slop": boc.Prior("Flat")}), "Did you mean 'slope'"),
         (lambda d: boc.ClimLoco(d, priors={"slope": stats.norm()}), "must be a bayes_oc.Prior"),
         (lambda d: boc.ClimLoco(d, priors={"slope": boc.Prior("Nromal")}), "not a continuous"),
-        (lambda d: boc.ClimLoco(d, priors={"slope": boc.Prior("Normal", mu=0, sigma=-1)}), "cannot be used"),
-        (lambda d: boc.ClimLoco(d, priors={"slope": boc.Prior("Normal", mean=0)}), "cannot be used"),
-        (lambda d: boc.ClimLoco(d, priors={"slope": boc.Prior("Normal", mu=[0, 1])}).model, "has shape"),
+        (
+            lambda d: boc.ClimLoco(d, priors={"slope": boc.Prior("Normal", mu=0, sigma=-1)}),
+            "cannot be used",
+        ),
+        (
+            lambda d: boc.ClimLoco(d, priors={"slope": boc.Prior("Normal", mean=0)}),
+            "cannot be used",
+        ),
+        (
+            lambda d: boc.ClimLoco(d, priors={"slope": boc.Prior("Normal", mu=[0, 1])}).model,
+            "has shape",
+        ),
         (lambda d: boc.ClimLoco(d, priors={"sigma": boc.Prior("Normal", mu=0)}).model, "positive"),
         (lambda d: boc.ClimLoco(d, families=True), "needs data with families"),
         (lambda d: boc.ClimLoco(d, link="logit"), "Unknown link"),

@@ -39,11 +39,17 @@ def test_a_file_is_downloaded_once_and_again_if_damaged(server, tmp_path):
     assert catalogue.fetch("cox2018/a.csv") == path
 
 
-@pytest.mark.parametrize(("content", "cause"), [(None, "could not be downloaded"), (b"other", "wrong checksum")])
-def test_a_failed_download_says_which_file_from_where_and_what_to_do(server, tmp_path, content, cause):
+@pytest.mark.parametrize(
+    ("content", "cause"), [(None, "could not be downloaded"), (b"other", "wrong checksum")]
+)
+def test_a_failed_download_says_which_file_from_where_and_what_to_do(
+    server, tmp_path, content, cause
+):
     if content:
         server.write_bytes(content)
-    with pytest.raises(boc.DownloadError, match=rf"(?s)cox2018/a.csv .*{cause}.*by hand.*http://127.*save it as"):
+    with pytest.raises(
+        boc.DownloadError, match=rf"(?s)cox2018/a.csv .*{cause}.*by hand.*http://127.*save it as"
+    ):
         boc.datasets.download("cox2018")
     assert not list((tmp_path / "cache").rglob("*.csv"))
 
@@ -62,8 +68,15 @@ def test_every_address_belongs_to_a_data_set_and_has_its_checksum(real_data):
 
 
 def test_cmip5_selection(real_data):
-    assert boc.datasets.cmip5("RCP8.5", "all").sizes == {"model": 25, "year": 251, "abrupt_year": 150}
-    assert boc.datasets.cmip5(models=["BCC-CSM1.1", "canesm2"])["model"].values.tolist() == ["bcc-csm1-1", "CanESM2"]
+    assert boc.datasets.cmip5("RCP8.5", "all").sizes == {
+        "model": 25,
+        "year": 251,
+        "abrupt_year": 150,
+    }
+    assert boc.datasets.cmip5(models=["BCC-CSM1.1", "canesm2"])["model"].values.tolist() == [
+        "bcc-csm1-1",
+        "CanESM2",
+    ]
     with pytest.raises(boc.InputError, match="Did you mean 'CanESM2'"):
         boc.datasets.cmip5(models=["CanESM3"])
 
@@ -76,8 +89,13 @@ def test_cmip6_handles_the_traps_of_its_files(real_data):
             pd.read_csv(next(real_data.glob(f"fredriksen-cmip6/{model}_{name}_*")), index_col=0)
             for name in ("historical", "ssp245", "abrupt-4xCO2")
         )
-        joined, own = pd.concat([past.loc[:2014], future]).reindex(range(1850, 2101)), ensemble.sel(model=model)
-        np.testing.assert_allclose(own["flux"], joined["rsdt"] - joined["rsut"] - joined["rlut"], atol=1e-12)
+        joined, own = (
+            pd.concat([past.loc[:2014], future]).reindex(range(1850, 2101)),
+            ensemble.sel(model=model),
+        )
+        np.testing.assert_allclose(
+            own["flux"], joined["rsdt"] - joined["rsut"] - joined["rlut"], atol=1e-12
+        )
         np.testing.assert_allclose(own["abrupt_temperature"], abrupt["tas"][:150])
     erf = pd.read_csv(real_data / "ar6-erf/ERF_ssp245_1750-2500.csv", index_col=0).loc[1850:2100]
     other = erf["total"] - erf["volcanic"]
@@ -87,7 +105,9 @@ def test_cmip6_handles_the_traps_of_its_files(real_data):
 
 def test_cmip6_has_one_model_per_family_in_every_scenario(real_data):
     families = boc.datasets.cmip6_families()
-    low, high = (boc.datasets.cmip6(scenario)["model"].values.tolist() for scenario in ("ssp126", "ssp370"))
+    low, high = (
+        boc.datasets.cmip6(scenario)["model"].values.tolist() for scenario in ("ssp126", "ssp370")
+    )
     assert low == high
     assert sorted(families[model] for model in low) == sorted(set(families.values()))
     with pytest.raises(boc.InputError, match=r"CIESM \(no ssp370 run\)"):

@@ -22,11 +22,18 @@ def interpreted(model, outputs):
 
     with quietly():
         start = _starting_point(model, 0)
-        function = pm.compile(model.value_vars, outputs, mode="FAST_COMPILE", on_unused_input="ignore")
+        function = pm.compile(
+            model.value_vars, outputs, mode="FAST_COMPILE", on_unused_input="ignore"
+        )
     cuts = np.cumsum([x.size for x in start])[:-1]
 
     def at(position):
-        return function(*(x.reshape(like.shape) for x, like in zip(np.split(position, cuts), start, strict=True)))
+        return function(
+            *(
+                x.reshape(like.shape)
+                for x, like in zip(np.split(position, cuts), start, strict=True)
+            )
+        )
 
     return at, np.concatenate([x.ravel() for x in start])
 
@@ -95,7 +102,10 @@ def test_the_cut_matches_importance_sampling_for_each_ensemble_draw():
         weights = special.softmax(timeline.log_likelihood(proposals, nu[i]))
         expected = weights @ proposals
         for power in (1, 2):
-            sample, weighted = (drawn[each == i] - expected) ** power, (proposals - expected) ** power
+            sample, weighted = (
+                (drawn[each == i] - expected) ** power,
+                (proposals - expected) ** power,
+            )
             variance = sample.var(0) / 1500 + weights**2 @ (weighted - weights @ weighted) ** 2
             assert np.abs((sample.mean(0) - weights @ weighted) / np.sqrt(variance)).max() < 4.5
 
@@ -117,7 +127,9 @@ def test_a_second_fit_compiles_nothing_and_one_seed_fixes_it(projection, monkeyp
     options = {"draws": 300, "tune": 200, "chains": 2, **QUIET}
     with unconverged():
         priors = {"sigma_nu": boc.Prior("LogNormal", mu=np.log(0.3), sigma=0.002)}
-        other = boc.HierarchicalEBM(small_ensemble(5).isel(model=slice(1, 5)), priors=priors).fit(1, **options)
+        other = boc.HierarchicalEBM(small_ensemble(5).isel(model=slice(1, 5)), priors=priors).fit(
+            1, **options
+        )
         same = boc.HierarchicalEBM(small_ensemble()).fit(1, **options)
     assert other.posterior["sigma_nu"].mean() == pytest.approx(0.3, rel=0.01)
     assert other.posterior["model"].values[0] == "synthetic CanESM2"
@@ -140,11 +152,17 @@ def test_periods_baselines_exceedance_and_crossing_follow_the_trajectories(proje
     observed = projection.observations["temperature"].sel(year=slice(1986, 2005)).mean().item()
     late = paths[:, 40:].mean(1)
     assert projection.interval(2039, 0.8) == pytest.approx(np.quantile(paths[:, -1], [0.1, 0.9]))
-    assert projection.warming((2020, 2039), (1986, 2005)).mean == pytest.approx(late.mean() - observed)
+    assert projection.warming((2020, 2039), (1986, 2005)).mean == pytest.approx(
+        late.mean() - observed
+    )
     assert projection.warming((2020, 2039), (2020, 2039)).sd == pytest.approx(0, abs=1e-12)
-    assert projection.exceedance(late.mean(), (2020, 2039)) == pytest.approx((late > late.mean()).mean())
+    assert projection.exceedance(late.mean(), (2020, 2039)) == pytest.approx(
+        (late > late.mean()).mean()
+    )
     level = np.median(paths.max(1))
-    first = [1980 + np.flatnonzero(path > level)[0] if path.max() > level else np.inf for path in paths]
+    first = [
+        1980 + np.flatnonzero(path > level)[0] if path.max() > level else np.inf for path in paths
+    ]
     np.testing.assert_array_equal(projection.crossing_year(level, window=1).values, first)
     assert projection.crossing_year(level, window=1).quantile(0.95) == np.inf
     with pytest.raises(boc.InputError, match="1980 to 2039"):
@@ -162,9 +180,13 @@ def test_fair_reproduces_the_exported_parameters(projection):
             **row.filter(regex="gamma|deep|sigma|forcing"),
         )
         model.emergent_parameters()
-        assert (model.ecs, model.tcr) == pytest.approx((projection.ecs.values[i], projection.tcr.values[i]), rel=1e-4)
+        assert (model.ecs, model.tcr) == pytest.approx(
+            (projection.ecs.values[i], projection.tcr.values[i]), rel=1e-4
+        )
         phi = np.exp(projection.posterior["real_log_phi"].values[0, i])
-        np.testing.assert_allclose(model.eb_matrix_d, dense.matrices(phi, False)[0][:4, :4], atol=1e-10)
+        np.testing.assert_allclose(
+            model.eb_matrix_d, dense.matrices(phi, False)[0][:4, :4], atol=1e-10
+        )
         assert (row["sigma_eta"], row["sigma_xi"]) == pytest.approx(phi[8:10])
 
 
@@ -208,12 +230,16 @@ def test_maximum_likelihood_covers_the_truth_of_the_synthetic_models():
 
 
 def test_maximum_likelihood_is_at_least_that_of_the_published_fits(real_data):
-    series = boc.read_table(real_data / "fair-calibrate/4xCO2_cmip6.csv").set_index(["climate_model", "member_id", "variable"])
+    series = boc.read_table(real_data / "fair-calibrate/4xCO2_cmip6.csv").set_index(
+        ["climate_model", "member_id", "variable"]
+    )
     fits = boc.read_table(real_data / "fair-calibrate/4xCO2_cummins_ebm3_cmip6.csv")
     ensemble = boc.datasets.synthetic_ensemble().isel(model=[0])
     for _, published in fits.iloc[::8].iterrows():
         for ours, theirs in (("abrupt_temperature", "tas"), ("abrupt_flux", "rndt")):
-            ensemble[ours].values[0] = series.loc[(published["model"], published["run"], theirs), "X1850":"X1999"]
+            ensemble[ours].values[0] = series.loc[
+                (published["model"], published["run"], theirs), "X1850":"X1999"
+            ]
         phi = np.r_[published["gamma":"sigma_xi"], published["F_4xCO2"] / 2, 1, 1].astype(float)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*does not identify")
@@ -222,6 +248,8 @@ def test_maximum_likelihood_is_at_least_that_of_the_published_fits(real_data):
 
 
 def test_the_anomaly_method_gives_the_published_figures(real_data):
-    result = boc.anomaly_method(boc.datasets.cmip5_temperatures(), boc.datasets.hadcrut4(), when=2100)
+    result = boc.anomaly_method(
+        boc.datasets.cmip5_temperatures(), boc.datasets.hadcrut4(), when=2100
+    )
     assert np.round([result.mean, *result.interval()], 1).tolist() == [2.6, 1.8, 3.4]
     assert round(result.exceedance(2.0), 2) == 0.89

@@ -49,7 +49,9 @@ def check_value_and_gradient(log_phi):
         for h in (step, -step)
     ]
     terms = np.r_[gradient[0], d_nu[:, 0]] * direction
-    assert terms.sum() == pytest.approx((ends[0] - ends[1]) / (2 * step), abs=1e-5 * abs(terms).sum())
+    assert terms.sum() == pytest.approx(
+        (ends[0] - ends[1]) / (2 * step), abs=1e-5 * abs(terms).sum()
+    )
 
 
 @given(prior_draws)
@@ -70,7 +72,9 @@ def test_any_number_of_models(models):
     scenario, abrupt, nu = runs(models)
     log_phi = np.log(PHI) + 0.3 * np.random.default_rng(2).normal(size=(models, 13))
     expected = [dense_total(x, scenario, abrupt, nu, m) for m, x in enumerate(log_phi)]
-    np.testing.assert_allclose(Timeline(scenario, abrupt).log_likelihood(log_phi, nu), expected, 1e-9)
+    np.testing.assert_allclose(
+        Timeline(scenario, abrupt).log_likelihood(log_phi, nu), expected, 1e-9
+    )
 
 
 def test_every_component_of_the_gradient_matches_finite_differences():
@@ -89,7 +93,9 @@ def test_one_series_without_flux_against_many_parameter_sets_and_drifts():
     run = Run(scenario.doublings, scenario.volcanic, scenario.temperature, None, 0.1)
     rng = np.random.default_rng(3)
     log_phi, nu = np.log(PHI) + 0.2 * rng.normal(size=(11, 13)), 0.1 * rng.normal(size=(11, 25))
-    expected = [dense.log_likelihood(np.exp(x), run, 0, n) for x, n in zip(log_phi, nu, strict=True)]
+    expected = [
+        dense.log_likelihood(np.exp(x), run, 0, n) for x, n in zip(log_phi, nu, strict=True)
+    ]
     np.testing.assert_allclose(Timeline(run).log_likelihood(log_phi, nu), expected, 1e-9)
 
 
@@ -109,7 +115,9 @@ def test_impossible_parameters_give_minus_infinity_and_spare_the_other_models(ba
 def test_reference_log_likelihoods(real_data):
     ensemble = boc.datasets.cmip5("rcp45", ["CanESM2", "HadGEM2-ES", "IPSL-CM5A-MR"])
     log_phi, nu = np.tile(np.log(PHI), (3, 1)), 0.01 * np.sin(np.arange(1, 252) / 20)
-    observed = observed_run(ensemble, check_observations(boc.datasets.hadcrut4(), ensemble["year"].values))
+    observed = observed_run(
+        ensemble, check_observations(boc.datasets.hadcrut4(), ensemble["year"].values)
+    )
     found = np.r_[
         Timeline(abrupt_run(ensemble)).log_likelihood(log_phi),
         Timeline(scenario_run(ensemble)).log_likelihood(log_phi, nu),
@@ -121,9 +129,23 @@ def test_reference_log_likelihoods(real_data):
 
 @pytest.mark.slow
 def test_the_kernel_is_right_on_a_processor_without_wide_vectors(tmp_path):
-    plain = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
-    command = [sys.executable, "-m", "pytest", "-q", __file__, "-k", "any_number or every_component or impossible"]
-    done = subprocess.run(command, env=os.environ | plain, capture_output=True, text=True, check=False)
+    plain = {
+        "NUMBA_CPU_NAME": "generic",
+        "NUMBA_CPU_FEATURES": "",
+        "NUMBA_CACHE_DIR": str(tmp_path),
+    }
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        __file__,
+        "-k",
+        "any_number or every_component or impossible",
+    ]
+    done = subprocess.run(
+        command, env=os.environ | plain, capture_output=True, text=True, check=False
+    )
     assert done.returncode == 0, done.stdout
 
 
@@ -139,7 +161,9 @@ def test_trajectories_have_the_joint_gaussians_moments(conditional):
         gain = cov[:, seen] @ np.linalg.inv(cov[np.ix_(seen, seen)] + 0.08**2 * np.eye(4))
         mean, cov = mean + gain @ (values[np.isfinite(values)] - mean[seen]), cov - gain @ cov[seen]
     log_phi = np.tile(np.log(PHI), (20_000, 1))
-    draws = np.stack(simulate(log_phi, run, np.random.default_rng(0), nu, given), -1).reshape(-1, 20)
+    draws = np.stack(simulate(log_phi, run, np.random.default_rng(0), nu, given), -1).reshape(
+        -1, 20
+    )
     assert_mean(draws, mean)
     assert_mean((draws - mean)[:, :, None] * (draws - mean)[:, None], cov)
 

@@ -11,16 +11,27 @@ pytestmark = pytest.mark.slow
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_cmip5_and_hadcrut4(real_data, seed):
-    projection = boc.HierarchicalEBM(boc.datasets.cmip5("rcp45"), boc.datasets.hadcrut4()).fit(seed, **QUIET)
+    projection = boc.HierarchicalEBM(boc.datasets.cmip5("rcp45"), boc.datasets.hadcrut4()).fit(
+        seed, **QUIET
+    )
     assert projection.diagnostics.converged
-    assert [projection.warming().mean, *projection.interval()] == pytest.approx([2.14, 1.73, 2.61], abs=0.05)
+    assert [projection.warming().mean, *projection.interval()] == pytest.approx(
+        [2.14, 1.73, 2.61], abs=0.05
+    )
     assert projection.warming((2081, 2100), (1986, 2005)).mean == pytest.approx(1.47, abs=0.05)
-    assert [projection.exceedance(2), projection.exceedance(1.5)] == pytest.approx([0.70, 0.996], abs=0.04)
-    for ecs, expected in ((projection.ecs.values, (2.25, 3.06, 4.21)), (projection.new_model()["ecs"], (2.14, 3.35, 5.22))):
+    assert [projection.exceedance(2), projection.exceedance(1.5)] == pytest.approx(
+        [0.70, 0.996], abs=0.04
+    )
+    for ecs, expected in (
+        (projection.ecs.values, (2.25, 3.06, 4.21)),
+        (projection.new_model()["ecs"], (2.14, 3.35, 5.22)),
+    ):
         assert (np.abs(np.quantile(ecs, [0.05, 0.5, 0.95]) - expected) <= [0.15, 0.15, 0.3]).all()
     table = projection.parameter_table()
     np.testing.assert_allclose(table[:13], boc.datasets.sansom_table()[:13], rtol=0.08)
-    np.testing.assert_allclose(table.loc["Real world", ["gamma", "sigma_T", "F_V"]], [1.92, 0.42, 15.7], rtol=0.03)
+    np.testing.assert_allclose(
+        table.loc["Real world", ["gamma", "sigma_T", "F_V"]], [1.92, 0.42, 15.7], rtol=0.03
+    )
     assert 1990 <= projection.shared_discrepancy.mean(("chain", "draw")).idxmax() <= 1999
 
 

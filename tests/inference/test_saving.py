@@ -20,7 +20,10 @@ def test_a_loaded_projection_summarises_plots_and_predicts(projection, tmp_path)
     assert loaded.ensemble.equals(projection.ensemble)
     assert "pymc" in json.loads(loaded.idata.attrs["versions"])
     with unconverged():
-        assert loaded.constrain(loaded.observations, 2).interval() == projection.constrain(projection.observations, 2).interval()
+        assert (
+            loaded.constrain(loaded.observations, 2).interval()
+            == projection.constrain(projection.observations, 2).interval()
+        )
     assert loaded.plot().get_xlabel() == "Year"
 
 
@@ -52,7 +55,12 @@ def test_other_files_are_refused_by_cause(hec_fit, tmp_path):
     future = hec_fit.idata.copy()
     future.attrs = future.attrs | {"bayes_oc_format": 99}
     future.to_netcdf(tmp_path / "future.nc", engine="h5netcdf")
-    for name, message in (("text", "damaged"), ("plain", "not a saved"), ("future", "upgrade"), ("absent", "no such file")):
+    for name, message in (
+        ("text", "damaged"),
+        ("plain", "not a saved"),
+        ("future", "upgrade"),
+        ("absent", "no such file"),
+    ):
         with pytest.raises(boc.InputError, match=message):
             boc.load(tmp_path / f"{name}.nc")
 
@@ -62,12 +70,16 @@ def test_files_of_format_1_open_whole(kind):
     result = boc.load(FIXTURES / "format1" / f"{kind.replace(' ', '-')}.nc")
     expected = json.loads((FIXTURES / "format1" / "summaries.json").read_text())[kind]
     assert type(result).__name__ == _CLASSES[kind]
-    assert result.summary().iloc[0].astype(float).fillna(0).tolist() == pytest.approx(expected, rel=1e-6)
+    assert result.summary().iloc[0].astype(float).fillna(0).tolist() == pytest.approx(
+        expected, rel=1e-6
+    )
     assert "<table" in result._repr_html_()
     if hasattr(result, "plot"):
         assert result.plot().has_data()
 
 
 def test_names_stay_text_in_html():
-    data = boc.ConstraintData({"<b>x</b>": [1, 2, 4]}, xr.DataArray([1, 3, 4], dims="model", name="<script>"), 2, 0.1)
+    data = boc.ConstraintData(
+        {"<b>x</b>": [1, 2, 4]}, xr.DataArray([1, 3, 4], dims="model", name="<script>"), 2, 0.1
+    )
     assert "<script>" not in boc.constrain(data, "hec")._repr_html_()

@@ -5,7 +5,14 @@ from support import QUIET, unconverged
 import bayes_oc as boc
 
 OPTIONS = {"seed": 1, "executor": "serial", "draws": 300, "tune": 200, "chains": 2, **QUIET}
-QUICK = {"HEC": 50, "ClimLoco": 25, "ErrorModel": 15, "AmplitudeModel": 10, "AbruptEBM": 15, "HierarchicalEBM": 10}
+QUICK = {
+    "HEC": 50,
+    "ClimLoco": 25,
+    "ErrorModel": 15,
+    "AmplitudeModel": 10,
+    "AbruptEBM": 15,
+    "HierarchicalEBM": 10,
+}
 
 
 @pytest.mark.parametrize("name", QUICK)
@@ -20,7 +27,9 @@ def test_a_likelihood_that_counts_the_observation_too_often_is_caught(problem):
         def extend(self, model):
             import pymc as pm
 
-            pm.Potential("again", -4 * ((model["real_x"] - self.data.observed) ** 2 / 0.25).sum() / 2)
+            pm.Potential(
+                "again", -4 * ((model["real_x"] - self.data.observed) ** 2 / 0.25).sum() / 2
+            )
 
     with unconverged():
         result = boc.simulation_calibration(Overconfident(problem), 50, **OPTIONS)

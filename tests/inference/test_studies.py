@@ -10,7 +10,14 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy import stats
-from support import QUIET, assert_mean, small_ensemble, small_observations, table_of_models, unconverged
+from support import (
+    QUIET,
+    assert_mean,
+    small_ensemble,
+    small_observations,
+    table_of_models,
+    unconverged,
+)
 
 import bayes_oc as boc
 from bayes_oc.inference.execution import Task, run_tasks
@@ -29,9 +36,14 @@ def test_power_scaling_matches_the_conjugate_posterior(hec_fit, problem):
     # The weights cost less than half of the effective draws.
     ess = hec_fit.diagnostics.table.loc["y", "ess"] / 2
     for (component, power), row in table.iterrows():
-        prior, data, residual = (power if component == name else 1 for name in ("real_x", "likelihood", "residual"))
+        prior, data, residual = (
+            power if component == name else 1 for name in ("real_x", "likelihood", "residual")
+        )
         precision = prior / x.var() + data / 0.25
-        mean = table_of_models()["y"].mean() + details["slope"][0] * (0.6 - x.mean()) * data / 0.25 / precision
+        mean = (
+            table_of_models()["y"].mean()
+            + details["slope"][0] * (0.6 - x.mean()) * data / 0.25 / precision
+        )
         sd = np.sqrt(details["slope"][0] ** 2 / precision + details["residual_sd"] ** 2 / residual)
         assert row["mean"] == pytest.approx(mean, abs=4 * sd / np.sqrt(ess))
         assert row["sd"] == pytest.approx(sd, abs=4 * sd / np.sqrt(2 * ess))
@@ -55,7 +67,9 @@ def test_power_scaling_covers_every_prior_of_a_projection(projection):
 def test_compared_priors_match_their_closed_forms(problem):
     widths = (0.7, 1.9)
     grid = {"residual": [boc.Prior("Normal", mu=0, sigma=width) for width in widths]}
-    table = boc.compare_priors(boc.HEC(problem), grid=grid, executor="serial", seed=1, **QUIET).summary()
+    table = boc.compare_priors(
+        boc.HEC(problem), grid=grid, executor="serial", seed=1, **QUIET
+    ).summary()
     exact = boc.constrain(problem, "hec")
     for sd, width in zip(table["sd"], (1, *widths), strict=True):
         expected = np.sqrt(exact.sd**2 + (width**2 - 1) * exact.details["residual_sd"] ** 2)
@@ -66,7 +80,9 @@ def test_kappa_alone_needs_no_new_ensemble_fit(projection, tmp_path):
     model = boc.HierarchicalEBM(small_ensemble(), small_observations())
     with unconverged():
         options = {"draws": 300, "tune": 200, "chains": 2, **QUIET}
-        table = boc.compare_priors(model, grid={"kappa": [2.0, 3.0]}, seed=1, store=tmp_path, **options).summary()
+        table = boc.compare_priors(
+            model, grid={"kappa": [2.0, 3.0]}, seed=1, store=tmp_path, **options
+        ).summary()
     assert len(list(tmp_path.iterdir())) == 1
     assert table.loc[("ECS", "as given"), "median"] == projection.ecs.median
     assert table.loc["ECS", "sd"].is_monotonic_increasing
@@ -78,15 +94,22 @@ def test_cross_validation_scores_match_the_closed_form(serial, problem):
     table = table_of_models().set_index("model")
     for name, held in table.iterrows():
         seen = stream(derive_seed(1, name), "noise").normal(held["x"], 0.5)
-        exact = boc.constrain(boc.ConstraintData.from_table(table.drop(name), "x", "y", seen, 0.5), "hec")
-        z, found = (held["y"] - exact.mean) / exact.sd, serial.scores.sel(model=name, method="HEC").squeeze()
+        exact = boc.constrain(
+            boc.ConstraintData.from_table(table.drop(name), "x", "y", seen, 0.5), "hec"
+        )
+        z, found = (
+            (held["y"] - exact.mean) / exact.sd,
+            serial.scores.sel(model=name, method="HEC").squeeze(),
+        )
         crps = exact.sd * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5)
         error = 4 / np.sqrt(1000)
         assert found["error"] == pytest.approx(z, abs=error * np.sqrt(1 + z**2 / 2))
         assert found["pit"] == pytest.approx(stats.norm.cdf(z), abs=error / 2)
         assert found["crps"] == pytest.approx(crps, abs=error * exact.sd)
     pit = serial.scores["pit"].sel(method="HEC")
-    assert serial.summary().loc[("y", "HEC"), "coverage"] == pytest.approx((abs(pit - 0.5) < 0.45).mean())
+    assert serial.summary().loc[("y", "HEC"), "coverage"] == pytest.approx(
+        (abs(pit - 0.5) < 0.45).mean()
+    )
 
 
 def test_a_held_out_models_future_and_flux_are_not_seen():
@@ -95,11 +118,27 @@ def test_a_held_out_models_future_and_flux_are_not_seen():
     altered["temperature"].loc[{"year": slice(2020, None)}][0] += 5
     altered["flux"][0] += 3
     altered["abrupt_temperature"][0] *= 1.3
-    options = {"models": ["synthetic bcc-csm1-1"], "seed": 1, "draws": 100, "tune": 100, "chains": 2, **QUIET}
+    options = {
+        "models": ["synthetic bcc-csm1-1"],
+        "seed": 1,
+        "draws": 100,
+        "tune": 100,
+        "chains": 2,
+        **QUIET,
+    }
     with unconverged():
-        plain, other = (boc.cross_validate(boc.HierarchicalEBM(x), **options) for x in (ensemble, altered))
-    for method, same in (("HierarchicalEBM", True), ("anomaly method", True), ("abrupt-4xCO2 alone", False)):
-        assert plain.scores["mean"].sel(method=method).equals(other.scores["mean"].sel(method=method)) == same
+        plain, other = (
+            boc.cross_validate(boc.HierarchicalEBM(x), **options) for x in (ensemble, altered)
+        )
+    for method, same in (
+        ("HierarchicalEBM", True),
+        ("anomaly method", True),
+        ("abrupt-4xCO2 alone", False),
+    ):
+        assert (
+            plain.scores["mean"].sel(method=method).equals(other.scores["mean"].sel(method=method))
+            == same
+        )
     assert plain.scores["target"].values.tolist() == list(range(2020, 2040))
     assert other.summary().loc[("temperature", "HierarchicalEBM"), "coverage"] == 0
     assert boc.plots.plot_validation(plain).shape == (2, 2)
@@ -108,7 +147,12 @@ def test_a_held_out_models_future_and_flux_are_not_seen():
 def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_result(serial, problem, tmp_path):
     from distributed import Client, LocalCluster
 
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
     with LocalCluster(**options) as cluster, Client(cluster) as client:
         victim, finished_at_kill = next(iter(client.run(os.getpid).values())), []
 
@@ -121,7 +165,9 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_result(serial, prob
 
         threading.Thread(target=kill_after_the_first_fit, daemon=True).start()
         result = boc.cross_validate(boc.HEC(problem), executor=client, store=tmp_path, **STUDY)
-        by_address = boc.cross_validate(boc.HEC(problem), models=["GCM-3"], executor=cluster.scheduler_address, **STUDY)
+        by_address = boc.cross_validate(
+            boc.HEC(problem), models=["GCM-3"], executor=cluster.scheduler_address, **STUDY
+        )
     assert 0 < finished_at_kill[0] < 12
     assert result.scores.equals(serial.scores)
     assert by_address.scores.equals(serial.scores.sel(model=["GCM-3"]))
@@ -157,7 +203,12 @@ def test_a_store_is_not_reused_for_other_inputs(problem, tmp_path):
 
     other = boc.ConstraintData.from_table(table_of_models(), "x", "y", 0.6, 0.51)
     wider = {"residual": boc.Prior("Normal", mu=0, sigma=1.1)}
-    variations = [(boc.HEC(problem), {}), (boc.HEC(other), {}), (boc.HEC(problem, priors=wider), {}), (Extended(problem), {})]
+    variations = [
+        (boc.HEC(problem), {}),
+        (boc.HEC(other), {}),
+        (boc.HEC(problem, priors=wider), {}),
+        (Extended(problem), {}),
+    ]
     variations += [(boc.HEC(problem), x) for x in ({"seed": 2}, {"draws": 1001}, {"level": 0.8})]
     for count, (model, changes) in enumerate(variations, 1):
         for _ in range(2):
@@ -191,7 +242,16 @@ def test_the_lkj_and_inverse_wishart_densities_match_their_draws():
     sds = np.sqrt(np.einsum("nii->ni", draws))
     rho = draws[:, 0, 1] / sds.prod(1)
     assert_mean(rho**2, 1 / 5)
-    expected = stats.beta(2, 2, -1, 2).logpdf(rho) + stats.lognorm(0.4, scale=[1, 3]).logpdf(sds).sum(1) - 2 * np.log(sds).sum(1)
+    expected = (
+        stats.beta(2, 2, -1, 2).logpdf(rho)
+        + stats.lognorm(0.4, scale=[1, 3]).logpdf(sds).sum(1)
+        - 2 * np.log(sds).sum(1)
+    )
     assert np.ptp(covariance.log_density(lkj, draws) - expected) < 1e-8
     wishart = stats.invwishart(4, 0.3 * np.eye(2)).logpdf(draws.transpose(1, 2, 0))
-    assert np.ptp(covariance.log_density(boc.Prior("InverseWishart", nu=4, scale=0.3), draws) - wishart) < 1e-8
+    assert (
+        np.ptp(
+            covariance.log_density(boc.Prior("InverseWishart", nu=4, scale=0.3), draws) - wishart
+        )
+        < 1e-8
+    )

@@ -27,7 +27,14 @@ def save(data, path):
 
 @pytest.mark.parametrize(
     ("kind", "share"),
-    [("noleap", 28 / 365), ("all_leap", 29 / 366), ("360_day", 30 / 360), ("standard", 28 / 365), ("proleptic_gregorian", 28 / 365), ("julian", 29 / 366)],
+    [
+        ("noleap", 28 / 365),
+        ("all_leap", 29 / 366),
+        ("360_day", 30 / 360),
+        ("standard", 28 / 365),
+        ("proleptic_gregorian", 28 / 365),
+        ("julian", 29 / 366),
+    ],
 )
 def test_months_and_cells_are_weighted_in_every_calendar(tmp_path, kind, share):
     # Half of the globe lies within 30 degrees of the equator, and 1900 is a leap year only if Julian.
@@ -52,7 +59,10 @@ def test_months_stamped_at_their_end(tmp_path):
     data = field("tas", np.full(12, 280.0), start="2001-02")
     starts = field("tas", np.zeros(12))["time"].values
     data["time_bnds"] = (("time", "bnds"), np.column_stack([starts, data["time"]]))
-    data["time"].attrs["bounds"], data["time"].encoding["units"] = "time_bnds", "days since 2001-01-01"
+    data["time"].attrs["bounds"], data["time"].encoding["units"] = (
+        "time_bnds",
+        "days since 2001-01-01",
+    )
     assert boc.read_cmip(save(data, tmp_path / "a.nc"))["year"].values.tolist() == [2001]
 
 
@@ -69,7 +79,9 @@ def test_months_stamped_at_their_end(tmp_path):
     ],
 )
 def test_what_is_not_one_global_run_is_refused(tmp_path, change, message):
-    paths = [save(x, tmp_path / f"{i}.nc") for i, x in enumerate(change(field("tas", np.full(12, 280))))]
+    paths = [
+        save(x, tmp_path / f"{i}.nc") for i, x in enumerate(change(field("tas", np.full(12, 280))))
+    ]
     with pytest.raises(boc.InputError, match=message):
         boc.read_cmip(paths)
 
@@ -77,9 +89,15 @@ def test_what_is_not_one_global_run_is_refused(tmp_path, change, message):
 def test_drift_is_removed_from_the_branch_year():
     years = np.arange(100, 200)
     control = xr.Dataset({"temperature": ("year", 287 + 0.01 * years)}, {"year": years})
-    run = xr.Dataset({"temperature": ("year", 289 + 0.01 * np.arange(120, 130))}, {"year": np.arange(1850, 1860)})
-    np.testing.assert_allclose(boc.control_anomaly(run, control, drift=True, branch_year=120)["temperature"], 2)
-    assert boc.control_anomaly(run, control)["temperature"][0] == pytest.approx(2 + 0.01 * (120 - 149.5))
+    run = xr.Dataset(
+        {"temperature": ("year", 289 + 0.01 * np.arange(120, 130))}, {"year": np.arange(1850, 1860)}
+    )
+    np.testing.assert_allclose(
+        boc.control_anomaly(run, control, drift=True, branch_year=120)["temperature"], 2
+    )
+    assert boc.control_anomaly(run, control)["temperature"][0] == pytest.approx(
+        2 + 0.01 * (120 - 149.5)
+    )
     with pytest.raises(boc.InputError, match="branch_year"):
         boc.control_anomaly(run, control, drift=True)
 
@@ -93,22 +111,40 @@ def monthly_means(path, name):
 
 def test_the_cmip_files_of_the_public_data(real_data):
     folder = real_data / "cmip-netcdf"
-    days = np.array([[calendar.monthrange(year, month)[1] for month in range(1, 13)] for year in range(101, 126)])
+    days = np.array(
+        [
+            [calendar.monthrange(year, month)[1] for month in range(1, 13)]
+            for year in range(101, 126)
+        ]
+    )
     runs = {}
     for experiment in ("abrupt-4xCO2", "piControl"):
         annual = {
-            name: np.average(monthly_means(next(folder.glob(f"{name}_*{experiment}*")), name).reshape(-1, 12), 1, days)
+            name: np.average(
+                monthly_means(next(folder.glob(f"{name}_*{experiment}*")), name).reshape(-1, 12),
+                1,
+                days,
+            )
             for name in ("tas", "rsdt", "rsut", "rlut")
         }
         runs[experiment] = boc.read_cmip(folder / f"*ACCESS*{experiment}*")
         np.testing.assert_allclose(runs[experiment]["temperature"], annual["tas"], atol=1e-4)
-        np.testing.assert_allclose(runs[experiment]["flux"], annual["rsdt"] - annual["rsut"] - annual["rlut"], atol=1e-4)
+        np.testing.assert_allclose(
+            runs[experiment]["flux"], annual["rsdt"] - annual["rsut"] - annual["rlut"], atol=1e-4
+        )
     # Fredriksen et al. processed the same run from the full grid.
-    theirs = pd.read_csv(real_data / "fredriksen-cmip6/ACCESS-ESM1-5_abrupt-4xCO2_r1i1p1f1_anomalies.csv")["tas"][:25]
-    assert np.corrcoef(boc.control_anomaly(*runs.values(), drift=True)["temperature"], theirs)[0, 1] > 0.99
+    theirs = pd.read_csv(
+        real_data / "fredriksen-cmip6/ACCESS-ESM1-5_abrupt-4xCO2_r1i1p1f1_anomalies.csv"
+    )["tas"][:25]
+    assert (
+        np.corrcoef(boc.control_anomaly(*runs.values(), drift=True)["temperature"], theirs)[0, 1]
+        > 0.99
+    )
 
     path = next(folder.glob("*CanESM2*"))
-    np.testing.assert_allclose(boc.read_cmip(path, annual=False)["temperature"], monthly_means(path, "tas"), atol=1e-4)
+    np.testing.assert_allclose(
+        boc.read_cmip(path, annual=False)["temperature"], monthly_means(path, "tas"), atol=1e-4
+    )
     with pytest.raises(boc.InputError, match="2006-12 to 2007-11"):
         boc.read_cmip(path)
 
@@ -117,7 +153,11 @@ def test_the_cmip_files_of_the_public_data(real_data):
         boc.read_cmip(paths)
     with pytest.warns(boc.DataWarning, match="2005, 2055"):
         points = boc.read_cmip(paths, regional=True)["temperature"]
-    expected = np.concatenate([monthly_means(path, "tas") for path in paths])[1:-11].reshape(-1, 12).mean(1)
+    expected = (
+        np.concatenate([monthly_means(path, "tas") for path in paths])[1:-11]
+        .reshape(-1, 12)
+        .mean(1)
+    )
     np.testing.assert_allclose(points, expected, atol=1e-4)
 
 
@@ -142,8 +182,12 @@ def test_one_ensemble_as_a_dataset_a_table_and_a_folder(tmp_path):
         forcing.to_csv(place / "forcing.csv")
     rows.sample(frac=1, random_state=0).to_csv(tmp_path / "tidy.csv", index=False)
     for (model, experiment), run in rows.groupby(["model", "experiment"]):
-        absolute = run.assign(tas=run["temperature"] + 287, rsdt=340 + run["flux"], rsut=100, rlut=239)
-        absolute[["year", "tas", "rsdt", "rsut", "rlut"]].to_csv(folder / f"{model}_{experiment}_r1.csv", index=False)
+        absolute = run.assign(
+            tas=run["temperature"] + 287, rsdt=340 + run["flux"], rsut=100, rlut=239
+        )
+        absolute[["year", "tas", "rsdt", "rsut", "rlut"]].to_csv(
+            folder / f"{model}_{experiment}_r1.csv", index=False
+        )
         (folder / f"{model}_piControl.csv").write_text("year,tas,flux\n1,286.5,1\n2,287.5,1\n")
     for path in (save(ensemble, tmp_path / "ensemble.nc"), tmp_path / "tidy.csv", folder):
         found = check_ensemble(boc.read_ensemble(path)).sel(model=ensemble["model"])
@@ -156,21 +200,34 @@ def test_problems_of_a_tidy_table_are_named(tmp_path):
     for table, options, message in [
         (rows, {}, "needs a forcing"),
         (rows, {"scenario": "ssp585"}, "Unknown scenario"),
-        (rows, {"forcing": forcing.isel(year=slice(-2))}, "does not cover these years of the runs: 2038, 2039"),
+        (
+            rows,
+            {"forcing": forcing.isel(year=slice(-2))},
+            "does not cover these years of the runs: 2038, 2039",
+        ),
         (pd.concat([rows, rows[:1]]), {}, "occurs more than once"),
     ]:
         table.to_csv(path, index=False)
         with pytest.raises(boc.InputError, match=message):
             boc.read_ensemble(path, **options)
-    rows[(rows["model"] != "synthetic CCSM4") | (rows["experiment"] != "abrupt-4xCO2")].to_csv(path, index=False)
+    rows[(rows["model"] != "synthetic CCSM4") | (rows["experiment"] != "abrupt-4xCO2")].to_csv(
+        path, index=False
+    )
     with pytest.warns(boc.DataWarning, match=r"synthetic CCSM4 \(no abrupt4xco2 run\)"):
         assert boc.read_ensemble(path, forcing=forcing).sizes["model"] == 3
 
 
 def test_a_folder_of_cmip_files(tmp_path):
     for model in "AB":
-        for experiment, start, level in (("piControl", "0101", 287), ("abrupt-4xCO2", "0001", 290), ("historical", "2013", 288), ("ssp245", "2015", 289)):
-            data = field("tas", np.full(24, level), start=start, source_id=model, experiment_id=experiment)
+        for experiment, start, level in (
+            ("piControl", "0101", 287),
+            ("abrupt-4xCO2", "0001", 290),
+            ("historical", "2013", 288),
+            ("ssp245", "2015", 289),
+        ):
+            data = field(
+                "tas", np.full(24, level), start=start, source_id=model, experiment_id=experiment
+            )
             save(data, tmp_path / f"tas_{model}_{experiment}.nc")
     (tmp_path / "forcing.csv").write_text("year,co2_ppm\n2013,300\n2014,300\n2015,600\n2016,600\n")
     ensemble = boc.read_ensemble(tmp_path)

@@ -13,20 +13,33 @@ YEARS = np.arange(1850, 1911)
 def check(found, years, values, sd):
     years, values = np.asarray(years), np.asarray(values)
     np.testing.assert_array_equal(found["year"], years)
-    np.testing.assert_allclose(found["temperature"], values - values[years <= 1900].mean(), atol=1e-9)
+    np.testing.assert_allclose(
+        found["temperature"], values - values[years <= 1900].mean(), atol=1e-9
+    )
     np.testing.assert_allclose(found["sd"], sd, rtol=1e-6)
 
 
 def test_hadcrut4(real_data):
     path = real_data / "sansom2021/HadCRUT.4.6.0.0.annual_ns_avg.txt"
     raw = np.loadtxt(path)[:-1]
-    check(boc.read_observations(path, last_year=2019), raw[:, 0], raw[:, 1], (raw[:, 11] - raw[:, 10]) / (2 * Z))
+    check(
+        boc.read_observations(path, last_year=2019),
+        raw[:, 0],
+        raw[:, 1],
+        (raw[:, 11] - raw[:, 10]) / (2 * Z),
+    )
     with pytest.warns(boc.DataWarning, match="2020 .* may be a part year"):
         boc.read_observations(path)
 
 
 def test_hadcrut5_annual_monthly_and_ensemble(real_data):
-    year, value, lower, upper = pd.read_csv(real_data / "obs/HadCRUT.5.1.0.0.analysis.summary_series.global.annual.csv")[:-1].to_numpy().T
+    year, value, lower, upper = (
+        pd.read_csv(real_data / "obs/HadCRUT.5.1.0.0.analysis.summary_series.global.annual.csv")[
+            :-1
+        ]
+        .to_numpy()
+        .T
+    )
     check(boc.datasets.hadcrut5(), year, value, (upper - lower) / (2 * Z))
 
     path = real_data / "obs/HadCRUT.5.0.2.0.analysis.summary_series.global.monthly.csv"
@@ -39,7 +52,12 @@ def test_hadcrut5_annual_monthly_and_ensemble(real_data):
     path = real_data / "portmann2025/HadCRUT.5.0.2.0.analysis.ensemble_series.global.annual.nc"
     raw = xr.load_dataset(path).isel(time=slice(-1))
     sd = np.hypot(raw["tas"].values.std(0, ddof=1), raw["coverage_unc"].values)
-    check(boc.read_observations(path, last_year=2024), range(1850, 2025), raw["tas"].values.mean(0), sd)
+    check(
+        boc.read_observations(path, last_year=2024),
+        range(1850, 2025),
+        raw["tas"].values.mean(0),
+        sd,
+    )
 
 
 @pytest.mark.parametrize("name", ["obs/GLB.Ts+dSST.csv", "gistemp/NH.Ts+dSST.csv"])
@@ -49,7 +67,10 @@ def test_gistemp(real_data, name):
         check(boc.read_observations(real_data / name), raw["Year"], raw["J-D"], 0.05)
     text = " ".join(str(notice.message) for notice in notices)
     assert all(words in text for words in ("incomplete", "no uncertainty", "1880-1900"))
-    with without_notices(), pytest.raises(boc.InputError, match="do not cover the baseline 1850-1900"):
+    with (
+        without_notices(),
+        pytest.raises(boc.InputError, match="do not cover the baseline 1850-1900"),
+    ):
         boc.read_observations(real_data / name, baseline=(1850, 1900))
 
 
@@ -75,7 +96,9 @@ def test_berkeley_and_noaa(real_data):
 def test_plain_tables(tmp_path, errors):
     values = np.sin(YEARS) + 14
     columns = {name: x + values * name.startswith(("lower", "upper")) for name, x in errors.items()}
-    pd.DataFrame({"Year": YEARS, "My series": values, **columns})[::-1].to_csv(tmp_path / "a.csv", index=False)
+    pd.DataFrame({"Year": YEARS, "My series": values, **columns})[::-1].to_csv(
+        tmp_path / "a.csv", index=False
+    )
     check(boc.read_observations(tmp_path / "a.csv"), YEARS, values, 0.1)
 
 

@@ -36,7 +36,9 @@ def test_every_figure_draws_on_the_axes_it_is_given(projection, problem, hec_fit
         lambda ax: plots.plot_hec_map(problem, "update", ax=ax),
         lambda ax: plots.plot_width_map(verification, ax=ax),
         lambda ax: plots.plot_coverage_map(verification, "rmse", ax=ax),
-        lambda ax: plots.plot_forecast(calibration.intervals(forecast), observed, lat=0, lon=45, ax=ax),
+        lambda ax: plots.plot_forecast(
+            calibration.intervals(forecast), observed, lat=0, lon=45, ax=ax
+        ),
     ]:
         figure, ax = plt.subplots()
         assert draw(ax) is ax
@@ -46,7 +48,11 @@ def test_every_figure_draws_on_the_axes_it_is_given(projection, problem, hec_fit
         assert plt.get_fignums() == [figure.number]
         plt.close(figure)
     with without_notices():
-        assert plots.plot_abrupt_check(projection.ensemble.isel(model=[1, 2]))[1, 0].get_ylabel().startswith("Standardised")
+        assert (
+            plots.plot_abrupt_check(projection.ensemble.isel(model=[1, 2]))[1, 0]
+            .get_ylabel()
+            .startswith("Standardised")
+        )
 
 
 def test_the_projection_figure_shows_the_reported_numbers(projection):

@@ -77,7 +77,8 @@ def annual_mean(monthly: xr.DataArray) -> xr.DataArray:
     if (counts > 1).any():
         year, month = divmod(stamps[counts > 1][0], 12)
         raise InputError(
-            f"{year:04d}-{month + 1:02d} occurs more than once: the data overlap or are not monthly."
+            f"{year:04d}-{month + 1:02d} occurs more than once: "
+            "the data overlap or are not monthly."
         )
     labels, counts = np.unique(years, return_counts=True)
     if (counts < 12).all():

@@ -18,7 +18,8 @@ for name, case in CASES.items():
     result = boc.simulation_calibration(case(), count, seed=1, store=store, **options)
     table, passed = result.summary(), passed and result.passed
     print(
-        f"| {name} | {count} | {len(table)} | {table['coverage'].mean():.3f} | {result.p_value:.2f} |",
+        f"| {name} | {count} | {len(table)} | {table['coverage'].mean():.3f} | "
+        f"{result.p_value:.2f} |",
         flush=True,
     )
 sys.exit(not passed)

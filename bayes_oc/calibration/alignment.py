@@ -115,7 +115,11 @@ def select(array: xr.DataArray, span: Span, what: str) -> xr.DataArray:
         if time.dtype.kind == "i":
             inside = (time >= int(first)) & (time <= int(last))
         else:
-            inside = (time >= np.datetime64(str(first))) & (time < np.datetime64(str(last)) + 1)
+            # The last year, month or day counts whole.
+            end = np.datetime64(str(last))
+            unit: Any = np.datetime_data(end.dtype)
+            after = end + np.timedelta64(1, unit)
+            inside = (time >= np.datetime64(str(first))) & (time < after)
     except (TypeError, ValueError) as error:
         example = (
             "(1981, 1990)" if time.dtype.kind == "i" else "(1981, 1990) or ('2004-01', '2004-02')"
@@ -123,7 +127,8 @@ def select(array: xr.DataArray, span: Span, what: str) -> xr.DataArray:
         raise InputError(f"The {what} period must look like {example}; got {span}.") from error
     if not inside.any():
         raise InputError(
-            f"The {what} period {first} to {last} has no data: they run from {time[0]} to {time[-1]}."
+            f"The {what} period {first} to {last} has no data: "
+            f"they run from {time[0]} to {time[-1]}."
         )
     return array.isel(time=inside)
 
@@ -216,7 +221,8 @@ def paired(
         raise InputError(f"There is no observation at the forecast's times in the {what} period.")
     if not shared.all():
         notify(
-            f"{(~shared).sum()} of the {shared.size} times in the {what} period have no observation."
+            f"{(~shared).sum()} of the {shared.size} times in the {what} period have no "
+            "observation."
         )
     forecast = forecast.isel(time=shared)
     return forecast, observed.sel(time=forecast["time"].values), step

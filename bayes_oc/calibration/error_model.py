@@ -33,7 +33,7 @@ def _by_place(errors: xr.DataArray) -> np.ndarray:
 
 
 class ErrorFit(Fit):
-    """The posterior of `ErrorModel`. Pass it as `bayes=` to a calibration's `intervals` or `verify`."""
+    """The posterior of `ErrorModel`. A calibration's `intervals` and `verify` take it."""
 
     _kind = "error fit"
 
@@ -156,7 +156,8 @@ class ErrorModel(BayesianModel[ErrorFit]):
         self._places = np.flatnonzero(counts >= max(_FEWEST_ERRORS, 2 * seasons))
         if len(self._places) < (2 if pool else 1):
             raise InputError(
-                f"The model needs {'two places' if pool else 'a place'} with {_FEWEST_ERRORS} or more errors."
+                f"The model needs {'two places' if pool else 'a place'} with "
+                f"{_FEWEST_ERRORS} or more errors."
             )
         # The climatology correction was fitted to these errors, so later ones will be larger.
         # An unpooled bias already accounts for one fitted mean.

@@ -1,6 +1,7 @@
 """Learning from past errors, and the intervals that follow."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -74,9 +75,10 @@ class IntervalCalibration(Result):
         methods: Sequence[str] = METHODS,
         bayes: "ErrorFit | None" = None,
     ) -> xr.Dataset:
-        """The multiples of the spread at the interval's `lower` and `upper` end (method, level, ...).
+        """The interval's `lower` and `upper` end as multiples of the spread (approach, level, ...).
 
         With `bayes`, a fit of `ErrorModel` to this calibration, there is also the method "bayes".
+        The methods lie along `approach`, because `method` is a keyword of xarray's `sel`.
         """
         methods = [methods] if isinstance(methods, str) else list(methods)
         if bad := [method for method in methods if method not in METHODS]:
@@ -99,9 +101,9 @@ class IntervalCalibration(Result):
                 raise InputError("This ErrorModel was fitted to another calibration.")
             ends["bayes"], methods = bayes.factors(list(values)), [*methods, "bayes"]
         stacked = xr.concat(
-            [ends[method] for method in methods], "method", coords="minimal", compat="override"
+            [ends[method] for method in methods], "approach", coords="minimal", compat="override"
         )
-        return stacked.assign_coords(method=methods).transpose("method", "level", ...)
+        return stacked.assign_coords(approach=methods).transpose("approach", "level", ...)
 
     def _asymmetric(self, level: xr.DataArray) -> xr.Dataset:
         errors, needed = self.learned["errors"], learning.shortest_record(level.values)
@@ -109,13 +111,16 @@ class IntervalCalibration(Result):
         longest = errors.sizes["time"] if errors.chunks else int(count.max())
         if longest < needed.max():
             raise InputError(
-                f"The learning period is too short for an asymmetric {level.values.max():.4g} interval: "
-                f"it has {longest} errors and needs {needed.max()}. Learn for longer, ask for a lower "
+                "The learning period is too short for an asymmetric "
+                f"{level.values.max():.4g} interval: "
+                f"it has {longest} errors and needs {needed.max()}. Learn for longer, "
+                "ask for a lower "
                 "level, or use another method."
             )
         _report(
             (count > 0) & (count < needed.max()),
-            f"places have fewer than the {needed.max()} errors that the asymmetric interval needs; it is missing there.",
+            f"places have fewer than the {needed.max()} errors that the asymmetric "
+            "interval needs; it is missing there.",
         )
         lower, upper = _apply(
             lambda z: learning.asymmetric_factors(z, level.values),
@@ -144,7 +149,8 @@ class IntervalCalibration(Result):
         seasons = _seasons(forecast, learned.sizes["season"] > 1)
         if len(new := np.setdiff1d(seasons, settings["seasons"])):
             raise InputError(
-                f"The learning period has no month {listed(new + 1)}, so its correction is unknown: "
+                f"The learning period has no month {listed(new + 1)}, "
+                "so its correction is unknown: "
                 "learn on whole years, or use climatology='mean'."
             )
         centre, spread = _apply(
@@ -166,7 +172,7 @@ class IntervalCalibration(Result):
         methods: Sequence[str] = METHODS,
         bayes: "ErrorFit | None" = None,
     ) -> xr.Dataset:
-        """The corrected `centre` and `spread`, and `lower` and `upper` by method and level."""
+        """The corrected `centre` and `spread`; `lower` and `upper` by `approach` and `level`."""
         centre, spread = self._combine(alignment.as_forecast(forecast))
         factors = alignment.onto(
             self.factors(levels, methods, bayes), centre, "calibration", "forecast"
@@ -174,7 +180,7 @@ class IntervalCalibration(Result):
         result = (centre + factors * spread).assign(centre=centre, spread=spread)
         for variable in result.data_vars.values():
             variable.attrs = {"units": self._settings["units"]} if self._settings["units"] else {}
-        return result.transpose("method", "level", "time", ...)
+        return result.transpose("approach", "level", "time", ...)
 
     def verify(
         self,
@@ -193,7 +199,8 @@ class IntervalCalibration(Result):
         times, learnt = forecast["time"].values, self.learned["time"].values
         if len(both := times[(times >= learnt[0]) & (times <= learnt[-1])]):
             raise InputError(
-                f"The validation period overlaps the learning period, from {both[0]} to {both[-1]}: "
+                "The validation period overlaps the learning period, "
+                f"from {both[0]} to {both[-1]}: "
                 "coverage there would flatter the methods."
             )
         centre, spread = self._combine(forecast)
@@ -202,14 +209,14 @@ class IntervalCalibration(Result):
             self.factors(levels, methods, bayes), centre, "calibration", "forecast"
         )
         scores = _apply(
-            lambda *arrays: learning.score(*arrays, factors["level"].values),
+            partial(learning.score, levels=factors["level"].values),
             {
                 "error": (error, ["time"]),
                 "spread": (spread, ["time"]),
-                "lower": (factors["lower"], ["method", "level"]),
-                "upper": (factors["upper"], ["method", "level"]),
+                "lower": (factors["lower"], ["approach", "level"]),
+                "upper": (factors["upper"], ["approach", "level"]),
             },
-            [["score", "method", "level"]],
+            [["score", "approach", "level"]],
             {"score": 3},
         )
         places = scores.assign_coords(score=["coverage", "width", "interval_score"]).to_dataset(
@@ -236,7 +243,8 @@ class IntervalCalibration(Result):
     def _headline(self) -> str:
         learned, time = self.learned, self.learned["time"].values
         return (
-            f"Calibration of {learned.sizes['member']} members with {self._settings['weights']} weights at "
+            f"Calibration of {learned.sizes['member']} members with "
+            f"{self._settings['weights']} weights at "
             f"{learned['rmse_factor'].size} place(s), learned from {time[0]} to {time[-1]}."
         )
 
@@ -262,7 +270,7 @@ def calibrate(
         period: The first and last year or date to learn from.
         weights: "equal", or "ega" for the exponentiated gradient average.
         climatology: Remove each member's mean error by calendar month ("monthly") or overall
-            ("mean"), or not at all (None). "auto" is monthly if the period spans two years of dates.
+            ("mean"), or not at all (None). "auto" is monthly for two or more years of dates.
         learning_rate: For "ega". By default it is chosen on the learning period, at each place.
     """
     if weights not in ("equal", "ega"):

@@ -52,7 +52,7 @@ def exponentiated_gradient(forecast: Array, observed: Array, rates: Array) -> tu
 
 
 def ega_weights(forecast: Array, observed: Array, rate: float | None = None) -> tuple[Array, Array]:
-    """Weights (..., member) and the learning rate: by default the best of a grid that has no units."""
+    """Weights (..., member) and the learning rate: by default the best of a unitless grid."""
     shape, (times, members) = forecast.shape[:-2], forecast.shape[-2:]
     observed = np.broadcast_to(observed, (*shape, times)).reshape(-1, times)
     forecast = forecast.reshape(-1, times, members)

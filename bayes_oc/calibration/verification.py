@@ -23,7 +23,7 @@ class Verification(TableResult):
 
     @classmethod
     def _from(cls, places: xr.Dataset, units: str, period: list[str]) -> Self:
-        comparable = places["coverage"].notnull().all(("method", "level"))
+        comparable = places["coverage"].notnull().all(("approach", "level"))
         if not comparable.any():
             raise InputError(
                 "No place has both an observation to verify and an interval from every method."
@@ -33,7 +33,7 @@ class Verification(TableResult):
         means = (
             places.drop_vars("count").weighted(weights).mean(weights.dims).reset_coords(drop=True)
         )
-        table = means.to_dataframe(["method", "level"])
+        table = means.to_dataframe(["approach", "level"]).rename_axis(["method", "level"])
         count = int((places["count"] * comparable).sum())
         return cls._of(
             table,
@@ -59,4 +59,7 @@ class Verification(TableResult):
             f"{share:.1%} ({method})" for method, share in coverage.xs(level, level="level").items()
         )
         first, last = (end.removesuffix("T00:00:00") for end in settings["period"])
-        return f"The {100 * level:g}% intervals cover {found} of {settings['count']} observations from {first} to {last}."
+        return (
+            f"The {100 * level:g}% intervals cover {found} of {settings['count']} "
+            f"observations from {first} to {last}."
+        )

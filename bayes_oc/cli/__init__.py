@@ -1,4 +1,4 @@
-"""The `bayes-oc` command. Each command imports what it needs when it runs, so that help is quick."""
+"""The `bayes-oc` command. Commands import what they need when they run, so help is quick."""
 
 from typing import Annotated
 

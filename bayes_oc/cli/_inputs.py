@@ -96,7 +96,8 @@ def constraint(
         x = x * len(obs)
     if not len(x) == len(obs) == len(obs_sd):
         raise InputError(
-            f"Give one --obs and one --obs-sd per --x; got {len(x)} --x, {len(obs)} --obs and {len(obs_sd)} --obs-sd."
+            f"Give one --obs and one --obs-sd per --x; got {len(x)} --x, "
+            f"{len(obs)} --obs and {len(obs_sd)} --obs-sd."
         )
     read = load_table(path, **reading)
     for column in (*x, y):

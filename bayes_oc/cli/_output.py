@@ -19,7 +19,7 @@ REPORT = "report.html"
 
 @dataclass
 class Findings:
-    """Everything that a command has to show. Tables and figures are made only if they are wanted."""
+    """What a command has to show. Tables and figures are made only if they are wanted."""
 
     sentences: list[str]
     values: dict[str, Any]
@@ -132,7 +132,8 @@ class Output:
                 )
         if self.out is not None:
             say(
-                f"\nThe report is {self.out / REPORT}; the result, tables and figures are beside it."
+                f"\nThe report is {self.out / REPORT}; the result, "
+                "tables and figures are beside it."
             )
 
     def _write(self, out: Path, findings: Findings) -> None:

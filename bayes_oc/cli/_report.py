@@ -46,7 +46,8 @@ def render(
         _section("Warnings and notes", notices),
         f'<div class="wide">{table}</div>',
         *(
-            f'<figure><img alt="{escape(caption)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+            f'<figure><img alt="{escape(caption)}" '
+            f'src="data:image/png;base64,{base64.b64encode(png).decode()}">'
             f"<figcaption>{escape(caption)}</figcaption></figure>"
             for caption, png in pictures.items()
         ),

@@ -1,4 +1,4 @@
-"""How every command runs: warnings and errors go to standard error, short and without tracebacks."""
+"""How every command runs: warnings and errors go to standard error, without tracebacks."""
 
 import functools
 import logging

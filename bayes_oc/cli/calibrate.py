@@ -12,7 +12,10 @@ from bayes_oc.cli._output import Findings, Output, records
 from bayes_oc.errors import InputError, check_level, notify
 
 _NAMED = ("decadal_hindcasts", "cmip5_monthly", "station_forecasts", "synthetic_forecast")
-_FILES = "calibration.nc errors.nc verification.nc intervals.nc intervals.csv verification.csv reliability.png forecast.png width.png coverage.png"
+_FILES = (
+    "calibration.nc errors.nc verification.nc intervals.nc intervals.csv verification.csv "
+    "reliability.png forecast.png width.png coverage.png"
+)
 _MOST_CSV_ROWS = 1_000_000
 
 
@@ -146,7 +149,7 @@ def calibrate(
         | ({"errors.nc": fit} if fit else {}),
         tables={"verification.csv": verification.summary},
         sources=[ensemble.attrs],
-        seed=fit and fit.seed,
+        seed=fit.seed if fit else None,
     )
     if out is not None:
         intervals = calibration.intervals(

@@ -26,7 +26,10 @@ def constrain(
     method: Annotated[
         str,
         typer.Option(
-            help="bayes, bayes-hec, exact, climloco, noiseless, unconstrained, hec, cox, climwip or bootstrap."
+            help=(
+                "bayes, bayes-hec, exact, climloco, noiseless, unconstrained, hec, cox, "
+                "climwip or bootstrap."
+            )
         ),
     ] = "bayes",
     level: o.Level = 0.9,

@@ -1,5 +1,7 @@
 """`bayes-oc demo`."""
 
+import shutil
+import sys
 from pathlib import Path
 
 import typer
@@ -22,7 +24,8 @@ def demo(
     """Project a synthetic ensemble and constrain the snow-albedo feedback, with no download."""
     output = Output(context, as_json, out, force, f"{FILES} snow_albedo.nc snow_albedo.png")
     say(
-        "1/2: Fitting 13 synthetic models. The first fit on a machine also compiles, for about half a minute."
+        "1/2: Fitting 13 synthetic models. The first fit on a machine also compiles, "
+        "for about half a minute."
     )
     model = boc.HierarchicalEBM(
         boc.datasets.synthetic_ensemble(), boc.datasets.synthetic_observations()
@@ -42,7 +45,8 @@ def demo(
     findings.figures["snow_albedo.png"] = ("The snow-albedo constraint.", snow.plot)
     findings.sources.append(data.to_dataset().attrs)
     output.finish(findings)
+    program = "bayes-oc" if shutil.which("bayes-oc") else sys.argv[0]
     say(
         "That projection is synthetic. For real data, which are downloaded once, run:\n"
-        "  bayes-oc project --ensemble cmip5 --scenario rcp45 --observations hadcrut4 --out run"
+        f"  {program} project --ensemble cmip5 --scenario rcp45 --observations hadcrut4 --out run"
     )

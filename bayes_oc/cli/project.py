@@ -13,7 +13,10 @@ from bayes_oc.cli._output import Findings, Output
 from bayes_oc.cli._running import say
 from bayes_oc.errors import InputError, check_level, notify
 
-FILES = "fit.nc projection.csv parameters.csv fair.csv projection.png exceedance.png ecs.png discrepancy.png"
+FILES = (
+    "fit.nc projection.csv parameters.csv fair.csv projection.png exceedance.png ecs.png "
+    "discrepancy.png"
+)
 
 
 def projection_findings(projection: Any, level: float) -> Findings:
@@ -31,7 +34,8 @@ def projection_findings(projection: Any, level: float) -> Findings:
     return Findings(
         [
             projection._sentence(level),
-            f"The probability of more than 1.5 °C in {year} is {exceedance['1.5']:.2f}, and of more than 2 °C {exceedance['2.0']:.2f}.",
+            f"The probability of more than 1.5 °C in {year} is {exceedance['1.5']:.2f}, "
+            f"and of more than 2 °C {exceedance['2.0']:.2f}.",
             f"The mean over {period[0]}-{year} is {projection.warming(period).describe(level)}.",
             f"ECS is {projection.ecs.describe(level)}, and TCR {projection.tcr.describe(level)}.",
             repr(projection.diagnostics),
@@ -165,7 +169,8 @@ def project(
             runs, observed, joint=joint, priors=priors, **o.given(kappa=kappa)
         )
         say(
-            f"Fitting {runs.sizes['model']} models. The first fit on a machine also compiles, for about half a minute."
+            f"Fitting {runs.sizes['model']} models. The first fit on a machine also compiles, "
+            "for about half a minute."
         )
         projection = model.fit(seed, **o.sampling(**sampling))
     else:

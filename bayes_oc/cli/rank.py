@@ -127,7 +127,8 @@ def rank(
         proxies = None if proxy is None else boc.read_series(proxy, proxy_column or None, **reading)
         if proxies is not None and not proxy_column and proxies.sizes["series"] > 1:
             raise InputError(
-                f"{proxy} has several series; choose with --proxy-column: {listed(proxies['series'].values, 30)}."
+                f"{proxy} has several series; choose with --proxy-column: "
+                f"{listed(proxies['series'].values, 30)}."
             )
         record = _instrumental(instrumental, instrumental_column, reading)
         data = boc.ProxyData(

@@ -44,7 +44,8 @@ class ConstraintModel(BayesianModel[ConstraintFit]):
             x, y = data._points("The log link")
             if (y <= 0).any():
                 raise InputError(
-                    f"The log link needs a positive Y, unlike: {listed(np.array(data.models)[y <= 0])}."
+                    "The log link needs a positive Y, unlike: "
+                    f"{listed(np.array(data.models)[y <= 0])}."
                 )
             self._moments = closed_forms.sample_moments(x, np.log(y))
         self._sd = np.sqrt(np.diag(self._moments.covariance))

@@ -19,7 +19,7 @@ Student = tuple[Array, Array, Array]
 class Moments(NamedTuple):
     """The size, mean and covariance of (X..., Y); the covariance divides by `count - ddof`."""
 
-    count: Any  # type: ignore[assignment]
+    count: Any
     mean: Array
     covariance: Array
     ddof: int = 1

@@ -34,7 +34,7 @@ class ConstraintData:
         observed: One entry per predictor. An entry that is a list holds independent observations.
         observed_sd: Standard deviations, shaped like `observed`.
         observed_cov: Or the covariance of the observation's noise.
-        observed_members: Or an ensemble (members, predictors), whose mean is the default `observed`.
+        observed_members: Or an ensemble (members, predictors), whose mean is the observation.
         models: The models' names, if `x` and `y` have none.
         families: Each model's family, as a list or a dict by name.
         x_sd: The internal variability of one run's X: per predictor, or (models, predictors).
@@ -68,7 +68,8 @@ class ConstraintData:
         count = data.sizes["model"]
         if models is None:
             named = "model" in data.coords
-            models = data["model"].values if named else [f"model {i + 1}" for i in range(count)]
+            numbered = [f"model {i + 1}" for i in range(count)]
+            models = list(data["model"].values) if named else numbered
         if len(models) != count:
             raise InputError(f"There are {count} models but {len(models)} names.")
         data = data.assign_coords(model=np.array(models, dtype=str))
@@ -266,7 +267,7 @@ class ConstraintData:
         models: Sequence[str] | None = None,
         **where: Any,
     ) -> Self:
-        """The same problem with fewer predictors or models, or at one place (`lat=..., lon=...`)."""
+        """The problem with fewer predictors or models, or at one place (`lat=..., lon=...`)."""
         data = self._dataset.sel(where, drop=True)
         for what, chosen, known in (
             ("predictor", predictors, self.predictors),
@@ -318,7 +319,8 @@ def _stack_runs_of(data: xr.Dataset) -> xr.Dataset:
 
 
 def _extras(data: xr.Dataset, families: Any, x_sd: Any, y_sd: Any) -> dict[str, Any]:
-    names, extras = data["model"].values, {}
+    names = data["model"].values
+    extras: dict[str, Any] = {}
     if families is not None:
         labels = (
             [families.get(name) for name in names] if isinstance(families, dict) else list(families)
@@ -379,5 +381,6 @@ def _flag_unlabelled_mean(values: np.ndarray, names: list[str]) -> None:
         others = values[:-1]
         if (np.abs(values[-1] - others.mean(0)) < 0.01 * others.std(0)).all():
             notify(
-                f"The last row ({names[-1]}) equals the mean of the others. Is it a model? It is kept."
+                f"The last row ({names[-1]}) equals the mean of the others. "
+                "Is it a model? It is kept."
             )

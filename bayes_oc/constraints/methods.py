@@ -225,7 +225,10 @@ class MethodComparison(TableResult):
         return draw_figure("plot_intervals", self.summary(), ax=ax, **labels)
 
     def _headline(self) -> str:
-        return f"{self._settings['target']} by each method, with {self._settings['level']:.0%} intervals."
+        return (
+            f"{self._settings['target']} by each method, "
+            f"with {self._settings['level']:.0%} intervals."
+        )
 
 
 def compare_methods(
@@ -235,7 +238,7 @@ def compare_methods(
     level: float = 0.9,
     seed: int | None = None,
 ) -> MethodComparison:
-    """Constrain Y by several methods; by default by all that the data allow and that need no MCMC."""
+    """Constrain Y by several methods; by default all that the data allow, without MCMC."""
     data._single("compare_methods")
     if methods is None:
         methods = (

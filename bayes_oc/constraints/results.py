@@ -104,7 +104,7 @@ class ConstraintFit(Fit, Constraint):
         return SampleEstimate(self.posterior["prediction"], units=self.units)
 
     def posterior_predictive(self, draws: int = 1000, seed: int | None = None) -> "PredictiveCheck":
-        """Replicas of the data under the posterior, and how unusual the real data are among them."""
+        """Replicas of the data under the posterior, and how unusual the real data are."""
         from bayes_oc.constraints.climloco import ClimLoco
         from bayes_oc.constraints.hec import HEC
 
@@ -154,7 +154,8 @@ class ConstraintFit(Fit, Constraint):
             ""
             if settings["conjugate"]
             else (
-                f"The closed form is for the {priors} priors, so the gaps include the effect of this fit's."
+                f"The closed form is for the {priors} priors, "
+                "so the gaps include the effect of this fit's."
             )
         )
         return {data.target: (self.posterior["prediction"], exact)}, note

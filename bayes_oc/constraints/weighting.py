@@ -6,7 +6,7 @@ from scipy.special import softmax
 
 from bayes_oc.constraints.closed_forms import Array, hec, sample_moments
 from bayes_oc.errors import InputError, notify
-from bayes_oc.inference.estimate import SampleEstimate
+from bayes_oc.inference.estimate import weighted_quantile
 
 _RADII = np.geomspace(0.1, 10, 41)
 
@@ -27,12 +27,13 @@ def _weights(x: Array, observed: Array, performance: Array, independence: float)
 
 def _calibrated_radius(x: Array, y: Array, independence: float) -> float:
     """The smallest radius whose 10-90% range covers 80% of held-out models."""
-    hits = np.zeros(len(_RADII))
+    hits, order = np.zeros(len(_RADII)), np.argsort(y)
+    x, y = x[order], y[order]
     for held in range(len(y)):
         others = np.arange(len(y)) != held
-        for i, weights in enumerate(_weights(x[others], x[held], _RADII, independence)):
-            lower, upper = SampleEstimate(y[others], weights).interval(0.8)
-            hits[i] += lower <= y[held] <= upper
+        weights = _weights(x[others], x[held], _RADII, independence)
+        lower, upper = (weighted_quantile(y[others], weights, p) for p in (0.1, 0.9))
+        hits += (lower <= y[held]) & (y[held] <= upper)
     if (enough := 5 * hits >= 4 * len(y)).any():
         return float(_RADII[enough.argmax()])
     best = len(_RADII) - 1 - hits[::-1].argmax()

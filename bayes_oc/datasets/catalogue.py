@@ -31,7 +31,8 @@ SOURCES = {
     "cmip6": Source(
         "Annual global anomalies of 40 CMIP6 models, with IPCC AR6 forcing",
         "MIT; CMIP6 terms of use",
-        f"Fredriksen et al. 2023, doi:10.1029/2023GL102916; Smith et al. 2021, IPCC AR6 WG1 chapter 7; {_CMIP}",
+        "Fredriksen et al. 2023, doi:10.1029/2023GL102916; Smith et al. 2021, "
+        f"IPCC AR6 WG1 chapter 7; {_CMIP}",
         ("fredriksen-cmip6/*", "ar6-erf/*"),
     ),
     "hadcrut4": Source(
@@ -79,7 +80,8 @@ SOURCES = {
     "cmip5_monthly": Source(
         "Monthly global temperature of eight CMIP5 models, and GISTEMP v4",
         "CC BY 4.0; GISTEMP: NASA's terms",
-        f"Iturbide et al. 2020, doi:10.5194/essd-12-2959-2020; NASA GISS, Lenssen et al. 2019; {_CMIP}",
+        "Iturbide et al. 2020, doi:10.5194/essd-12-2959-2020; NASA GISS, Lenssen et al. 2019; "
+        f"{_CMIP}",
         ("ipcc-atlas/*", "obs/GLB*"),
     ),
     "station_forecasts": Source(

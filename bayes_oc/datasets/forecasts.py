@@ -48,7 +48,7 @@ def cmip5_monthly() -> Pair:
     forecast = xr.DataArray(
         np.array(list(runs.values())), {"member": list(runs), "time": time}, attrs=attrs
     )
-    months = read_table(fetch("obs/GLB.Ts+dSST.csv")).set_index("Year").loc[1880:2005, "Jan":"Dec"]  # type: ignore[misc]
+    months = read_table(fetch("obs/GLB.Ts+dSST.csv")).set_index("Year").loc[1880:2005, "Jan":"Dec"]
     return forecast, xr.DataArray(months.to_numpy().ravel(), {"time": time}, attrs={"units": "°C"})
 
 
@@ -67,7 +67,7 @@ def station_forecasts() -> Pair:
 def synthetic_forecast(
     months: int = 360, shape: tuple[int, int] = (18, 36), members: int = 8, seed: int = 0
 ) -> Pair:
-    """A synthetic monthly ensemble from 1981 on a global grid: biased, overconfident, with skewed errors."""
+    """A synthetic monthly global ensemble from 1981: biased, overconfident, with skewed errors."""
     rng = stream(resolve_seed(seed), "forecast")
     coords = {
         "time": pd.date_range("1981-01", periods=months, freq="MS", unit="s"),

@@ -103,7 +103,7 @@ def _cmip6_files() -> dict[tuple[str, str], str]:
 
 
 def cmip6_families() -> dict[str, str]:
-    """Each CMIP6 model's family: its line of atmosphere models, or else its centre (model-labelled)."""
+    """Each CMIP6 model's family: its line of atmosphere models or its centre (model-labelled)."""
     return {
         model: next(
             (f for f, starts in _FAMILIES.items() if model.startswith(starts)), model.split("-")[0]

@@ -18,7 +18,7 @@ def last_millennium(proxy: str | list[str] = "Rmean", **options: Any) -> ProxyDa
     """17 forced runs of 850-1849 and 8 control runs, against tree rings calibrated on GISTEMP.
 
     The runs are global annual means, but the record is of Northern Hemisphere summers, so this
-    shows the method and does not judge the models. FGOALS-gl, which starts in 1000, is not included.
+    shows the method and does not judge the models. FGOALS-gl, which starts in 1000, is left out.
 
     Args:
         proxy: Which of Buentgen et al.'s reconstructions: "R1" to "R15", "Rmean" or "Rmed".

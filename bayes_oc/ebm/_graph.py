@@ -1,4 +1,4 @@
-"""The PyTensor pieces of the energy balance models: the likelihood, and the sampler's coordinates."""
+"""The energy balance models in PyTensor: the likelihood, and the sampler's coordinates."""
 
 from typing import Any
 

@@ -164,7 +164,8 @@ class AbruptEBM(BayesianModel[AbruptFit]):
         values, vectors = np.linalg.eigh(hessian)
         if values[0] < least:
             notify(
-                f"The run of {self.name} does not identify {_NAMES[np.abs(vectors[:, 0]).argmax()]}; "
+                f"The run of {self.name} does not identify "
+                f"{_NAMES[np.abs(vectors[:, 0]).argmax()]}; "
                 "its uncertainty is capped at a factor of ten. The posterior is the better summary."
             )
         covariance = np.linalg.inv(physics.clip_eigenvalues(hessian, least))

@@ -132,7 +132,7 @@ class Projection(EnsembleFit):
         phi[:, physics.F_C] *= 2
         return pd.DataFrame(phi, columns=list(_FAIR_COLUMNS))
 
-    def plot(  # type: ignore[override]
+    def plot(
         self,
         ax: "Axes | None" = None,
         level: float = 0.9,
@@ -144,7 +144,7 @@ class Projection(EnsembleFit):
         return draw_figure("plot_projection", self, ax=ax, **options)
 
     def _offset(self, baseline: Period | None) -> Any:
-        """The observed mean over `baseline`, or each trajectory's own where a year is unobserved."""
+        """The observed mean over `baseline`, or each trajectory's own if a year is unseen."""
         if baseline is None:
             return 0.0
         own = series.select_period(self._group("predictions")["warming"], baseline, "baseline")

@@ -96,7 +96,8 @@ class Study:
         }
         if unconverged:
             warnings.warn(
-                f"{len(unconverged)} of {len(tasks)} fits have not converged: {listed(unconverged, 5)}. "
+                f"{len(unconverged)} of {len(tasks)} fits have not converged: "
+                f"{listed(unconverged, 5)}. "
                 f"The first: {next(iter(unconverged.values()))}.",
                 ConvergenceWarning,
                 stacklevel=3,

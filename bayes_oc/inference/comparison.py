@@ -53,7 +53,7 @@ class PriorComparison(StudyResult):
 def _fit_variants(
     model: BayesianModel[Any], seed: int, options: dict[str, Any], variants: list[Any]
 ) -> xr.Dataset:
-    """Draws (variant, quantity, draw) of what users quote, from one fit and its quick variations."""
+    """Draws (variant, quantity, draw) of what users quote, from one fit and its variations."""
     fit = model.fit(seed, **options)
     fits = [model._vary(fit, changes) if changes else fit for changes in variants]
     units, draws = {}, []
@@ -113,7 +113,7 @@ def compare_priors(
         model.alternatives if alternatives is None and grid is None else alternatives or {}
     )
     for values in itertools.product(*grid.values()) if grid else ():
-        changes = dict(zip(grid or {}, values, strict=True))
+        changes: Mapping[str, Any] = dict(zip(grid or {}, values, strict=True))
         label = ", ".join(f"{name}={value!r}" for name, value in changes.items())
         wanted[f"{label} #{len(wanted)}" if label in wanted else label] = changes
     if not wanted or BASELINE in wanted or not all(isinstance(x, Mapping) for x in wanted.values()):

@@ -76,7 +76,10 @@ class Diagnostics:
             advice = (
                 "raise tune and draws"
                 if high[worst] < _HOPELESS_RHAT
-                else "the chains may be in different modes; compare them, and raise tune or change the priors or models"
+                else (
+                    "the chains may be in different modes; compare them, "
+                    "and raise tune or change the priors or models"
+                )
             )
             found.append(f"R-hat is {high[worst]:.3f} for {worst}: {advice}")
         low = table["ess"][table["ess"] < np.where(table["key"], KEY_ESS, ANY_ESS)]

@@ -71,7 +71,7 @@ class Estimate:
         # Enough digits to resolve a fiftieth of the interval.
         digits = max(0, int(np.ceil(np.log10(50 / width)))) if 0 < width < np.inf else 0
         return (
-            f"{median:.{digits}f}{' ' if self.units else ''}{self.units} "
+            f"{float(median):.{digits}f}{' ' if self.units else ''}{self.units} "
             f"({100 * level:g}% interval {lower:.{digits}f} to {upper:.{digits}f})"
         )
 
@@ -157,6 +157,17 @@ class StudentEstimate(Estimate):
         )
 
 
+def weighted_quantile(values: NDArray[Any], weights: NDArray[Any], p: float) -> Any:
+    """Of sorted `values` (n,), for each set of `weights` (..., n) that sums to one.
+
+    This is Akinshin's weighted form of Hyndman and Fan's type 7, which xarray also uses.
+    """
+    size = 1 / (weights**2).sum(-1, keepdims=True)
+    shares = np.diff(np.clip(weights.cumsum(-1) * size - (size - 1) * p, 0, 1), prepend=0)
+    shares[shares < 1e-9] = 0
+    return (shares * np.where(shares > 0, values, 0)).sum(-1) / shares.sum(-1)
+
+
 class SampleEstimate(Estimate):
     """Draws, perhaps weighted. With equal weights the quantiles are NumPy's ordinary ones."""
 
@@ -177,15 +188,11 @@ class SampleEstimate(Estimate):
             return float(np.sqrt(self.weights @ (self.values - self.mean) ** 2))
 
     def quantile(self, probability: ArrayLike) -> Any:
-        # Akinshin's weighted form of Hyndman and Fan's type 7, which xarray also uses.
         order = np.argsort(self.values)
-        values, edges = self.values[order], np.r_[0, np.cumsum(self.weights[order])]
-        size = 1 / (self.weights @ self.weights)
+        values, weights = self.values[order], self.weights[order]
 
         def one(p: float) -> float:
-            shares = np.diff(np.clip(edges * size - (size - 1) * p, 0, 1))
-            used = shares > 1e-9
-            return float(shares[used] @ values[used] / shares[used].sum())
+            return float(weighted_quantile(values, weights, p))
 
         return _scalar(np.vectorize(one)(_probability(probability)))
 

@@ -101,7 +101,10 @@ class _Workers:
             if self._closed:
                 break
             if thread not in self._processes:
-                command = f"import sys; sys.path[:] = {sys.path!r}; from {__name__} import _serve; _serve()"
+                command = (
+                    f"import sys; sys.path[:] = {sys.path!r}; from {__name__} import _serve; "
+                    "_serve()"
+                )
                 self._processes[thread] = subprocess.Popen(
                     [sys.executable, "-c", command], stdin=subprocess.PIPE, stdout=subprocess.PIPE
                 )
@@ -153,12 +156,10 @@ def _outcomes(executor: Any, packed: dict[str, bytes]) -> Iterator[tuple[str, Ou
         if executor == "serial" or (executor is None and min(len(packed), _cores()) <= 1):
             yield from ((name, attempt(task)) for name, task in packed.items())
         elif executor is None or isinstance(executor, int):
-            pool, workers = (
-                stack.enter_context(ThreadPoolExecutor(executor or _cores())),
-                _Workers(),
-            )
+            threads = stack.enter_context(ThreadPoolExecutor(executor or _cores()))
+            workers = _Workers()
             stack.callback(workers.close)
-            yield from _on_pool(pool, workers.attempt, packed)
+            yield from _on_pool(threads, workers.attempt, packed)
         else:
             pool = executor if isinstance(executor, Executor) else executor.get_executor(pure=False)
             yield from _on_pool(pool, attempt, packed)

@@ -61,7 +61,8 @@ def _storable(dataset: xr.Dataset) -> xr.Dataset:
         if x.dtype.kind in "OT" and x.size and isinstance(x.to_numpy().flat[0], str)
     }
     dataset = dataset.drop_encoding().assign(text)
-    for holder in (dataset, *dataset.variables.values()):
+    holders: list[Any] = [dataset, *dataset.variables.values()]
+    for holder in holders:
         holder.attrs = {
             name: int(value) if isinstance(value, bool) else value
             for name, value in holder.attrs.items()

@@ -46,7 +46,7 @@ def _labelled(model: pm.Model, name: str, draws: Any) -> xr.DataArray:
     named = model.named_vars_to_dims.get(name) or [None] * (draws.ndim - 2)
     dims = [dim or f"{name}_dim_{i}" for i, dim in enumerate(named)]
     coords = {dim: list(model.coords[dim]) for dim in dims if model.coords.get(dim) is not None}
-    coords |= {"chain": np.arange(draws.shape[0]), "draw": np.arange(draws.shape[1])}
+    coords |= {"chain": list(range(draws.shape[0])), "draw": list(range(draws.shape[1]))}
     return xr.DataArray(draws, coords, ("chain", "draw", *dims))
 
 

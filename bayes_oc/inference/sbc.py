@@ -63,7 +63,8 @@ def _rank_truth(model: BayesianModel[Any], seed: int, options: dict[str, Any]) -
     rng = stream(seed, "simulation")
     simulated, truth = model._simulate(rng)
     fit = simulated.fit(seed, **options)
-    variables, ranks = fit._simulated(), {}
+    variables = fit._simulated()
+    ranks: dict[str, float] = {}
     for name, true in truth.items():
         labels, draws = flatten(name, variables[name])
         draws = draws.reshape(-1, len(labels))

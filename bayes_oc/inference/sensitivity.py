@@ -65,11 +65,11 @@ def _weights(log_density: NDArray[Any], power: float) -> tuple[NDArray[Any], flo
 def prior_sensitivity(
     fit: Fit, powers: tuple[float, ...] = (0.8, 1.25), level: float = 0.9
 ) -> PriorSensitivity:
-    """Raise each named prior, and the likelihood, to a power, by Pareto-smoothed importance sampling.
+    """Raise each named prior, and the likelihood, to a power, without refitting.
 
-    A power below 1 weakens a component and one above 1 strengthens it. The weights count as
-    unreliable if Pareto k is above 0.7 or they amount to fewer than 100 independent draws. For a cut
-    projection the likelihood is that of the ensemble's runs.
+    A power below 1 weakens a component and one above 1 strengthens it. The Pareto-smoothed
+    importance weights count as unreliable if k is above 0.7 or they amount to fewer than 100
+    independent draws. For a cut projection the likelihood is that of the ensemble's runs.
     """
     if not isinstance(fit, Fit):
         raise InputError(f"Expected the result of a model's fit(); got {type(fit).__name__}.")

@@ -28,7 +28,10 @@ class CrossValidation(StudyResult):
 
     @property
     def scores(self) -> xr.Dataset:
-        """Truth, prediction, standardised `error`, `pit` and `crps` by model, method and target."""
+        """Truth, prediction, standardised `error`, `pit` and `crps` by model, approach and target.
+
+        The methods lie along `approach`, because `method` is a keyword of xarray's `sel`.
+        """
         return self._group("scores")
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -39,8 +42,10 @@ class CrossValidation(StudyResult):
         table, level = self.summary(), self._settings["level"]
         (quantity, method), row = table.index[0], table.iloc[0]
         return (
-            f"Over {self.scores.sizes['model']} held-out models, {method}'s {level:.0%} interval for "
-            f"{quantity} covers {row['coverage']:.1%}, with CRPS {row['crps']:.3g}.{self._caveats()}"
+            f"Over {self.scores.sizes['model']} held-out models, "
+            f"{method}'s {level:.0%} interval for "
+            f"{quantity} covers {row['coverage']:.1%}, "
+            f"with CRPS {row['crps']:.3g}.{self._caveats()}"
         )
 
 
@@ -65,7 +70,7 @@ def _score_fold(
             ),
         }
         scored.append(xr.Dataset({column: (fold.truth.dims, x) for column, x in columns.items()}))
-    scores = xr.concat(scored, "method").assign_coords(method=list(fold.predictions))
+    scores = xr.concat(scored, "approach").assign_coords(approach=list(fold.predictions))
     return scores.assign(truth=fold.truth).assign_attrs(health(fold.fit))
 
 
@@ -114,6 +119,7 @@ def cross_validate(
         "crps": scores["crps"],
     }
     means = xr.Dataset(each).mean(("model", "target")).reset_coords(drop=True)
-    table: pd.DataFrame = means.to_dataframe(["quantity", "method"]).dropna()
+    table: pd.DataFrame = means.to_dataframe(["quantity", "approach"]).dropna()
+    table.index.names = ["quantity", "method"]
     table["rms_error"] **= 0.5
     return CrossValidation._of(table, {"scores": scores}, level=level, **settings)

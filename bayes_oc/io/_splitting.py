@@ -53,7 +53,7 @@ def _cut(lines: list[Line], top: int, end: int, gutter: int) -> list[Row]:
 
 
 def aligned(lines: list[Line]) -> list[Row]:
-    """Columns under a header, two or more spaces apart: a cell may be blank or have spaces in it."""
+    """Columns under a header, two or more spaces apart: a cell may be blank or hold spaces."""
     gapped = [_WIDE_GAP.search(text) is not None for _, text in lines]
     data = [i for i, (_, x) in enumerate(lines) if gapped[i] and any(map(is_number, x.split()))]
     top = data[0] if data else 0

@@ -68,7 +68,8 @@ def _index(table: Table) -> tuple[dict[str, Any], list[str]]:
         columns.pop("init", None)
     elif not {"init", "lead"} <= set(columns):
         raise InputError(
-            f"{table.path} needs a column time, date or year; it has: {listed(table.frame.columns)}."
+            f"{table.path} needs a column time, date or year; it has: "
+            f"{listed(table.frame.columns)}."
         )
     if "station" not in columns:
         columns |= positions
@@ -179,7 +180,7 @@ def read_forecast(
     members: Sequence[str] | None = None,
     **table_options: Any,
 ) -> tuple[xr.DataArray, xr.DataArray]:
-    """An ensemble forecast and its observations, for `calibrate`. The formats are in docs/inputs.md.
+    """An ensemble forecast and its observations, for `calibrate`; see docs/inputs.md.
 
     Args:
         path: A netCDF file or a table. It may hold the observations too, as `observed`.
@@ -209,6 +210,7 @@ def read_forecast(
             second = read(Path(observations), None, None)
     if "observed" not in second:
         raise InputError(
-            f"{observations or path} has no one series of observations; call it 'observed', or give a second file."
+            f"{observations or path} has no one series of observations; call it 'observed', "
+            "or give a second file."
         )
     return first["forecast"].assign_attrs(source=Path(path).name), second["observed"]

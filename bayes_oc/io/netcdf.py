@@ -206,14 +206,14 @@ def read_cmip(
         means = [to_annual(str(mean.name), mean).rename(mean.name) for mean in means]
     result = xr.merge(means, join="outer", compat="no_conflicts")
     if annual:
-        result = result.reindex(year=np.arange(result["year"][0], result["year"][-1] + 1))
+        result = result.reindex(year=np.arange(int(result["year"][0]), int(result["year"][-1]) + 1))
     if all(name in pieces for name in _FLUXES):
         result["flux"] = result["rsdt"] - result["rsut"] - result["rlut"]
         result = result.drop_vars(_FLUXES)
     elif "tas" in pieces and len(pieces) > 1:
         notify(f"There is no net flux without {listed(n for n in _FLUXES if n not in pieces)}.")
     result = result.rename_vars(tas="temperature") if "tas" in pieces else result
-    for name in result.data_vars:
+    for name in map(str, result.data_vars):
         result[name].attrs = {"units": "K" if name == "temperature" else "W m-2"}
     return result.drop_attrs(deep=False).assign_attrs(attrs)
 

@@ -74,7 +74,7 @@ def _dated(table: Table, name: str, column: str, temperature: Any, sd: Any = np.
 
 
 def _width(table: Table, lower: str, upper: str) -> Any:
-    """The standard deviation that confidence limits imply; they are 95% unless they say otherwise."""
+    """The standard deviation that confidence limits imply; they are 95% unless labelled."""
     percent = re.search(r"\d+(\.\d+)?", upper) if not upper.startswith("column_") else None
     given = float(percent[0]) if percent else 97.5
     paired = re.search(r"\d+(\.\d+)?", lower)
@@ -122,7 +122,8 @@ def _gistemp(table: Table, column: str) -> xr.Dataset:
     data = _dated(table, "GISTEMP", table.require("year"), table.numbers(column))
     if float(abs(data["temperature"]).max()) > 20:
         notify(
-            f"{table.path.name} is taken to be in hundredths of a degree, as GISTEMP's text files are."
+            f"{table.path.name} is taken to be in hundredths of a degree, "
+            "as GISTEMP's text files are."
         )
         data["temperature"] = data["temperature"] / 100
     return data
@@ -150,7 +151,7 @@ def _named(table: Table, column: str | None) -> xr.Dataset | None:
         return None
     if key(split_units(value)[1]).lstrip("°") in ("f", "degf", "fahrenheit"):
         raise InputError(f"{table.path}: {value!r} is in Fahrenheit; give degrees Celsius or K.")
-    name, sd = table.path.stem, np.nan
+    name, sd = table.path.stem, np.full(len(table.frame), np.nan)
     if len(lower) == len(upper) == 1:
         sd = _width(table, lower[0], upper[0])
         name = "HadCRUT5" if key(lower[0]).startswith("lowerconfidencelimit") else name
@@ -187,7 +188,7 @@ def recognise_netcdf(data: xr.Dataset) -> xr.Dataset | None:
         sd = (annual["tas_upper"] - annual["tas_lower"]) / (2 * _Z95)
         return _dataset("HadCRUT5", annual["year"].values, annual["tas_mean"].values, sd.values)
     members = annual["tas"].rename(realization="member")
-    sd = np.sqrt(members.var("member", ddof=1) + annual.get("coverage_unc", 0) ** 2)
+    sd = (members.var("member", ddof=1) + annual.get("coverage_unc", 0) ** 2) ** 0.5
     name = "HadCRUT5" if "HadCRUT" in data.attrs.get("title", "") else "an observational ensemble"
     result = _dataset(name, annual["year"].values, members.mean("member").values, sd.values)
     return result.assign(members=members)
@@ -211,7 +212,8 @@ def trim(data: xr.Dataset, source: str, last_year: int | None) -> xr.Dataset:
     sd = data["sd"].values
     if len(sd) > 6 and sd[-1] > 1.4 * sd[-6:-1].max():
         notify(
-            f"{source}: {seen[-1]} is far more uncertain than the years before it and may be a part "
+            f"{source}: {seen[-1]} is far more uncertain than the years before it and may "
+            "be a part "
             f"year. It is kept; to leave it out, set the last year to {seen[-1] - 1}."
         )
     return data
@@ -230,7 +232,10 @@ def rebaseline(data: xr.Dataset, baseline: Period | None, source: str) -> xr.Dat
         raise InputError(f"{source}: {error}") from None
     count, length = int(period.count()), baseline[1] - baseline[0] + 1
     if count < length:
-        message = f"{source} has {count} of the {length} years of the baseline {baseline[0]}-{baseline[1]}."
+        message = (
+            f"{source} has {count} of the {length} years of the baseline "
+            f"{baseline[0]}-{baseline[1]}."
+        )
         if count < 0.8 * length:
             raise InputError(message)
         notify(message)
@@ -294,7 +299,8 @@ def read_observations(
     ):
         where = "" if len(gaps) == data["temperature"].count() else f" for {listed(gaps)}"
         notify(
-            f"{path.name} gives no uncertainty{where}: using an sd of {DEFAULT_SD} °C. Set your own."
+            f"{path.name} gives no uncertainty{where}: using an sd of {DEFAULT_SD} °C. "
+            "Set your own."
         )
         data["sd"] = data["sd"].fillna(DEFAULT_SD)
     if not (data["sd"].fillna(0) >= 0).all():

@@ -27,7 +27,7 @@ def label_points(ax: Axes, x: Any, y: Any, names: Sequence[str]) -> None:
     figure.get_figure(root=True).draw_without_rendering()
     per_point = figure.dpi / 72
     points = ax.transData.transform(np.column_stack([x, y])) / per_point
-    frame = ax.get_window_extent().extents[None] / per_point
+    frame = np.array([ax.get_window_extent().extents]) / per_point
     taken = np.column_stack([points - 2.5, points + 2.5])
     if (key := ax.get_legend()) is not None:
         taken = np.vstack([taken, key.get_window_extent().extents / per_point])

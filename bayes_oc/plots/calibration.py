@@ -47,11 +47,11 @@ def plot_reliability(verification: Verification, *, ax: Axes | None = None) -> A
 
 
 def _pick(data: xr.Dataset, method: str, level: float) -> xr.Dataset:
-    if method not in data["method"]:
-        raise unknown("method", method, data["method"].values)
+    if method not in data["approach"]:
+        raise unknown("method", method, data["approach"].values)
     if not np.isclose(data["level"], level).any():
         raise unknown("level", level, data["level"].values)
-    return data.sel(method=method, drop=True).isel(
+    return data.sel(approach=method, drop=True).isel(
         level=int(np.isclose(data["level"], level).argmax()), drop=True
     )
 
@@ -67,7 +67,8 @@ def _map(
         raise InputError("A map needs latitude and longitude coordinates.")
     if others := [dim for dim in field.dims if dim not in (*lat.dims, *lon.dims)]:
         raise InputError(
-            f"Choose one value of {listed(others)}, such as {others[0]}={field[others[0]].values[0]}."
+            f"Choose one value of {listed(others)}, "
+            f"such as {others[0]}={field[others[0]].values[0]}."
         )
     ax, field = style.axes(ax, (7.5, 3.8)), field.where(np.isfinite(field))
     limit = float(abs(field).quantile(0.98)) or 1.0
@@ -139,7 +140,7 @@ def plot_forecast(
 ) -> Axes:
     """A calibration's `intervals` at the place `where`, beside the Gaussian ones."""
     intervals = intervals.sel(where)
-    if others := set(intervals.dims) - {"time", "method", "level"}:
+    if others := set(intervals.dims) - {"time", "approach", "level"}:
         raise InputError(f"Choose one value of {listed(others)}.")
     ax, step = style.axes(ax), alignment.resolution(intervals["centre"])
     chosen = _pick(intervals, method, level).map(alignment.on_calendar, args=(step, "forecast"))
@@ -154,7 +155,7 @@ def plot_forecast(
         label,
         linewidth=1,
     )
-    if method != "gaussian" and "gaussian" in intervals["method"]:
+    if method != "gaussian" and "gaussian" in intervals["approach"]:
         plain = _pick(intervals, "gaussian", level)
         for end, name in (("lower", f"Gaussian, {style.percent(level)}"), ("upper", None)):
             ax.plot(
@@ -181,9 +182,8 @@ def plot_forecast(
 def plot_errors(errors: xr.DataArray, predicted: xr.DataArray, *, ax: Axes | None = None) -> Axes:
     """Standardised errors of the learning period, against their posterior predictive."""
     ax, values = style.axes(ax), errors.values[np.isfinite(errors.values)]
-    grid = np.linspace(
-        *np.quantile(np.r_[values, predicted.values.ravel(), -3, 3], [0.003, 0.997]), 200
-    )
+    low, high = np.quantile(np.r_[values, predicted.values.ravel(), -3, 3], [0.003, 0.997])
+    grid = np.linspace(low, high, 200)
     edges = np.linspace(grid[0], grid[-1], int(np.clip(np.sqrt(values.size), 8, 50)))
     ax.stairs(
         np.histogram(values, edges)[0] / values.size / np.diff(edges),

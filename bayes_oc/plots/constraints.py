@@ -134,7 +134,7 @@ def plot_noise_effect(
     predictor: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """How the observation's noise flattens the line and widens the interval (ClimLoco's figure 10)."""
+    """How noise flattens the line and widens the interval (ClimLoco's figure 10)."""
     data = _one_predictor(data, predictor)
     ax = style.axes(ax, (7.5, 5))
     grid = _scatter(ax, data)

@@ -94,23 +94,25 @@ def plot_validation_errors(validation: CrossValidation, *, ax: Axes | None = Non
     if errors.sizes["target"] > 1:
         ax = style.axes(ax)
         style.error_lines(
-            ax, errors["target"], errors.isel(method=0).values, errors["quantity"].item()
+            ax, errors["target"], errors.isel(approach=0).values, errors["quantity"].item()
         )
         return ax
     errors = errors.isel(target=0)
-    errors = errors.sortby(errors.isel(method=0, drop=True))
+    errors = errors.sortby(errors.isel(approach=0, drop=True))
     ax, rows = _rows(ax, errors["model"].values)
     ax.axvspan(-2, 2, color=style.PALE, alpha=0.35, linewidth=0)
-    for method, (colour, marker) in zip(errors["method"].values, style.SERIES, strict=False):
-        ax.plot(errors.sel(method=method), rows, marker, color=colour, markersize=4.5, label=method)
+    for method, (colour, marker) in zip(errors["approach"].values, style.SERIES, strict=False):
+        ax.plot(
+            errors.sel(approach=method), rows, marker, color=colour, markersize=4.5, label=method
+        )
     ax.set_xlabel(style.plain(f"Standardised error of {errors['quantity'].item()}"))
     style.legend(ax, loc="lower right", bbox_to_anchor=(1, 1), ncols=2)
     return ax
 
 
 def plot_validation(validation: CrossValidation, name: str | None = None, *, ax: Any = None) -> Any:
-    """Sansom et al.'s figure 4: the held-out model `name` above, and all errors below. `ax` is 2 x 2."""
-    scores = validation.scores.isel(method=0)
+    """The held-out model `name` above all errors (Sansom et al.'s figure 4). `ax` is 2 x 2."""
+    scores = validation.scores.isel(approach=0)
     if scores.sizes["quantity"] != 2:
         raise InputError("This figure is for the energy balance model; use validation.plot().")
     name = name or str(scores["model"].values[0])
@@ -179,6 +181,7 @@ def plot_ranking(ranking: Ranking, *, ax: Axes | None = None) -> Axes:
         ax, table["U_T"], rows, table["correlated"], "Not correlated with the record: not ranked"
     )
     ax.set_xlabel(
-        "$U_T$ (standard errors; shaded: not significant)\nnegative is closer to the record than the control runs"
+        "$U_T$ (standard errors; shaded: "
+        "not significant)\nnegative is closer to the record than the control runs"
     )
     return ax

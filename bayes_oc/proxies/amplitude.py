@@ -62,7 +62,7 @@ class AmplitudeFit(Fit):
         return SampleEstimate(alpha.sel(simulation=simulation))
 
     def probability_closer(self) -> pd.DataFrame:
-        """The probability that a run of the row's simulation is closer to the truth than the column's.
+        """The probability that the row's simulation is closer to the truth than the column's.
 
         The distance is the expected D^2, which differs by (alpha - 1)^2 var(xi) + var(delta).
         """
@@ -111,7 +111,8 @@ class AmplitudeFit(Fit):
             or len(sums.seen) < sums.means.shape[1]
         ):
             raise InputError(
-                "There is a closed form only if the forced response is seen exactly: an instrumental "
+                "There is a closed form only if the forced response is seen exactly: "
+                "an instrumental "
                 "record with no error and no gaps, true_variability=False and own_noise=False."
             )
         z, x = sums.record - sums.record.mean(), sums.means - sums.means.mean(1, keepdims=True)
@@ -137,7 +138,8 @@ class AmplitudeFit(Fit):
     def _headline(self) -> str:
         medians = self.posterior["alpha"].median(("chain", "draw")).values
         return (
-            f"The median amplitudes of {len(medians)} simulation(s) run from {medians.min():.2f} to "
+            f"The median amplitudes of {len(medians)} simulation(s) run from "
+            f"{medians.min():.2f} to "
             f"{medians.max():.2f}, where 1 is the true size. {self.diagnostics!r}"
         )
 
@@ -146,7 +148,7 @@ class AmplitudeModel(BayesianModel[AmplitudeFit]):
     """How large each simulation's forced response is, relative to the real one.
 
     A run is alpha xi + delta, the true temperature is xi + eta, and a proxy is a line in that plus
-    noise. The proxy's line is learned with the rest, so the calibration's uncertainty reaches alpha.
+    noise. That line is learned with the rest, so the calibration's uncertainty reaches alpha.
     Time units are taken as independent.
 
     Args:

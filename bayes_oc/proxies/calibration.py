@@ -153,14 +153,16 @@ def calibrate_proxy(
     window = slice(*np.flatnonzero(np.isfinite(target))[[0, -1]] + [0, 1])
     patterns, which = np.unique(np.isfinite(raw).T, axis=0, return_inverse=True)
     temperature, rho_squared = np.full(len(years), np.nan), np.full(len(years), np.nan)
-    nests, overlaps = np.full(len(years), -1), []
+    nests = np.full(len(years), -1)
+    overlaps: list[np.ndarray] = []
     for pattern, present in enumerate(patterns):
         if not present.any():
             continue
         both = np.isfinite(raw[present]).all(0) & np.isfinite(target)
         if both.sum() < max(_FEWEST_YEARS, 2 * present.sum() * (combine == "regression")):
             raise InputError(
-                f"The proxies {listed(names[present])} together overlap {label} in only {both.sum()} years."
+                f"The proxies {listed(names[present])} together overlap {label} in only "
+                f"{both.sum()} years."
             )
         composite = _composite(raw[present], target, both, combine)
         slope = calibration_slope(composite[both], target[both], instrumental_sd**2)
@@ -169,11 +171,11 @@ def calibrate_proxy(
                 f"The proxies {listed(names[present])} have no signal together: try combine='mean'."
             )
         z = target[both].mean() + (composite - composite[both].mean()) / slope
-        overlap = [np.where(both, x, np.nan)[window] for x in (z, target)]
+        proxy, measured = [np.where(both, x, np.nan)[window] for x in (z, target)]
         here = which.ravel() == pattern
         temperature[here], nests[here] = z[here], len(overlaps)
-        rho_squared[here] = _rho_squared(*overlap, instrumental_sd**2, time_unit)
-        overlaps.append(overlap[0])
+        rho_squared[here] = _rho_squared(proxy, measured, instrumental_sd**2, time_unit)
+        overlaps.append(proxy)
     if 3 <= len(target[window]) // time_unit < _FEWEST_UNITS:
         notify(
             f"Few {time_unit}-year units overlap {label}, so the proxy's errors are taken as white."

@@ -127,7 +127,8 @@ class ProxyData:
         precisions = dict(precision or {}) if len(regions) > 1 else {regions[0]: precision}
         if odd := (set(raw) | set(precisions)) - set(regions) | (set(errors) ^ set(regions)):
             raise InputError(
-                f"The instrumental records are for {listed(regions)}, which does not fit: {listed(odd)}."
+                f"The instrumental records are for {listed(regions)}, which does not fit: "
+                f"{listed(odd)}."
             )
         forced = {
             n: _runs(f"The simulation {n}", x, regions)
@@ -136,14 +137,15 @@ class ProxyData:
         if not forced:
             raise InputError("There is no simulation to rank.")
         unforced = _control_units(controls, list(forced), regions, unit, detrend_controls)
-        options = {"period": calibration_period, "combine": combine, "time_unit": unit}
         calibrated = {
             r: calibrate_proxy(
                 raw[r],
                 instruments[r],
                 instrumental_sd=errors[r],
                 precision=precisions.get(r),
-                **options,
+                period=calibration_period,
+                combine=combine,
+                time_unit=unit,
             )
             for r in raw
         }
@@ -209,7 +211,8 @@ class ProxyData:
     def __repr__(self) -> str:
         time, unit = self._dataset["time"].values, self._dataset.attrs["time_unit"]
         return (
-            f"ProxyData: {len(self.simulations)} simulations, {self._dataset.sizes['control']} control runs and "
+            f"ProxyData: {len(self.simulations)} simulations, "
+            f"{self._dataset.sizes['control']} control runs and "
             f"{len(self.regions)} region(s), {time[0]}-{time[-1] + unit - 1} in {unit}-year units"
         )
 
@@ -226,7 +229,8 @@ def _control_units(
             or (np.ptp(runs, axis=-1) == 0).any()
         ):
             raise InputError(
-                f"The control run {name} must vary, with no gap, for at least {_FEWEST_UNITS * unit} years."
+                f"The control run {name} must vary, with no gap, "
+                f"for at least {_FEWEST_UNITS * unit} years."
             )
         for i, run in enumerate(detrend(runs) if drift else runs):
             units[name if len(runs) == 1 else f"{name}, run {i + 1}"] = run
@@ -248,7 +252,8 @@ def _years(
     count, spare = divmod(period[1] - period[0] + 1, unit)
     if count < _FEWEST_UNITS:
         raise InputError(
-            f"Simulations and records are compared over {period[0]}-{period[1]}, which has fewer than "
+            f"Simulations and records are compared over {period[0]}-{period[1]}, "
+            "which has fewer than "
             f"{_FEWEST_UNITS} units of {unit} years."
         )
     if spare:
@@ -306,7 +311,8 @@ def _record(
         rho_squared = 1 / unit_means(1 / part["rho_squared"].values, unit)[used]
         if (rho_squared > 1 - q).any():
             notify(
-                f"The proxy of {region} follows the instrument more closely than instrumental_sd allows. "
+                f"The proxy of {region} follows the instrument more closely than "
+                "instrumental_sd allows. "
                 "Check that error; the weights ignore it, as the paper advises."
             )
         weights[:, used] = statistics.proxy_weights(control_variance, variance, q, rho_squared)

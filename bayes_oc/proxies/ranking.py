@@ -52,7 +52,10 @@ class Ranking(TableResult):
         table = self.summary()
         passed = int(table["correlated"].sum())
         if not passed:
-            return f"None of the {len(table)} simulations is correlated with the record, so none is ranked."
+            return (
+                f"None of the {len(table)} simulations is correlated with the record, "
+                "so none is ranked."
+            )
         best = table.iloc[0]
         verdict = (
             "closer" if best["p_T"] < self._settings["significance"] else "not significantly closer"
@@ -161,7 +164,8 @@ def rank_simulations(
     if not len(segments):
         years = n * data._dataset.attrs["time_unit"]
         raise InputError(
-            f"None of the control runs ({listed(controls)}) is {years} years long: shorten the period."
+            f"None of the control runs ({listed(controls)}) is {years} years long: "
+            "shorten the period."
         )
     checks = _check_controls(data, autocorrelation)
     noise, count = (

@@ -128,7 +128,7 @@ def _autoregression(runs: list[Array]) -> Array:
 def distance_covariance(
     record: Array, weights: Array, noise: Noise, k: int, controls: int, inside: bool = False
 ) -> Array:
-    """The covariance of T between regions: equation 15 and section 7, or A2 for inside averaging."""
+    """T's covariance between regions: equation 15 and section 7, or A2 for inside averaging."""
     power, times = 2 if inside else 1, record.shape[-1]
     squares = 2 * (k**-power + controls**-power) * noise.linear(weights, 2)
     products = 4 * (1 / k + 1 / controls) * noise.linear(weights * centred(record, weights))
@@ -153,7 +153,7 @@ def unified(values: Array, covariance: Array, coefficients: Array) -> Any:
 
 
 def shuffled(runs: Array, count: int, rng: np.random.Generator) -> Array:
-    """(count, run, region, time): all runs' time steps dealt out anew, each with all its regions."""
+    """(count, run, region, time): all runs' time steps dealt anew, each with its regions."""
     number, regions, times = runs.shape
     steps = runs.transpose(0, 2, 1).reshape(-1, regions)
     order = rng.permuted(np.tile(np.arange(len(steps)), (count, 1)), axis=1)

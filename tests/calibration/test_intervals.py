@@ -278,5 +278,5 @@ def test_the_pooled_error_model_covers_after_a_short_learning_period():
     coverage = calibration.verify(forecast, observed, (12, 12), 0.9, ["gaussian"], fit).places[
         "coverage"
     ]
-    assert_rate(coverage.sel(method="bayes"), 0.9)
-    assert coverage.sel(method="gaussian").mean() < 0.7
+    assert_rate(coverage.sel(approach="bayes"), 0.9)
+    assert coverage.sel(approach="gaussian").mean() < 0.7

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from support import small_ensemble, small_observations, table_of_models
+from support import small_ensemble, small_observations, table_of_models, unconverged
 from typer.testing import CliRunner
 
 import bayes_oc as boc
@@ -92,6 +92,9 @@ def test_project_on_own_files_and_again_from_the_saved_fit(projection, tmp_path,
     files = "project --ensemble ensemble.nc --observations observed.csv --baseline 1980-1982"
     found = values(f"{files} --seed 1 --draws 300 --tune 200 --chains 2 --out run")
     assert found["warming"]["year"] == 2039
+    with unconverged():
+        observed = boc.read_observations("observed.csv", baseline=(1980, 1982))
+        projection = projection.constrain(observed)
     assert found["warming"]["mean"] == pytest.approx(projection.warming().mean)
     assert found["exceedance"]["1.5"] == projection.exceedance(1.5)
     assert {"max_rhat", "min_ess", "divergences"} <= set(found["diagnostics"])
@@ -110,7 +113,8 @@ def test_project_on_own_files_and_again_from_the_saved_fit(projection, tmp_path,
 
 def test_validate_a_constraint(tmp_path):
     found = values(
-        "validate models.csv --x x --y y --obs-sd 0.5 --method bayes-hec --hold-out GCM-1,GCM-2 --executor serial --out run"
+        "validate models.csv --x x --y y --obs-sd 0.5 --method bayes-hec --hold-out "
+        "GCM-1,GCM-2 --executor serial --out run"
     )
     assert (found["n_models"], [row["method"] for row in found["scores"]]) == (
         2,
@@ -145,7 +149,8 @@ def test_rank_tables():
     pd.DataFrame({"rings": truth + noise[3]}, year).to_csv("proxy.csv")
     pd.DataFrame({"value": truth}, year)[350:].to_csv("measured.csv")
     found = values(
-        "rank runs.csv --control control.csv --proxy proxy.csv --instrumental measured.csv --time-unit 5 --out run"
+        "rank runs.csv --control control.csv --proxy proxy.csv --instrumental "
+        "measured.csv --time-unit 5 --out run"
     )
     assert [(row["simulation"], row["rank"]) for row in found["ranking"]] == [
         ("good", 1),
@@ -163,7 +168,10 @@ def test_inspect_and_datasets(real_data):
 
 
 def test_help_imports_no_numerical_library():
-    code = "import sys; from bayes_oc.cli import app; app(['--help'], standalone_mode=False); assert 'numpy' not in sys.modules"
+    code = (
+        "import sys; from bayes_oc.cli import app; app(['--help'], standalone_mode=False); "
+        "assert 'numpy' not in sys.modules"
+    )
     assert (
         subprocess.run([sys.executable, "-c", code], capture_output=True, check=False).returncode
         == 0

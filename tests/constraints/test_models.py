@@ -115,7 +115,7 @@ def test_hec_with_a_log_link_is_log_normal():
 
 
 def test_sign_confidence_leaves_that_much_belief_in_the_slopes_sign():
-    """Far from the ensemble and with an exact observation, Y's side of the mean is the slope's sign."""
+    """With an exact, distant observation, Y's side of the mean is the slope's sign."""
     table = table_of_models(30)
     data = boc.ConstraintData(table["x"], table["y"], 300, 0)
     drawn = boc.HEC(

@@ -106,7 +106,7 @@ def test_cross_validation_scores_match_the_closed_form(serial, problem):
         assert found["error"] == pytest.approx(z, abs=error * np.sqrt(1 + z**2 / 2))
         assert found["pit"] == pytest.approx(stats.norm.cdf(z), abs=error / 2)
         assert found["crps"] == pytest.approx(crps, abs=error * exact.sd)
-    pit = serial.scores["pit"].sel(method="HEC")
+    pit = serial.scores["pit"].sel(approach="HEC")
     assert serial.summary().loc[("y", "HEC"), "coverage"] == pytest.approx(
         (abs(pit - 0.5) < 0.45).mean()
     )
@@ -136,7 +136,9 @@ def test_a_held_out_models_future_and_flux_are_not_seen():
         ("abrupt-4xCO2 alone", False),
     ):
         assert (
-            plain.scores["mean"].sel(method=method).equals(other.scores["mean"].sel(method=method))
+            plain.scores["mean"]
+            .sel(approach=method)
+            .equals(other.scores["mean"].sel(approach=method))
             == same
         )
     assert plain.scores["target"].values.tolist() == list(range(2020, 2040))

@@ -37,7 +37,7 @@ def save(data, path):
     ],
 )
 def test_months_and_cells_are_weighted_in_every_calendar(tmp_path, kind, share):
-    # Half of the globe lies within 30 degrees of the equator, and 1900 is a leap year only if Julian.
+    # Half the globe is within 30 degrees of the equator; 1900 is a leap year only if Julian.
     tropics = (np.abs(LAT) < 30)[:, None]
     path = save(field("tas", np.arange(12) == 1, kind, "1900", "degC", tropics), tmp_path / "a.nc")
     assert boc.read_cmip(path)["temperature"].item() == pytest.approx(273.15 + 0.5 + share)

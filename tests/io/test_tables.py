@@ -199,9 +199,7 @@ def test_every_plain_csv_of_the_public_data_matches_pandas(real_data):
         "ipcc-atlas",
     )
     for path in (path for folder in folders for path in (real_data / folder).glob("*.csv")):
-        expected = pd.read_csv(path, comment="#").drop(
-            columns="Unnamed: 0", errors="ignore"
-        )
+        expected = pd.read_csv(path, comment="#").drop(columns="Unnamed: 0", errors="ignore")
         found = boc.read_table(path)
         assert list(found.columns) == list(expected.columns)
         numeric = expected.select_dtypes("number").columns
@@ -240,7 +238,8 @@ def test_the_awkward_tables_of_the_public_data(real_data):
 def test_noaa_template_with_a_declared_missing_value_and_ages_before_present(tmp_path):
     path = tmp_path / "core.txt"
     path.write_text(
-        "# Template Version 4.0\n# Missing_Values: -88\nage_calBP\twidth\n-10\t1.5\n-9\t-88\n0\t2.5\n"
+        "# Template Version 4.0\n# Missing_Values: "
+        "-88\nage_calBP\twidth\n-10\t1.5\n-9\t-88\n0\t2.5\n"
     )
     series = boc.read_series(path).sel(series="width")
     assert series["year"].values.tolist() == [1950, 1959, 1960]

@@ -1,0 +1,50 @@
+# PYTHON picks the interpreter (3.11 or newer); VENV the folder of the virtual environment.
+VENV ?= .venv
+BIN := $(VENV)/bin
+PYTHON ?= $(if $(wildcard $(BIN)/python),$(BIN)/python,python3)
+VERSION := $(shell $(PYTHON) -c 'import sys; print("%d.%d" % sys.version_info[:2])')
+PINS := $(wildcard requirements/python-$(VERSION).txt)
+READY := $(VENV)/.python-$(VERSION)
+
+.PHONY: demo test test-slow install develop lint docs notebooks benchmark
+
+demo: $(READY)-base
+	$(BIN)/bayes-oc demo --force
+
+test: $(READY)-test
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
+
+test-slow: $(READY)-dev
+	$(BIN)/pytest -q -n 2 -m slow
+
+install: $(READY)-base
+
+develop: $(READY)-dev
+
+lint: $(READY)-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: $(READY)-dev
+	$(BIN)/mkdocs build --strict
+
+# Runs the notebooks in full and keeps their output.
+notebooks: $(READY)-dev
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/pytest -q --nbmake --nbmake-timeout=3600 --overwrite notebooks
+
+benchmark: $(READY)-dev
+	$(BIN)/python -m benchmarks $(ONLY)
+
+$(READY):
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "bayes_oc needs Python 3.11 or newer: try make demo PYTHON=python3.12"; exit 1; }
+	$(PYTHON) -m venv $(if $(wildcard $(VENV)/.python-*),--clear) $(VENV)
+	@touch $@
+
+$(READY)-base $(READY)-test $(READY)-dev: $(READY)-%: $(READY) pyproject.toml $(PINS)
+	@echo "Installing into $(VENV); this takes a minute or two."
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check $(addprefix -c ,$(PINS)) \
+		-e ".$(if $(filter base,$*),,[$*])"
+	@touch $@ $(READY)-base $(if $(filter dev,$*),$(READY)-test)

@@ -1,0 +1,63 @@
+"""Timers and tables."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from statistics import median
+from typing import Any, NamedTuple
+
+
+def seconds(function: Callable[[], Any]) -> float:
+    start = time.perf_counter()
+    function()
+    return time.perf_counter() - start
+
+
+def side_by_side(functions: Mapping[Any, Callable[[], Any]], rounds: int = 15) -> dict[Any, float]:
+    """Median seconds per call. The functions take turns, so a busy moment slows them all."""
+    batches = {}
+    for name, function in functions.items():
+        function()
+        batches[name] = max(1, int(0.05 / seconds(function)))
+    times: dict[Any, list[float]] = {name: [] for name in functions}
+    for _ in range(rounds):
+        for name, function in functions.items():
+            times[name].append(sum(seconds(function) for _ in range(batches[name])) / batches[name])
+    return {name: median(each) for name, each in times.items()}
+
+
+class Process(NamedTuple):
+    seconds: float
+    megabytes: float
+    output: str
+
+
+# A child starts with its parent's peak memory, so a small process stands between the two.
+_REPORT_PEAK = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True)
+print("", time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
+def run_python(*arguments: object, **environment: str) -> Process:
+    """The wall time, peak memory and standard output of a new interpreter."""
+    command = [sys.executable, "-c", _REPORT_PEAK, sys.executable, *map(str, arguments)]
+    done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    output, elapsed, peak = done.stdout.rsplit(" ", 2)
+    return Process(float(elapsed), int(peak) / (1e6 if sys.platform == "darwin" else 976.6), output)
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    def text(cell: Any) -> str:
+        if isinstance(cell, float):
+            return f"{cell:.0f}" if cell >= 100 else f"{cell:.3g}"
+        return str(cell)
+
+    lines = [header, ["---"] * len(header), *rows]
+    print("", *(f"| {' | '.join(map(text, line))} |" for line in lines), sep="\n", flush=True)

@@ -11,7 +11,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from bayes_oc.ebm._dual import LENGTH
-from bayes_oc.ebm._lanes import WIDTH, dot, full, load, matvec, only, outer, store
+from bayes_oc.ebm._lanes import WIDTH, dot, full, load, matvec, minimum, only, outer, store
 from bayes_oc.ebm._system import (
     CO2_COEFFICIENT,
     COUPLING,
@@ -98,7 +98,7 @@ def _forward(
     cov = load(system, STATIONARY, 15)
     store(tape, 0, mean)
     store(tape, _COV, cov)
-    squares, product = full(1, 0.0), full(1, 1.0)
+    squares, product, least = full(1, 0.0), full(1, 1.0), full(1, 1.0)
     scratch = np.empty(WIDTH)
     for year in range(years):
         t, at = first + year, (year + 1) * _YEAR
@@ -118,19 +118,20 @@ def _forward(
         mean, cov, variance, square = _update(
             mean, cov, h, data, 4 * t, drivers[t, 2], tape, at + _TEMPERATURE_UPDATE
         )
-        squares, product = squares + square, product * variance
+        squares, product, least = squares + square, product * variance, minimum(least, variance)
         if has_flux:
             h = only(load(system, FLUX, 5), 1, 4) + axis
             mean, cov, variance, square = _update(
                 mean, cov, h, data, 4 * t + 2, 0.0, tape, at + _FLUX_UPDATE
             )
-            squares, product = squares + square, product * variance
+            squares, product, least = squares + square, product * variance, minimum(least, variance)
         store(tape, at, mean)
         store(tape, at + _COV, cov)
 
         # A logarithm costs more than a year of filtering, so take it of products.
         if year % _YEARS_PER_LOG == _YEARS_PER_LOG - 1 or year == years - 1:
-            store(scratch, 0, product)
+            # At extreme parameters rounding makes variances negative, and two would cancel.
+            store(scratch, 0, minimum(product, least * 1e300))
             for lane in range(WIDTH):
                 total[lane] -= 0.5 * math.log(scratch[lane])
             product = full(1, 1.0)

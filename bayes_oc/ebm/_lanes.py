@@ -77,6 +77,15 @@ def _divide(builder: Any, a: Any, b: Any) -> Any:
     return builder.fdiv(a, b)
 
 
+def _lesser(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+def minimum(a: Any, b: Any) -> Any:
+    """The lesser in each lane."""
+    raise TypeError("Lanes exist only in compiled code.")
+
+
 def _inner(builder: Any, a: list[Any], b: list[Any]) -> Any:
     products = [_multiply(builder, x, y) for x, y in zip(a, b, strict=True)]
     return reduce(lambda x, y: _add(builder, x, y), products)
@@ -108,6 +117,7 @@ _register_elementwise(operator.add, _add)
 _register_elementwise(operator.sub, _subtract)
 _register_elementwise(operator.mul, _multiply)
 _register_elementwise(operator.truediv, _divide)
+_register_elementwise(minimum, _lesser)
 
 
 @intrinsic(prefer_literal=True)

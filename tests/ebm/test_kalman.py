@@ -112,6 +112,12 @@ def test_impossible_parameters_give_minus_infinity_and_spare_the_other_models(ba
     assert (timeline.log_likelihood(log_phi, nu * np.nan) == -np.inf).all()
 
 
+def test_rounding_at_extreme_parameters_never_gives_a_huge_likelihood():
+    log_phi = physics.PRIOR_CENTRE + np.random.default_rng(0).uniform(-9, 9, (20_000, 13))
+    # 24 values that are pure noise cannot be predicted to within 1e-3 each.
+    assert Timeline(runs(1, years=12, gaps=0)[1]).log_likelihood(log_phi).max() < 24 * np.log(1e3)
+
+
 def test_reference_log_likelihoods(real_data):
     ensemble = boc.datasets.cmip5("rcp45", ["CanESM2", "HadGEM2-ES", "IPSL-CM5A-MR"])
     log_phi, nu = np.tile(np.log(PHI), (3, 1)), 0.01 * np.sin(np.arange(1, 252) / 20)

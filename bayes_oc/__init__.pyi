@@ -36,8 +36,10 @@ from .inference.comparison import compare_priors as compare_priors
 from .inference.diagnostics import Diagnostics as Diagnostics
 from .inference.estimate import Estimate as Estimate
 from .inference.estimate import Interval as Interval
+from .inference.model import BayesianModel as BayesianModel
 from .inference.model import Fit as Fit
 from .inference.priors import Prior as Prior
+from .inference.result import Result as Result
 from .inference.sbc import SimulationCalibration as SimulationCalibration
 from .inference.sbc import simulation_calibration as simulation_calibration
 from .inference.sensitivity import PriorSensitivity as PriorSensitivity

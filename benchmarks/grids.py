@@ -1,4 +1,4 @@
-"""Constraints and calibration on global grids. Each row is a process; making the data is not timed."""
+"""Constraints and calibration on global grids, each in its own process."""
 
 import sys
 

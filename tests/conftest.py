@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 os.environ["MPLBACKEND"] = "agg"
@@ -19,11 +20,17 @@ if os.environ.get("BAYES_OC_DATA"):
 REAL_DATA = os.environ.get("BAYES_OC_DATA")
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("BAYES_OC_NO_SKIPS"):
+        report.outcome = "failed"
+    return report
+
+
 @pytest.fixture(scope="session")
 def real_data():
     if not REAL_DATA:
-        if os.environ.get("BAYES_OC_REQUIRE_DATA"):
-            pytest.fail("BAYES_OC_DATA is not set")
         pytest.skip("needs the public data: set BAYES_OC_DATA to their folder")
     return Path(REAL_DATA)
 
@@ -32,6 +39,13 @@ def real_data():
 def _no_downloads(tmp_path_factory):
     """With BAYES_OC_DATA set nothing is downloaded."""
     os.environ["BAYES_OC_DATA"] = REAL_DATA or str(tmp_path_factory.mktemp("no-data"))
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture(scope="session")

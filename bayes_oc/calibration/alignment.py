@@ -108,6 +108,12 @@ def on_calendar(array: xr.DataArray, step: str, what: str) -> xr.DataArray:
     return array.assign_coords(time=labels)
 
 
+def span_words(times: Any) -> str:
+    """Such as "from 1981 to 1990"."""
+    first, last = (str(times[end]).removesuffix("T00:00:00") for end in (0, -1))
+    return f"from {first} to {last}"
+
+
 def select(array: xr.DataArray, span: Span, what: str) -> xr.DataArray:
     time = array["time"].values
     try:
@@ -127,8 +133,7 @@ def select(array: xr.DataArray, span: Span, what: str) -> xr.DataArray:
         raise InputError(f"The {what} period must look like {example}; got {span}.") from error
     if not inside.any():
         raise InputError(
-            f"The {what} period {first} to {last} has no data: "
-            f"they run from {time[0]} to {time[-1]}."
+            f"The {what} period {first} to {last} has no data: they run {span_words(time)}."
         )
     return array.isel(time=inside)
 

@@ -200,7 +200,7 @@ class IntervalCalibration(Result):
         if len(both := times[(times >= learnt[0]) & (times <= learnt[-1])]):
             raise InputError(
                 "The validation period overlaps the learning period, "
-                f"from {both[0]} to {both[-1]}: "
+                f"{alignment.span_words(both)}: "
                 "coverage there would flatter the methods."
             )
         centre, spread = self._combine(forecast)
@@ -245,7 +245,7 @@ class IntervalCalibration(Result):
         return (
             f"Calibration of {learned.sizes['member']} members with "
             f"{self._settings['weights']} weights at "
-            f"{learned['rmse_factor'].size} place(s), learned from {time[0]} to {time[-1]}."
+            f"{learned['rmse_factor'].size} place(s), learned {alignment.span_words(time)}."
         )
 
 

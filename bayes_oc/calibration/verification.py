@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Self
 
 import xarray as xr
 
+from bayes_oc.calibration.alignment import span_words
 from bayes_oc.errors import InputError
 from bayes_oc.inference.result import TableResult, draw_figure
 from bayes_oc.series import area_weights
@@ -58,8 +59,7 @@ class Verification(TableResult):
         found = ", ".join(
             f"{share:.1%} ({method})" for method, share in coverage.xs(level, level="level").items()
         )
-        first, last = (end.removesuffix("T00:00:00") for end in settings["period"])
         return (
             f"The {100 * level:g}% intervals cover {found} of {settings['count']} "
-            f"observations from {first} to {last}."
+            f"observations {span_words(settings['period'])}."
         )

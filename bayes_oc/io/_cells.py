@@ -1,6 +1,7 @@
 """Cells as numbers: missing values, minus signs, and decimal and thousands marks."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
@@ -36,7 +37,7 @@ _TYPOGRAPHY = str.maketrans(
 
 
 def plain_typography(text: str) -> str:
-    return text.translate(_TYPOGRAPHY)
+    return unicodedata.normalize("NFC", text.translate(_TYPOGRAPHY))
 
 
 def is_missing(cell: str) -> bool:

@@ -86,7 +86,7 @@ def _check_size(lines: list[Line]) -> None:
 def _is_units(cells: list[str]) -> bool:
     return all(
         is_missing(cell)
-        or cell[0] in "(["
+        or cell[0] in "([%"
         or "/" in cell
         or standard_units(cell) in ("K", "°C", "W m-2")
         for cell in cells
@@ -187,6 +187,8 @@ def _header(
     at = start - 1
     # Rows above the first number are data too if they hold only a name and missing values.
     while at >= 0 and len(cells := rows[at][1]) == width and not _names_columns(cells, numeric):
+        if at and not cells[0] and _is_units(cells):
+            break
         at -= 1
     if at < 0:
         blank = [i for i in range(start) if all(x or not is_missing(x) for x in rows[i][1][1:])]

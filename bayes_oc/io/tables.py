@@ -1,5 +1,6 @@
 """The one reader of tables: CSV, TSV, whitespace and fixed-width text, and xlsx."""
 
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -64,11 +65,18 @@ class Table:
         return years.astype(int)
 
     def labels(self, column: str) -> NDArray[Any]:
-        """A column as text, which must have no blanks."""
+        """A column as text, which must have no blanks and one spelling of each label."""
         values = self.frame[column]
         if values.isna().any():
             raise self.error(int(values.isna().argmax()), column, "the cell is empty.")
-        return np.array(values.astype(str), dtype=str)
+        labels = np.array(values.astype(str), dtype=str)
+        spellings: dict[str, str] = {}
+        for label in dict.fromkeys(labels.tolist()):
+            bare = unicodedata.normalize("NFKC", label).casefold().replace(" ", "").rstrip(".")
+            if (other := spellings.setdefault(bare, label)) != label:
+                cause = f"is {label!r} the same as {other!r}? Use one spelling."
+                raise self.error(int((labels == label).argmax()), column, cause)
+        return labels
 
     def check_distinct(self, keys: Any, column: str) -> None:
         repeated = pd.DataFrame(keys).duplicated().to_numpy()

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.dates import ConciseDateFormatter
 
 from bayes_oc import series
 from bayes_oc.calibration import alignment
@@ -172,6 +173,8 @@ def plot_forecast(
         )
         seen = alignment.on_calendar(seen, step, "observed series").reindex(time=chosen["time"])
         ax.plot(seen["time"], seen, ".", color=style.INK, markersize=4, label="Observed")
+    if step != "year":
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
     ax.set(
         xlabel="Time", ylabel=style.with_units("Forecast", intervals["centre"].attrs.get("units"))
     )

@@ -99,7 +99,7 @@ def test_cross_validation_scores_match_the_closed_form(serial, problem):
         )
         z, found = (
             (held["y"] - exact.mean) / exact.sd,
-            serial.scores.sel(model=name, method="HEC").squeeze(),
+            serial.scores.sel(model=name, approach="HEC").squeeze(),
         )
         crps = exact.sd * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5)
         error = 4 / np.sqrt(1000)
@@ -146,6 +146,7 @@ def test_a_held_out_models_future_and_flux_are_not_seen():
     assert boc.plots.plot_validation(plain).shape == (2, 2)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_result(serial, problem, tmp_path):
     from distributed import Client, LocalCluster
 

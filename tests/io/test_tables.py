@@ -108,6 +108,8 @@ def read(tmp_path, text, **options):
     ("text", "columns", "first"),
     [
         ("model,ecs\n,(K)\nA,1.5\nB,2\n", ["model", "ecs (K)"], ["A", 1.5]),
+        ("model,x,y\n,-,%\nA,1.5,3\nB,2,4\n", ["model", "x", "y (%)"], ["A", 1.5, 3]),
+        ("model,x\nMe\u0301te\u0301o,1.5\nB,2\n", ["model", "x"], ["Météo", 1.5]),
         ("# model ecs\nA 1.5\nB 2\n", ["model", "ecs"], ["A", 1.5]),
         ("sep=;\nmodel;ecs;\nA;1,5;\nB;2;\n", ["model", "ecs"], ["A", 1.5]),
         ("Source: Cox, 2018\npsi,ecs\n1.5,2\n2,3\n", ["psi", "ecs"], [1.5, 2]),
@@ -168,6 +170,13 @@ def test_workbooks_with_several_sheets_or_uncomputed_formulas(tmp_path):
     with pytest.raises(boc.InputError, match="several sheets"):
         boc.read_table(path)
     assert [boc.read_table(path, sheet=name)["x"].iloc[-1] for name in "ab"] == [3, "=1+2"]
+
+
+def test_two_spellings_of_a_model_do_not_split_its_run(tmp_path):
+    text = "model,experiment,year,tas\nAlpha,ssp245,2015,1\nALPHA,ssp245,2016,1.1\n"
+    (tmp_path / "runs.csv").write_text(text)
+    with pytest.raises(boc.InputError, match=r"line 3.*'ALPHA' the same as 'Alpha'"):
+        boc.read_ensemble(tmp_path / "runs.csv")
 
 
 def test_summary_labels():

@@ -16,7 +16,6 @@ def _settings_are_left_alone():
     plt.close()
     before = dict(mpl.rcParams)
     yield
-    plt.close("all")
     assert dict(mpl.rcParams) == before
 
 

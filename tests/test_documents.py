@@ -1,0 +1,71 @@
+"""The notebooks, the paper scripts, and the code in the README and docs all run."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+pytestmark = pytest.mark.slow
+ROOT = Path(__file__).parents[1]
+PRELUDE = f"import sys; sys.path.append({str(ROOT / 'tests')!r}); import few_draws\n"
+RUN_COMMAND = """
+def run_command(line):
+    import shlex
+    from bayes_oc.cli import app
+    assert not app(shlex.split(line)[1:], standalone_mode=False), line
+"""
+
+
+def run_python(code, folder):
+    command = [sys.executable, "-c", PRELUDE + code]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def code_of(page):
+    """Its Python blocks and `bayes-oc` commands, in their order."""
+    parts = []
+    for language, block in re.findall(r"```(python|sh)\n(.*?)```", page.read_text(), re.DOTALL):
+        lines = block.replace("\\\n", "").splitlines()
+        commands = [f"run_command({line!r})" for line in lines if line.startswith("bayes-oc ")]
+        parts += [block] if language == "python" else commands
+    return "\n".join(parts)
+
+
+PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if code_of(page)]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_code_on_a_page_runs(page, real_data, tmp_path):
+    shutil.copytree(ROOT / "docs/examples", tmp_path / "docs/examples")
+    run_python(RUN_COMMAND + code_of(page), tmp_path)
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("models/*.py")), ids=lambda path: path.name)
+def test_a_papers_script_prints_its_table(script, real_data, tmp_path):
+    assert "| Published |" in run_python(script.read_text(), tmp_path)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.name)
+def test_a_notebook_runs_and_is_committed_with_its_figures(path, real_data, tmp_path):
+    import nbformat
+    from nbclient import NotebookClient
+
+    def figures():
+        outputs = (output for cell in notebook.cells for output in cell.get("outputs", ()))
+        return sum("image/png" in output.get("data", ()) for output in outputs)
+
+    notebook = nbformat.read(path, as_version=4)
+    committed = figures()
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(PRELUDE))
+    environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
+    environment["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{environment['PATH']}"
+    if path.name.startswith(("01", "02")):
+        environment["BAYES_OC_DATA"] = str(tmp_path)
+    NotebookClient(notebook, timeout=900).execute(cwd=tmp_path, env=environment)
+    assert figures() == committed > 0

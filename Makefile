@@ -28,7 +28,7 @@ lint: $(READY)-dev
 	$(BIN)/lint-imports
 
 docs: $(READY)-dev
-	$(BIN)/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 # Runs the notebooks in full and keeps their output.
 notebooks: $(READY)-dev

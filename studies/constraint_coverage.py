@@ -31,7 +31,7 @@ def coverage(
     centre, scale = xs[:, :-1].mean(1), xs[:, :-1].std(1, ddof=1)
     xs, seen = (xs[:, :-1] - centre[:, None]) / scale[:, None], (seen - centre) / scale
     ys = (ys - ys[:, :-1].mean(1, keepdims=True)) / ys[:, :-1].std(1, ddof=1, keepdims=True)
-    priors = boc.ClimLoco(boc.ConstraintData(xs[0], ys[0, :-1], seen[0], np.ones(p))).priors
+    priors = boc.ClimLoco(boc.ConstraintData(xs[0], ys[0, :-1], np.zeros(p), np.ones(p))).priors
 
     def covers(method: str, i: int) -> bool:
         x, y, truth, noise = xs[i], ys[i, :-1], ys[i, -1], np.diag((snr * scale[i]) ** -2)

@@ -93,6 +93,7 @@ def scores(make: Callable[[Random], World], ensembles: int) -> pd.DataFrame:
             with warnings.catch_warnings():
                 # One interval among many needs fewer draws than a result to quote.
                 warnings.simplefilter("ignore", boc.ConvergenceWarning)
+                warnings.filterwarnings("ignore", ".*extrapolation")
                 fit = boc.ClimLoco(world.data, **option).fit(
                     seed, draws=400, tune=250, chains=2, progressbar=False
                 )

@@ -7,6 +7,7 @@ import shlex
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import typer
@@ -137,27 +138,29 @@ class Output:
             )
 
     def _write(self, out: Path, findings: Findings) -> None:
-        from bayes_oc.cli._report import render
-        from bayes_oc.inference.result import _storable
-
-        for name, result in findings.saved.items():
-            result.save(out / name)
-        for name, dataset in findings.datasets.items():
-            _storable(dataset).to_netcdf(out / name, engine="h5netcdf")
-        for name, table in findings.tables.items():
-            write_csv(table(), out / name)
-        pictures = {}
-        for name, (caption, draw) in findings.figures.items():
-            pictures[caption] = _png(draw)
-            (out / name).write_bytes(pictures[caption])
-        command = _command_line(self.context, findings.seed)
-        (out / REPORT).write_text(render(findings, pictures, notices, command), encoding="utf-8")
+        """Earlier output is replaced only once all of the new is ready."""
+        with TemporaryDirectory(prefix=".unfinished-", dir=out) as scratch:
+            _write_files(Path(scratch), findings, _command_line(self.context, findings.seed))
+            written = {path.name: path for path in Path(scratch).iterdir()}
+            for name, path in written.items():
+                path.replace(out / name)
         # What an earlier run left under these names would pass for part of this result.
-        for name in set(self.files) - {
-            *findings.saved,
-            *findings.datasets,
-            *findings.tables,
-            *findings.figures,
-            REPORT,
-        }:
+        for name in set(self.files) - set(written):
             (out / name).unlink(missing_ok=True)
+
+
+def _write_files(folder: Path, findings: Findings, command: str) -> None:
+    from bayes_oc.cli._report import render
+    from bayes_oc.inference.result import _storable
+
+    for name, result in findings.saved.items():
+        result.save(folder / name)
+    for name, dataset in findings.datasets.items():
+        _storable(dataset).to_netcdf(folder / name, engine="h5netcdf")
+    for name, table in findings.tables.items():
+        write_csv(table(), folder / name)
+    pictures = {}
+    for name, (caption, draw) in findings.figures.items():
+        pictures[caption] = _png(draw)
+        (folder / name).write_bytes(pictures[caption])
+    (folder / REPORT).write_text(render(findings, pictures, notices, command), encoding="utf-8")

@@ -38,6 +38,7 @@ class ConstraintModel(BayesianModel[ConstraintFit]):
                 f"sign_confidence is a probability between 0.5 and 1; got {confidence}."
             )
         data._single(self._family)
+        data._warn_of_extrapolation()
         self.data, self._chosen = data, options
         self._moments = data.moments()
         if options["link"] == "log":

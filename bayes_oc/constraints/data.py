@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_oc._names import MODEL_COLUMNS, match_column, require_column, split_units
-from bayes_oc.constraints import _assembly
+from bayes_oc._names import match_column, require_column
+from bayes_oc.constraints import _assembly, _columns
 from bayes_oc.constraints._assembly import MATRIX
 from bayes_oc.constraints.closed_forms import Moments, sample_moments
 from bayes_oc.errors import InputError, listed, notify, unknown
@@ -134,8 +134,8 @@ class ConstraintData:
         columns = [require_column(table.columns, name) for name in (*wanted, y)]
         if len(set(columns)) < len(columns):
             raise InputError(f"A column is used twice among x and y: {listed(columns)}.")
-        names = _model_names(table, model, columns)
-        arrays = [_numeric_column(table, column, names) for column in columns]
+        names = _columns.model_names(table, model, columns)
+        arrays = [_columns.numeric_column(table, column, names) for column in columns]
         if family is not None:
             options["families"] = table[require_column(table.columns, family)].to_numpy()
         # Observations by name may use the spelling of `x` or that of the column.
@@ -149,7 +149,7 @@ class ConstraintData:
             runs is not None
             and not pd.DataFrame({"m": names, "r": table[runs].to_numpy()}).duplicated().any()
         )
-        _flag_unlabelled_mean(np.column_stack(arrays), names)
+        _columns.flag_unlabelled_mean(np.column_stack(arrays), names)
         x_arrays = {array.name: array for array in arrays[:-1]}
         return cls(
             x_arrays,
@@ -299,6 +299,17 @@ class ConstraintData:
             raise InputError(f"{who} needs each model's values, but only moments were given.")
         return data["x"].to_numpy(), data["y"].to_numpy()
 
+    def _warn_of_extrapolation(self) -> None:
+        moments = self.moments()
+        spread = np.sqrt(np.diag(moments.covariance)[:-1] + np.diag(self.noise))
+        distances = np.abs(self.observed - moments.mean[:-1]) / spread
+        for name, distance in zip(self.predictors, distances, strict=True):
+            if distance > 4:
+                notify(
+                    f"The observed {name} is {distance:.0f} standard deviations from the models' "
+                    "mean, so the result is an extrapolation. Are the units and baseline the same?"
+                )
+
     def __repr__(self) -> str:
         source = f"{self.n_models} models" if self.models else "published moments"
         over = f", over {listed(self.target_dims)}" if self.target_dims else ""
@@ -339,48 +350,3 @@ def _extras(data: xr.Dataset, families: Any, x_sd: Any, y_sd: Any) -> dict[str, 
                 raise InputError(f"{name} must be non-negative, with shape {shape} or {shape[1:]}.")
             extras[name] = (dims, np.broadcast_to(values, shape).copy())
     return extras
-
-
-def _model_names(table: pd.DataFrame, model: str | None, used: list[str]) -> list[str]:
-    column = (
-        require_column(table.columns, model)
-        if model
-        else match_column(table.columns, *MODEL_COLUMNS)
-    )
-    if column is None and table.index.dtype.kind in "OT":
-        return [str(name).strip() for name in table.index]
-    if column is None:
-        text = [c for c in table.columns if c not in used and table[c].dtype.kind in "OT"]
-        # Without a telling header, only a column that mostly differs can hold names.
-        column = next((c for c in text if 2 * table[c].nunique() > len(table)), None)
-    if column is None:
-        return [f"row {i + 1}" for i in range(len(table))]
-    if table[column].isna().any():
-        raise InputError(
-            f"Row {table[column].isna().argmax() + 1} has no name in the column {column!r}."
-        )
-    return [str(name).strip() for name in table[column]]
-
-
-def _numeric_column(table: pd.DataFrame, column: str, names: list[str]) -> xr.DataArray:
-    values = pd.to_numeric(table[column], errors="coerce")
-    if (bad := (values.isna() & table[column].notna()).to_numpy()).any():
-        row = int(bad.argmax())
-        raise InputError(
-            f"Column {column!r}, {names[row]}: {table[column].iloc[row]!r} is not a number."
-        )
-    name, units = split_units(column)
-    return xr.DataArray(
-        values.to_numpy(float, na_value=np.nan), dims="model", name=name, attrs={"units": units}
-    )
-
-
-def _flag_unlabelled_mean(values: np.ndarray, names: list[str]) -> None:
-    """A last row at the mean of the others is suspect, whatever it is called."""
-    if len(values) > 4 and np.isfinite(values).all() and not _assembly.is_summary(names[-1]):
-        others = values[:-1]
-        if (np.abs(values[-1] - others.mean(0)) < 0.01 * others.std(0)).all():
-            notify(
-                f"The last row ({names[-1]}) equals the mean of the others. "
-                "Is it a model? It is kept."
-            )

@@ -12,7 +12,7 @@ from bayes_oc.constraints import closed_forms, weighting
 from bayes_oc.constraints.closed_forms import regress, sample_moments
 from bayes_oc.constraints.data import ConstraintData
 from bayes_oc.constraints.results import Constraint
-from bayes_oc.errors import InputError, notify, unknown
+from bayes_oc.errors import InputError, unknown
 from bayes_oc.inference.options import resolve_seed, stream
 from bayes_oc.inference.result import TableResult, draw_figure
 
@@ -154,19 +154,6 @@ def _bootstrap(data: ConstraintData, seed: int | None, draws: int = 20_000) -> P
     }
 
 
-def _warn_of_extrapolation(data: ConstraintData) -> None:
-    moments = data.moments()
-    spread = np.sqrt(np.diag(moments.covariance)[:-1] + np.diag(data.noise))
-    for name, distance in zip(
-        data.predictors, (data.observed - moments.mean[:-1]) / spread, strict=True
-    ):
-        if abs(distance) > 4:
-            notify(
-                f"The observed {name} is {abs(distance):.0f} standard deviations from the models' "
-                "mean, so the result is an extrapolation. Are the units and baseline the same?"
-            )
-
-
 def constrain(
     data: ConstraintData, method: str = "bayes", *, seed: int | None = None, **options: Any
 ) -> Constraint:
@@ -192,8 +179,6 @@ def constrain(
         raise InputError(f"Expected a ConstraintData; got {type(data).__name__}.")
     if method not in METHODS:
         raise unknown("method", method, METHODS)
-    if not data.target_dims and method != "unconstrained":
-        _warn_of_extrapolation(data)
     if method.startswith("bayes"):
         from bayes_oc.constraints.climloco import ClimLoco
         from bayes_oc.constraints.hec import HEC
@@ -203,6 +188,8 @@ def constrain(
             n: options.pop(n) for n in list(options) if n in inspect.signature(family).parameters
         }
         return family(data, **own).fit(seed, **options)
+    if not data.target_dims and method != "unconstrained":
+        data._warn_of_extrapolation()
     if method in _BROADCASTING:
         estimate, details = _formula(data, method, options)
     else:

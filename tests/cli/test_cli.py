@@ -59,6 +59,17 @@ def test_out_writes_a_report_that_repeats_and_never_overwrites(tmp_path):
     run(f"{command} --out run --force")
 
 
+def test_an_interrupted_run_leaves_earlier_output_whole(tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    run(f"{CONSTRAIN} --method hec --out run")
+    before = {path: path.read_bytes() for path in (tmp_path / "run").iterdir()}
+    monkeypatch.setattr("bayes_oc.cli._report.render", interrupt)
+    run(f"{CONSTRAIN} --method cox --out run --force", 130)
+    assert {path: path.read_bytes() for path in (tmp_path / "run").iterdir()} == before
+
+
 @pytest.mark.parametrize(
     ("command", "message"),
     [

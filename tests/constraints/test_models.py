@@ -118,9 +118,9 @@ def test_sign_confidence_leaves_that_much_belief_in_the_slopes_sign():
     """With an exact, distant observation, Y's side of the mean is the slope's sign."""
     table = table_of_models(30)
     data = boc.ConstraintData(table["x"], table["y"], 300, 0)
-    drawn = boc.HEC(
-        data, sign_confidence=0.8, priors={"real_x": boc.Prior("Normal", mu=300, sigma=1)}
-    )
+    priors = {"real_x": boc.Prior("Normal", mu=300, sigma=1)}
+    with pytest.warns(boc.DataWarning, match="extrapolation"):
+        drawn = boc.HEC(data, sign_confidence=0.8, priors=priors)
     predictions = drawn.prior_predictive(4000, seed=1).replicas["prediction"].values
     assert stats.binomtest(int((predictions > table["y"].mean()).sum()), 4000, 0.9).pvalue > 1e-4
 

@@ -125,7 +125,7 @@ class ClimLoco(ConstraintModel):
         import pymc as pm
 
         from bayes_oc.inference import covariance
-        from bayes_oc.inference.variables import Affine, variable
+        from bayes_oc.inference.variables import Affine, Sinh, variable
 
         (x, y, names), mean, sd, priors = self._points(), self._moments.mean, self._sd, self._priors
         m, p = x.shape
@@ -180,7 +180,11 @@ class ClimLoco(ConstraintModel):
         real_x = pm.MvNormal(
             "real_x", x_mean, x_covariance, default_transform=around, shape=p, dims="predictor"
         )
-        residual = pm.Normal("residual") if tails is None else pm.StudentT("residual", nu=tails)
+        residual = (
+            pm.Normal("residual")
+            if tails is None
+            else pm.StudentT("residual", nu=tails, default_transform=Sinh())
+        )
         self._observe_and_predict(
             model, real_x, intercept + ((real_x - x_mean) * slope).sum(), sigma, residual
         )

@@ -77,13 +77,14 @@ class HEC(ConstraintModel):
         return self._priors == self._default_priors()
 
     def _define(self, model: "pm.Model") -> None:
-        from bayes_oc.inference.variables import variable
+        from bayes_oc.inference.variables import Sinh, variable
 
         model.add_coord("predictor", self.data.predictors)
         mean = self._moments.mean
         real_x = variable("real_x", self._priors["real_x"], "predictor", self._around_observation())
         line = mean[-1] + ((real_x - mean[:-1]) * self._line.slope).sum()
-        residual = variable("residual", self._priors["residual"])
+        heavy = self._priors["residual"].distribution == "StudentT"
+        residual = variable("residual", self._priors["residual"], None, Sinh() if heavy else None)
         self._observe_and_predict(
             model, real_x, line, np.sqrt(self._line.residual_variance), residual
         )

@@ -42,6 +42,21 @@ class Affine(Transform):
         return pt.zeros_like(value).sum()
 
 
+class Sinh(Transform):
+    """x = sinh(z): NUTS gets lost in the polynomial tails of Student's t, which this shortens."""
+
+    name = "sinh"
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return pt.arcsinh(value)
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return pt.sinh(value)
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.log(pt.cosh(value))
+
+
 def _family(prior: Prior) -> Any:
     family = getattr(pm, "HalfFlat" if prior.distribution == "Jeffreys" else prior.distribution, 0)
     if not (isinstance(family, type) and issubclass(family, pm.distributions.Continuous)):

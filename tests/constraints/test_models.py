@@ -114,6 +114,15 @@ def test_hec_with_a_log_link_is_log_normal():
         assert_mean(fit.posterior["prediction"].values.ravel() < np.exp(exact.quantile(p)), p, ess)
 
 
+@pytest.mark.slow
+def test_hec_with_student_t_residuals_and_an_exact_observation_is_students_t():
+    data = boc.ConstraintData.from_table(table_of_models(), "x", "y", 0.6, 0)
+    fit, normal = boc.HEC(data, residuals="student_t").fit(1, **QUIET), boc.constrain(data, "hec")
+    exact, ess = stats.t(4, normal.mean, normal.sd / np.sqrt(2)), fit.summary()["ess"].iloc[0]
+    for p in (0.05, 0.25, 0.95):
+        assert_mean(fit.posterior["prediction"].values.ravel() < exact.ppf(p), p, ess)
+
+
 def test_sign_confidence_leaves_that_much_belief_in_the_slopes_sign():
     """With an exact, distant observation, Y's side of the mean is the slope's sign."""
     table = table_of_models(30)

@@ -32,7 +32,8 @@ docs: $(READY)-dev
 
 # Runs the notebooks in full and keeps their output.
 notebooks: $(READY)-dev
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/pytest -q --nbmake --nbmake-timeout=3600 --overwrite notebooks
+	IPYKERNEL_CELL_NAME=cell PATH="$(abspath $(BIN)):$$PATH" \
+		$(BIN)/pytest -q --nbmake --nbmake-timeout=3600 --overwrite notebooks
 
 benchmark: $(READY)-dev
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -1,5 +1,6 @@
 """The errors and warnings of the package."""
 
+import sys
 import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -25,8 +26,12 @@ class DataWarning(UserWarning):
     """Something in the input was left out, assumed, or looks wrong."""
 
 
-def notify(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=3)
+def notify(message: str, category: type[Warning] = DataWarning) -> None:
+    """Warn at the caller's own line, however deep in the package the cause is."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("bayes_oc."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def listed(names: Iterable[object], most: int = 12) -> str:

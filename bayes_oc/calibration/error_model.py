@@ -234,8 +234,11 @@ class ErrorModel(BayesianModel[ErrorFit]):
         known = np.isfinite(self._errors)
         u = (np.where(known, self._errors, 0) - bias) / scale
         if "skew" in shape or "tails" in shape:
-            normal = pt.sinh(pt.arcsinh(u) / tails - skew)
-            density = (pt.log1p(normal**2) - pt.log1p(u**2) - normal**2) / 2 - pt.log(scale * tails)
+            # sinh, cosh and arcsinh are written out, which is several times as fast.
+            root = pt.sqrt(1 + u**2)
+            growth = pt.exp(pt.sign(u) * pt.log(abs(u) + root) / tails - skew)
+            normal, slope = (growth - 1 / growth) / 2, (growth + 1 / growth) / (2 * root)
+            density = pt.log(slope) - normal**2 / 2 - pt.log(scale * tails)
         else:
             density = -(u**2) / 2 - pt.log(scale)
         total = pm.Potential(

@@ -3,14 +3,13 @@
 import dataclasses
 import hashlib
 import inspect
-import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from bayes_oc.errors import ConvergenceWarning, InputError, listed
+from bayes_oc.errors import ConvergenceWarning, InputError, listed, notify
 from bayes_oc.inference.execution import Task, fingerprint, run_tasks
 from bayes_oc.inference.model import BayesianModel, Fit
 from bayes_oc.inference.options import resolve_seed
@@ -95,12 +94,11 @@ class Study:
             name: x.attrs["problems"] for name, x in results.items() if x.attrs.get("problems")
         }
         if unconverged:
-            warnings.warn(
+            notify(
                 f"{len(unconverged)} of {len(tasks)} fits have not converged: "
                 f"{listed(unconverged, 5)}. "
                 f"The first: {next(iter(unconverged.values()))}.",
                 ConvergenceWarning,
-                stacklevel=3,
             )
         return results, {
             "seed": self.seed,

@@ -21,7 +21,14 @@ import numpy as np
 import xarray as xr
 
 from bayes_oc import __version__
-from bayes_oc.errors import BayesOCError, ConvergenceWarning, DataWarning, InputError, listed
+from bayes_oc.errors import (
+    BayesOCError,
+    ConvergenceWarning,
+    DataWarning,
+    InputError,
+    listed,
+    notify,
+)
 from bayes_oc.inference.result import PathLike, _storable, replacing, to_json
 
 Outcome = xr.Dataset | str
@@ -249,5 +256,5 @@ def run_tasks(
         )
         if not results:
             raise BayesOCError(message)
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        notify(message, ConvergenceWarning)
     return results, failures

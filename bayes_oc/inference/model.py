@@ -2,7 +2,6 @@
 
 import dataclasses
 import logging
-import warnings
 from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
@@ -12,7 +11,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from bayes_oc.errors import ConvergenceWarning, InputError, unknown
+from bayes_oc.errors import ConvergenceWarning, InputError, notify, unknown
 from bayes_oc.inference._compat import quietly
 from bayes_oc.inference.diagnostics import Diagnostics, diagnose, flatten
 from bayes_oc.inference.estimate import Estimate, SampleEstimate
@@ -122,8 +121,7 @@ class Fit(Result):
 
     def _warn(self) -> Self:
         if problems := self.diagnostics.problems:
-            message = f"The fit has not converged. {'; '.join(problems)}."
-            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+            notify(f"The fit has not converged. {'; '.join(problems)}.", ConvergenceWarning)
         return self
 
 

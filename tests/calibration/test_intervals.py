@@ -265,6 +265,20 @@ def test_the_gaussian_error_model_matches_the_conjugate_form_and_widens_a_short_
     )
 
 
+def test_the_error_models_density_is_that_of_the_transformed_normal():
+    forecast, observed = boc.datasets.synthetic_forecast(24, (1, 1))
+    calibration = boc.calibrate(forecast, observed, (1981, 1982), climatology=None)
+    z, model = calibration.learned["errors"].values.ravel(), boc.ErrorModel(calibration).model
+    values = {"bias": 0.3, "scale": 1.7, "skew": -0.4, "tails": 1.3}
+
+    def cdf(x):
+        return stats.norm.cdf(np.sinh(np.arcsinh((x - 0.3) / 1.7) / 1.3 + 0.4))
+
+    point = {model[name]: [value] for name, value in values.items()}
+    expected = np.log((cdf(z + 1e-4) - cdf(z - 1e-4)) / 2e-4).sum()
+    assert model["log_likelihood"].eval(point, mode="FAST_COMPILE") == pytest.approx(expected, 1e-5)
+
+
 @pytest.mark.slow
 def test_the_pooled_error_model_covers_after_a_short_learning_period():
     rng = np.random.default_rng(1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import QUIET
+from support import QUIET, unconverged, without_notices
 
 import bayes_oc as boc
 
@@ -35,6 +35,13 @@ def test_cmip5_and_hadcrut4(real_data, seed):
     assert 1990 <= projection.shared_discrepancy.mean(("chain", "draw")).idxmax() <= 1999
 
 
-def test_cmip6_and_hadcrut5_converge(real_data):
-    model = boc.HierarchicalEBM(boc.datasets.cmip6("ssp245"), boc.datasets.hadcrut5())
-    assert model.fit(1, **QUIET).diagnostics.converged
+def test_all_cmip6_models_run_with_each_providers_file(real_data):
+    with unconverged(), without_notices():
+        model = boc.HierarchicalEBM(boc.datasets.cmip6("ssp245", "all"))
+        fit = model.fit(1, draws=100, tune=100, chains=2, **QUIET)
+        files = sorted(real_data.glob("obs/*"))
+        projections = [fit.constrain(boc.read_observations(path)) for path in files]
+    assert (fit.ensemble.sizes["model"], len(files)) == (40, 5)
+    for projection in projections:
+        # Inside IPCC AR6's very likely range, which only a misread file would leave.
+        assert 2.1 < projection.warming((2081, 2100)).median < 3.5

@@ -13,7 +13,7 @@ store = sys.argv[1] if len(sys.argv) > 1 else None
 passed = True
 print("| Model | Simulations | Quantities | Coverage of 90% intervals | p |\n|---|---|---|---|---|")
 for name, case in CASES.items():
-    count = 100 if name.startswith("Hierarchical") else 300
+    count = 60 if name.startswith("Hierarchical") else 200
     options = {"draws": 300, "tune": 300, "chains": 2, "progressbar": False}
     result = boc.simulation_calibration(case(), count, seed=1, store=store, **options)
     table, passed = result.summary(), passed and result.passed

@@ -12,22 +12,38 @@ from scipy.optimize import minimize
 
 from bayes_oc.ebm._real_world import RealWorld, tune
 from bayes_oc.ebm._timeline import Timeline
-from bayes_oc.ebm.physics import C2, C3, PRIOR_CENTRE, clip_eigenvalues
+from bayes_oc.ebm.physics import C2, C3, EPSILON, PRIOR_CENTRE, clip_eigenvalues
 
 Array = NDArray[Any]
 _NU_STEP = 0.2
 _WAVES = 56
 _CURVATURES = 80
 _LEAST_GAP = 0.3
+_BENT = np.eye(13)[:, [EPSILON, C3]] * np.array([1, -1])
 
 
 @dataclass(frozen=True)
 class Quadratic:
-    """Each model's log-likelihood as slope'x - x' curvature x / 2, near x = centre."""
+    """Each model's log-likelihood as slope'x - x' curvature x / 2, near x = centre.
+
+    The log-parameters are x plus `bend` (models, 2, 13) times `bending(x - centre)`.
+    """
 
     centre: Array
     curvature: Array
     slope: Array
+    bend: Array
+
+
+def bending(offset: Any, exp: Any = np.exp) -> Any:
+    """(..., 2): how far epsilon and 1/C3, in which the dynamics are linear, are from log-linear."""
+    u = offset @ _BENT
+    return exp(u) - 1 - u
+
+
+def _straight(models: int) -> Array:
+    # Exact zeros would be folded out of the graph, which would then need a second compilation.
+    return np.tile(1e-30 * ~_BENT.any(1), (models, _BENT.shape[1], 1))
 
 
 @dataclass(frozen=True)
@@ -99,27 +115,46 @@ def approximate(timeline: Timeline, years: int, ordered: bool) -> Approximation:
 
     curvature = clip_eigenvalues(timeline.curvature(log_phi, nu)[1], 0.5)
     slope = timeline.with_gradient(log_phi, nu)[1] + np.einsum("mij,mj->mi", curvature, log_phi)
-    likelihood = Quadratic(log_phi, curvature, slope)
+    likelihood = Quadratic(log_phi, curvature, slope, _straight(len(log_phi)))
     return Approximation(
         likelihood, _drift(timeline, log_phi, years), mu, covariance, nu, max(0.01, nu.std())
     )
 
 
+def _bend(timeline: Timeline, log_phi: Array, nu: Array, precision: Array) -> Array:
+    """How the other parameters follow `bending`, from its share in the likelihood's gradient."""
+    offset, free = log_phi - log_phi.mean(0), ~_BENT.any(1)
+    terms = np.concatenate([bending(offset), offset, np.ones_like(offset[..., :1])], -1)
+    gradients = np.array([timeline.with_gradient(x, nu)[1] for x in log_phi])
+    pull = (np.linalg.pinv(terms.swapaxes(0, 1)) @ gradients.swapaxes(0, 1))[:, : _BENT.shape[1]]
+    bend = np.zeros_like(pull)
+    bend[..., free] = pull[..., free] @ np.linalg.inv(precision[:, free][..., free])
+    return bend
+
+
 def refine(timeline: Timeline, log_phi: Array, nu: Array, covariance: Array) -> Approximation:
     """From a pilot run's draws, which find the bulk of a skewed posterior where a mode does not."""
-    some = np.linspace(0, len(nu) - 1, min(len(nu), _CURVATURES)).astype(int)
-    gradients, hessians = zip(*(timeline.curvature(log_phi[i], nu[i]) for i in some), strict=True)
-    centre, curvature = log_phi[some].mean(0), clip_eigenvalues(np.mean(hessians, axis=0), 0.5)
-    slope = np.mean(gradients, axis=0) + np.einsum("mij,mj->mi", curvature, centre)
     values, vectors = np.linalg.eigh(covariance)
     logarithms, axes = np.linalg.eigh(
         ((vectors * np.log(values)[:, None]) @ vectors.swapaxes(1, 2)).mean(0)
     )
+    typical = (axes * np.exp(logarithms)) @ axes.T
+    some = np.linspace(0, len(nu) - 1, min(len(nu), _CURVATURES)).astype(int)
+    log_phi, centre = log_phi[some], log_phi[some].mean(0)
+    gradients, hessians = map(
+        np.array, zip(*map(timeline.curvature, log_phi, nu[some]), strict=True)
+    )
+    precision = clip_eigenvalues(hessians.mean(0), 0.5) + np.linalg.inv(typical)
+    bend = _bend(timeline, log_phi, nu.mean(0), precision)
+    steepness = np.expm1((log_phi - centre) @ _BENT)
+    jacobians = np.eye(13) + np.einsum("mdi,nmd,jd->nmij", bend, steepness, _BENT)
+    curvature = clip_eigenvalues((jacobians.swapaxes(2, 3) @ hessians @ jacobians).mean(0), 0.5)
+    centre = centre - np.einsum("md,mdi->mi", bending(log_phi - centre).mean(0), bend)
+    slope = gradients.mean(0) + np.einsum("mij,mj->mi", curvature, centre)
     # nu's likelihood is tied to the parameters, so it is taken at a draw and not at their mean.
     drift = _drift(timeline, log_phi[-1], nu.shape[1])
-    typical = (axes * np.exp(logarithms)) @ axes.T
     return Approximation(
-        Quadratic(centre, curvature, slope), drift, centre.mean(0), typical, nu[-1], nu.std()
+        Quadratic(centre, curvature, slope, bend), drift, centre.mean(0), typical, nu[-1], nu.std()
     )
 
 
@@ -133,4 +168,4 @@ def approximate_real_world(
     curvature, _, positions = tune(problem, np.random.default_rng(0))
     centre = positions.mean(0)
     slope = timeline.with_gradient(positions, nu)[1].mean(0) + curvature @ centre
-    return Quadratic(centre[None], curvature[None], slope[None])
+    return Quadratic(centre[None], curvature[None], slope[None], _straight(1))

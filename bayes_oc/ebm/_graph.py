@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from pymc.distributions.transforms import Transform
 
 from bayes_oc.ebm import _conditional
-from bayes_oc.ebm._approximation import Drift, Quadratic
+from bayes_oc.ebm._approximation import Drift, Quadratic, bending
 from bayes_oc.ebm._kalman import filter_ensemble
 from bayes_oc.ebm._timeline import Timeline
 from bayes_oc.ebm.physics import C2, C3
@@ -48,8 +48,13 @@ class _Conditional(Transform):
     name = "conditional"
     ndim_supp = 1
 
-    def __init__(self, curvature: Any, slope: Any) -> None:
-        self.curvature, self.slope = curvature, slope
+    def __init__(self, likelihood: Quadratic) -> None:
+        self.curvature, self.slope = likelihood.curvature, likelihood.slope
+        self.centre, self.bend = likelihood.centre, likelihood.bend
+
+    def _shear(self, x: Any) -> Any:
+        """It leaves alone the parameters that it depends on, so its Jacobian is 1."""
+        return (bending(x - self.centre, pt.exp)[:, :, None] * self.bend).sum(1)
 
     def _outputs(self, z: Any, inputs: Any) -> Any:
         mu, covariance = inputs[-2:]
@@ -58,10 +63,11 @@ class _Conditional(Transform):
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         centre, _, roots, _ = self._outputs(np.zeros_like(self.slope), inputs)
-        return pt.linalg.solve(roots.mT, value - centre, b_ndim=1)
+        return pt.linalg.solve(roots.mT, value - self._shear(value) - centre, b_ndim=1)
 
     def backward(self, value: Any, *inputs: Any) -> Any:
-        return self._outputs(value, inputs)[0]
+        straight = self._outputs(value, inputs)[0]
+        return straight + self._shear(straight)
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         return self._outputs(value, inputs)[1]
@@ -91,7 +97,7 @@ def exchangeable(name: str, mu: Any, covariance: Any, likelihood: Quadratic, dim
         logp=_normal_logp,
         random=_normal_draw,
         signature="(n),(n,n)->(n)",
-        default_transform=_Conditional(likelihood.curvature, likelihood.slope),
+        default_transform=_Conditional(likelihood),
         initval=likelihood.centre,
         shape=likelihood.centre.shape,
         dims=(dim, "parameter"),

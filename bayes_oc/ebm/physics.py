@@ -13,7 +13,7 @@ PARAMETERS = (
     *("gamma", "C1", "C2", "C3", "k1", "k2", "k3", "epsilon"),
     *("sigma_F", "sigma_T", "F_C", "F_V", "sigma_delta"),
 )
-C2, C3, K1, F_C = map(PARAMETERS.index, ("C2", "C3", "k1", "F_C"))
+C2, C3, K1, EPSILON, F_C = map(PARAMETERS.index, ("C2", "C3", "k1", "epsilon", "F_C"))
 ABRUPT_PARAMETERS = 11
 """The leading parameters, which an abrupt-4xCO2 run alone identifies."""
 

@@ -8,9 +8,10 @@ from support import QUIET, small_ensemble, small_observations, unconverged
 
 import bayes_oc as boc
 from bayes_oc.ebm import physics
+from bayes_oc.ebm._approximation import approximate
 from bayes_oc.ebm._real_world import RealWorld, sample_cut
 from bayes_oc.ebm._timeline import Timeline
-from bayes_oc.ebm.data import abrupt_run, observed_run, scenario_run
+from bayes_oc.ebm.data import abrupt_run, ensemble_timeline, observed_run, scenario_run
 
 
 def interpreted(model, outputs):
@@ -41,7 +42,11 @@ def interpreted(model, outputs):
 @pytest.fixture(scope="module")
 def joint():
     ensemble = small_ensemble(2).isel(year=slice(45), abrupt_year=slice(15))
-    return boc.HierarchicalEBM(ensemble, small_observations(), kappa=1.5, joint=True)
+    model = boc.HierarchicalEBM(ensemble, small_observations(), kappa=1.5, joint=True)
+    # As after a pilot run, the sampler's coordinates are bent.
+    model._start = approximate(ensemble_timeline(model.ensemble), 45, ordered=True)
+    model._start.likelihood.bend[model._start.likelihood.bend != 0] = 0.3
+    return model
 
 
 def test_the_samplers_density_is_the_papers_with_the_exact_jacobian(joint):

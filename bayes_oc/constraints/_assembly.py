@@ -57,7 +57,11 @@ def predictors_of(x: Any) -> xr.DataArray:
     """(model, predictor, ...) from an array, a DataArray, or a mapping of names to either."""
     if isinstance(x, xr.DataArray) and "predictor" in x.dims:
         stacked = by_model(x, "x")
-        return stacked.assign_coords(predictor=stacked["predictor"].to_numpy().astype(str))
+        names = stacked["predictor"].to_numpy().astype(str)
+        given = x.coords.get("predictor_units", [x.attrs.get("units", "")] * len(names))
+        return stacked.assign_coords(
+            predictor=names, predictor_units=("predictor", np.array(given))
+        )
     if isinstance(x, xr.DataArray | pd.Series):
         x = {x.name or "x": x}
     elif not isinstance(x, Mapping | pd.DataFrame):

@@ -2,11 +2,13 @@
 
 import hashlib
 import os
+import warnings
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 from bayes_oc.errors import DownloadError, unknown
 
@@ -123,11 +125,17 @@ def credit(name: str) -> dict[str, str]:
     return {"source": SOURCES[name].description, "credit": SOURCES[name].credit}
 
 
+def _pooch() -> Any:
+    with warnings.catch_warnings():
+        # In a notebook its import asks for widgets, for a progress bar that is not used.
+        warnings.filterwarnings("ignore", "IProgress not found")
+        import pooch
+    return pooch
+
+
 def folder() -> Path:
     """`BAYES_OC_DATA` if it is set, else the user's cache."""
-    import pooch
-
-    return Path(os.environ.get("BAYES_OC_DATA") or pooch.os_cache("bayes_oc")).expanduser()
+    return Path(os.environ.get("BAYES_OC_DATA") or _pooch().os_cache("bayes_oc")).expanduser()
 
 
 def fetch(name: str) -> Path:
@@ -146,10 +154,8 @@ def fetch(name: str) -> Path:
     if os.environ.get("BAYES_OC_DATA"):
         cause = "has the wrong checksum" if path.is_file() else "is missing"
         raise failure(f"{cause} in BAYES_OC_DATA, and nothing is downloaded while that is set")
-    import pooch
-
     try:
-        pooch.retrieve(address, checksum, fname=path.name, path=path.parent)
+        _pooch().retrieve(address, checksum, fname=path.name, path=path.parent)
     except OSError as error:
         raise failure(f"could not be downloaded ({type(error).__name__})") from error
     except ValueError as error:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import nutpie
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pytensor.compile import SharedVariable
@@ -78,7 +79,10 @@ class Program:
             pm.Potential("logp", logp)
             for i, variable in enumerate(traced):
                 pm.Deterministic(f"traced{i}", variable)
-        self._compiled = nutpie.compile_pymc_model(flat)
+        # With fast math, code from the disk cache rounds differently from code just compiled, and
+        # one seed would give two sets of draws.
+        with pytensor.config.change_flags(numba__fastmath=False):
+            self._compiled = nutpie.compile_pymc_model(flat)
         _compiled_programs.append(self)
         return self._compiled
 

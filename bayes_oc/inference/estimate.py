@@ -70,6 +70,7 @@ class Estimate:
         width = upper - lower
         # Enough digits to resolve a fiftieth of the interval.
         digits = max(0, int(np.ceil(np.log10(50 / width)))) if 0 < width < np.inf else 0
+        digits *= not all(float(x).is_integer() for x in (median, lower, upper))
         return (
             f"{float(median):.{digits}f}{' ' if self.units else ''}{self.units} "
             f"({100 * level:g}% interval {lower:.{digits}f} to {upper:.{digits}f})"
@@ -82,7 +83,7 @@ class Estimate:
 def _probability(given: ArrayLike) -> NDArray[Any]:
     probability = np.asarray(given, dtype=float)
     if not ((probability >= 0) & (probability <= 1)).all():
-        raise InputError(f"A probability lies between 0 and 1; got {given}.")
+        raise InputError(f"A probability lies between 0 and 1; got {probability}.")
     return probability
 
 

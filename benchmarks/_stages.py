@@ -28,10 +28,12 @@ def main() -> None:
         def timed(*arguments: Any, **options: Any) -> Any:
             running.append(stage)
             start = time.perf_counter()
-            result = function(*arguments, **options)
-            elapsed = time.perf_counter() - start
-            spent[running.pop()] += elapsed
-            spent[running[-1]] -= elapsed
+            try:
+                result = function(*arguments, **options)
+            finally:
+                elapsed = time.perf_counter() - start
+                spent[running.pop()] += elapsed
+                spent[running[-1]] -= elapsed
             if stage == "Sampling":
                 warm, kept = (
                     float(result[group]["n_steps"].sum())

@@ -101,8 +101,6 @@ def score(error: Array, spread: Array, lower: Array, upper: Array, levels: Array
 
     `lower` and `upper` (..., method, level) multiply the spread.
     """
-    import scoringrules
-
     known = np.isfinite(error) & np.isfinite(spread)
     error, spread, count = np.where(known, error, 0), np.where(known, spread, 0), known.sum(-1)
     shape = np.broadcast_shapes(error.shape[:-1], lower.shape[:-2])
@@ -110,7 +108,9 @@ def score(error: Array, spread: Array, lower: Array, upper: Array, levels: Array
     for method, level in np.ndindex(lower.shape[-2:]):
         low, high = (factor[..., method, level, None] * spread for factor in (lower, upper))
         inside = np.heaviside(error - low, 0.5) * np.heaviside(high - error, 0.5) * known
-        penalty = scoringrules.interval_score(error, low, high, 1 - levels[level], backend="numpy")
-        for i, values in enumerate((inside, high - low, np.reshape(penalty, low.shape))):
+        # scoringrules has this, but takes seconds to import.
+        outside = np.maximum(low - error, 0) + np.maximum(error - high, 0)
+        penalty = high - low + 2 / (1 - levels[level]) * outside
+        for i, values in enumerate((inside, high - low, penalty)):
             totals[..., i, method, level] = values.sum(-1)
     return _ratio(totals, count[..., None, None, None])

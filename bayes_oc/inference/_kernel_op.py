@@ -29,8 +29,10 @@ class KernelOp(Op):
 
     __props__ = ("name",)
 
-    def __init__(self, kernel: Any, shapes: Shapes, reverse: Pullback | None = None) -> None:
-        self.name = f"{kernel.__module__}.{kernel.__name__}"
+    def __init__(
+        self, kernel: Any, shapes: Shapes, reverse: Pullback | None = None, name: str = ""
+    ) -> None:
+        self.name = name or f"{kernel.__module__}.{kernel.__name__}"
         self.kernel, self.shapes, self.reverse = kernel, shapes, reverse
 
     def make_node(self, *inputs: Any) -> Apply:
@@ -81,8 +83,9 @@ def _funcify(op: KernelOp, node: Apply, **options: Any) -> tuple[Any, str]:
     # Called by name, the kernel comes ready from Numba's cache. Called directly, its code would be
     # optimised again inside each of PyTensor's and nutpie's wrappers, in every process.
     arguments = tuple(types.Array(types.float64, x.ndim, "C") for x in node.inputs)
-    op.kernel.compile(arguments)
-    compiled = op.kernel.overloads[arguments]
+    # This compiles it. A `*args` is folded into one tuple, which is passed as its members are.
+    folded = op.kernel.get_call_template(arguments, {})[2]
+    compiled = op.kernel.overloads[tuple(folded)]
     result = compiled.signature.return_type
     add_symbol(op.name, compiled.library.get_pointer_to_function(compiled.fndesc.mangled_name))
 
@@ -90,5 +93,5 @@ def _funcify(op: KernelOp, node: Apply, **options: Any) -> tuple[Any, str]:
     contiguous = "".join(f"np.ascontiguousarray({name}), " for name in names)
     source = f"lambda {', '.join(names)}: call(({contiguous})){'[0]' * (len(node.outputs) == 1)}"
     wrapper = eval(source, {"np": np, "call": _external_call(op.name, arguments, result)})
-    wrapper.__name__ = op.kernel.__name__
+    wrapper.__name__ = op.name.rsplit(".", 1)[1]
     return numba_njit(wrapper), hashlib.sha256(f"{op.name}{source}{result}".encode()).hexdigest()

@@ -4,6 +4,7 @@ Folds, priors and simulated data sets then share one compiled program in a proce
 of PyTensor's disk cache between processes.
 """
 
+import itertools
 from collections import deque
 from typing import Any
 
@@ -13,9 +14,12 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from numpy.typing import NDArray
+from pymc.pytensorf import rewrite_pregrad
 from pytensor.compile import SharedVariable
 from pytensor.graph import Constant, ancestors, graph_replace
 from pytensor.graph.basic import equal_computations
+
+from bayes_oc.inference._kernel_op import KernelOp, Pullback
 
 
 def _number_of(leaf: Any) -> NDArray[Any] | None:
@@ -61,33 +65,42 @@ class Program:
         inputs = [self.position, self.constants], [other.position, other.constants]
         return alike and equal_computations(self.outputs, other.outputs, *inputs)
 
+    def _as_op(self, outputs: list[Any], reverse: Pullback | None = None) -> KernelOp:
+        """`outputs` as one opaque call, which nutpie does not optimise again in every process."""
+        outputs = [x.astype("float64") for x in outputs]
+        inputs = [self.position, self.constants]
+        function = pm.compile(inputs, outputs, mode="NUMBA", on_unused_input="ignore")
+        shapes = [x.type.shape for x in outputs]
+        name = f"{__name__}.function{next(_function_numbers)}"
+        return KernelOp(function.vm.jit_fn, lambda *_: shapes, reverse, name)
+
     def compile(self) -> Any:
         """nutpie's compiled model, in which traced variable i is named `traced{i}`."""
         for known in _compiled_programs:
             if known._same_as(self):
-                return (
-                    known._compiled.with_data(numbers=self.numbers)
-                    if len(self.numbers)
-                    else known._compiled
-                )
-        with pm.Model(model=None) as flat:
-            inputs = {
-                self.position: pm.Flat("position", shape=self.position.type.shape),
-                self.constants: pm.Data("numbers", self.numbers),
-            }
-            logp, *traced = graph_replace(self.outputs, inputs, strict=False)
-            pm.Potential("logp", logp)
-            for i, variable in enumerate(traced):
-                pm.Deterministic(f"traced{i}", variable)
+                return known._compiled.with_data(numbers=self.numbers)
+        logp, *traced = self.outputs
+        logp = rewrite_pregrad(logp)
         # With fast math, code from the disk cache rounds differently from code just compiled, and
         # one seed would give two sets of draws.
         with pytensor.config.change_flags(numba__fastmath=False):
+            density = self._as_op(
+                [logp[None], pt.grad(logp, self.position)], lambda _, out, d: [d[0][0] * out[1]]
+            )
+            values = self._as_op(traced)
+            with pm.Model(model=None) as flat:
+                position = pm.Flat("position", shape=self.position.type.shape)
+                numbers = pm.Data("numbers", self.numbers)
+                pm.Potential("logp", density(position, numbers)[0][0])
+                for i, variable in enumerate(values(position, numbers, return_list=True)):
+                    pm.Deterministic(f"traced{i}", variable)
             self._compiled = nutpie.compile_pymc_model(flat)
         _compiled_programs.append(self)
         return self._compiled
 
 
 _compiled_programs: deque[Program] = deque(maxlen=12)
+_function_numbers = itertools.count()
 
 
 def _pieces(vector: Any, shapes: list[tuple[int, ...]]) -> list[Any]:

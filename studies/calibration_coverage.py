@@ -17,8 +17,9 @@ print(
 for name, ((forecast, observed), learn, validate) in CASES.items():
     for weights in ("equal", "ega"):
         calibration = boc.calibrate(forecast, observed, learn, weights=weights)
-        pool = calibration.learned["rmse_factor"].size > 1
-        errors = boc.ErrorModel(calibration, pool=pool).fit(1, progressbar=False)
+        places = calibration.learned["rmse_factor"].size
+        short = {"draws": 750, "tune": 300, "chains": 2} if places > 100 else {}
+        errors = boc.ErrorModel(calibration, pool=places > 1).fit(1, progressbar=False, **short)
         verification = calibration.verify(forecast, observed, validate, 0.9, bayes=errors)
         count = verification.places["count"].where(verification.places["weight"] > 0).sum().item()
         cells = (

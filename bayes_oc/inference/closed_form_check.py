@@ -38,7 +38,9 @@ def _compare(draws: xr.DataArray, exact: Estimate) -> dict[str, tuple[float, flo
     # Heavy tails leave a distribution without these moments.
     if np.isfinite(exact.sd):
         rows["mean"] = (sample.mean, exact.mean, float(statistic("mcse", values, method="mean")))
-        rows["sd"] = (sample.sd, exact.sd, float(statistic("mcse", values, method="sd")))
+        # By the delta method, because ArviZ 0.23's own formula fails with current NumPy.
+        of_variance = float(statistic("mcse", (values - sample.mean) ** 2, method="mean"))
+        rows["sd"] = (sample.sd, exact.sd, of_variance / (2 * sample.sd))
     for p in (0.05, 0.5, 0.95):
         error = float(statistic("mcse", values, method="quantile", prob=p))
         rows[f"{p:.0%} quantile"] = (sample.quantile(p), exact.quantile(p), error)

@@ -12,10 +12,10 @@ demo: $(READY)-base
 	$(BIN)/bayes-oc demo --force
 
 test: $(READY)-test
-	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
 
 test-slow: $(READY)-dev
-	$(BIN)/pytest -q -n 2 -m slow
+	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
 
 install: $(READY)-base
 
@@ -46,6 +46,6 @@ $(READY):
 
 $(READY)-base $(READY)-test $(READY)-dev: $(READY)-%: $(READY) pyproject.toml $(PINS)
 	@echo "Installing into $(VENV); this takes a minute or two."
-	@$(BIN)/python -m pip install --quiet --disable-pip-version-check $(addprefix -c ,$(PINS)) \
+	@$(BIN)/python -m pip install -qq --disable-pip-version-check $(addprefix -c ,$(PINS)) \
 		-e ".$(if $(filter base,$*),,[$*])"
 	@touch $@ $(READY)-base $(if $(filter dev,$*),$(READY)-test)

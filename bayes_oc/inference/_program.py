@@ -79,7 +79,8 @@ class Program:
         for known in _compiled_programs:
             if known._same_as(self):
                 return known._compiled.with_data(numbers=self.numbers)
-        logp, *traced = self.outputs
+        # Rewriting changes a graph in place, and this one is kept for comparisons.
+        logp, *traced = pytensor.clone_replace(self.outputs)
         logp = rewrite_pregrad(logp)
         # With fast math, code from the disk cache rounds differently from code just compiled, and
         # one seed would give two sets of draws.

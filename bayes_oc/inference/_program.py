@@ -16,7 +16,7 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pymc.pytensorf import rewrite_pregrad
 from pytensor.compile import SharedVariable
-from pytensor.graph import Constant, ancestors, graph_replace
+from pytensor.graph import Constant, ancestors, clone_replace, graph_replace
 from pytensor.graph.basic import equal_computations
 
 from bayes_oc.inference._kernel_op import KernelOp, Pullback
@@ -80,7 +80,7 @@ class Program:
             if known._same_as(self):
                 return known._compiled.with_data(numbers=self.numbers)
         # Rewriting changes a graph in place, and this one is kept for comparisons.
-        logp, *traced = pytensor.clone_replace(self.outputs)
+        logp, *traced = clone_replace(self.outputs)
         logp = rewrite_pregrad(logp)
         # With fast math, code from the disk cache rounds differently from code just compiled, and
         # one seed would give two sets of draws.

@@ -15,7 +15,11 @@ QUICK = {
 }
 
 
-@pytest.mark.parametrize("name", QUICK)
+# Each of the others takes long to compile.
+SLOW = [pytest.param(name, marks=pytest.mark.slow) for name in list(QUICK)[2:]]
+
+
+@pytest.mark.parametrize("name", ["HEC", "ClimLoco", *SLOW])
 def test_true_values_rank_uniformly(name):
     with unconverged():
         result = boc.simulation_calibration(CASES[name](), QUICK[name], **OPTIONS)

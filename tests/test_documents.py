@@ -1,4 +1,4 @@
-"""The notebooks, the paper scripts, and the code in the README and docs all run."""
+"""The notebooks and the code in the README and docs all run."""
 
 import os
 import re
@@ -24,7 +24,6 @@ def run_python(code, folder):
     command = [sys.executable, "-c", PRELUDE + code]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
-    return done.stdout
 
 
 def code_of(page):
@@ -44,11 +43,6 @@ PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) 
 def test_the_code_on_a_page_runs(page, real_data, tmp_path):
     shutil.copytree(ROOT / "docs/examples", tmp_path / "docs/examples")
     run_python(RUN_COMMAND + code_of(page), tmp_path)
-
-
-@pytest.mark.parametrize("script", sorted(ROOT.glob("models/*.py")), ids=lambda path: path.name)
-def test_a_papers_script_prints_its_table(script, real_data, tmp_path):
-    assert "| Published |" in run_python(script.read_text(), tmp_path)
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.name)

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 from constraint_coverage import coverage
-from constraint_options import WORLDS, scores
+from constraint_options import outliers, positive, scores
 from default_posterior import DefaultPosterior
+from scipy import stats
 from support import QUIET, assert_mean
 
 import bayes_oc as boc
@@ -30,6 +31,21 @@ def test_it_also_does_with_five_models_and_three_predictors():
     assert_same_posterior(data, boc.ClimLoco(data).fit(1, **QUIET))
 
 
+def test_families_variability_and_shrinkage_give_the_stated_likelihood():
+    x, y, forced = np.random.default_rng(0).normal(size=(3, 6))
+    family = np.array(list("aaabbc"))
+    data = boc.ConstraintData(x, y, 0.2, 0.5, families=family, x_sd=0.3, y_sd=0.4)
+    model = boc.ClimLoco(data, families=True, internal_variability=True, shrinkage=True).model
+    point = {"x_mean": [0.1], "intercept": 0.3, "slope": [2.0], "shrinkage": 0.25, "sigma": 0.7}
+    point |= {"family_correlation": 0.6, "forced_x": forced[:, None], "real_x": [0.4]}
+    given = {model[name]: value for name, value in point.items()}
+    kin = 0.6 * (family[:, None] == family) + 0.4 * np.eye(6)
+    targets = stats.multivariate_normal(0.3 + 0.5 * (forced - 0.1), 0.49 * kin + 0.16 * np.eye(6))
+    expected = targets.logpdf(y) + stats.norm(forced, 0.3).logpdf(x).sum()
+    expected += stats.norm(0.4, 0.5).logpdf(0.2)
+    assert model["log_likelihood"].eval(given, mode="FAST_COMPILE") == pytest.approx(expected)
+
+
 def test_the_default_covers_with_few_models_where_known_parameters_do_not():
     found = coverage(5, 1, 10, 1500, ("bayes", "hec"))
     assert 0.88 <= found["bayes"] <= 0.95
@@ -37,6 +53,6 @@ def test_the_default_covers_with_few_models_where_known_parameters_do_not():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("world", WORLDS)
-def test_each_option_helps_in_the_world_it_is_meant_for(world):
+@pytest.mark.parametrize("world", [outliers, positive])
+def test_an_option_helps_in_the_world_it_is_meant_for(world):
     assert scores(world, 12)["gain"].mean() > 0

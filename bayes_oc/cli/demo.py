@@ -25,7 +25,7 @@ def demo(
     output = Output(context, as_json, out, force, f"{FILES} snow_albedo.nc snow_albedo.png")
     say(
         "1/2: Fitting 13 synthetic models. The first fit on a machine also compiles, "
-        "for about half a minute."
+        "for about a minute."
     )
     model = boc.HierarchicalEBM(
         boc.datasets.synthetic_ensemble(), boc.datasets.synthetic_observations()

@@ -170,7 +170,7 @@ def project(
         )
         say(
             f"Fitting {runs.sizes['model']} models. The first fit on a machine also compiles, "
-            "for about half a minute."
+            "for about a minute."
         )
         projection = model.fit(seed, **o.sampling(**sampling))
     else:

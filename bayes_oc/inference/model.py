@@ -32,7 +32,7 @@ class Fit(Result):
 
     @property
     def idata(self) -> xr.DataTree:
-        """The draws and inputs as a tree that ArviZ accepts."""
+        """The draws and inputs as a tree for ArviZ; ArviZ 0.23 needs `az.from_datatree`."""
         return self._tree
 
     @property

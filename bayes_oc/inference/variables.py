@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from pymc.distributions.transforms import Transform, _default_transform
 from pymc.logprob.utils import ParameterValueError
-from pytensor.graph import graph_replace
+from pytensor.graph import clone_replace
 
 from bayes_oc.errors import InputError, unknown
 from bayes_oc.inference import covariance
@@ -131,9 +131,9 @@ def draw_forward(
     """Draws of these variables, given the prior or the posterior. One draw has no leading axis."""
     given = [] if posterior is None else model.free_RVs
     inputs = [rv.type() for rv in given]
-    outputs = graph_replace(
-        [model[n] for n in names], dict(zip(given, inputs, strict=True)), strict=False
-    )
+    outputs = [model[name] for name in names]
+    if given:
+        outputs = clone_replace(outputs, dict(zip(given, inputs, strict=True)))
     values = [] if posterior is None else [posterior[rv.name].values for rv in given]
     try:
         with quietly():

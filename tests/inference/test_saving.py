@@ -31,7 +31,9 @@ def test_arviz_accepts_a_fit(climloco_fit):
     with quietly():
         import arviz as az
 
-    table = az.summary(climloco_fit.idata, var_names=["prediction"], round_to=8)
+    old = az.__version__.startswith("0.")
+    accepted = az.from_datatree(climloco_fit.idata) if old else climloco_fit.idata
+    table = az.summary(accepted, var_names=["prediction"], round_to=8)
     assert float(table["mean"].iloc[0]) == pytest.approx(climloco_fit.mean)
 
 

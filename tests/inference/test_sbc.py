@@ -16,10 +16,10 @@ QUICK = {
 
 
 # Each of the others takes long to compile.
-SLOW = [pytest.param(name, marks=pytest.mark.slow) for name in list(QUICK)[2:]]
+SLOW = [pytest.param(name, marks=pytest.mark.slow) for name in list(QUICK)[1:]]
 
 
-@pytest.mark.parametrize("name", ["HEC", "ClimLoco", *SLOW])
+@pytest.mark.parametrize("name", ["HEC", *SLOW])
 def test_true_values_rank_uniformly(name):
     with unconverged():
         result = boc.simulation_calibration(CASES[name](), QUICK[name], **OPTIONS)

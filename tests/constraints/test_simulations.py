@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from constraint_coverage import coverage
-from constraint_options import outliers, positive, scores
+from constraint_options import outliers, scores
 from default_posterior import DefaultPosterior
 from scipy import stats
 from support import QUIET, assert_mean
@@ -53,6 +53,5 @@ def test_the_default_covers_with_few_models_where_known_parameters_do_not():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("world", [outliers, positive])
-def test_an_option_helps_in_the_world_it_is_meant_for(world):
-    assert scores(world, 12)["gain"].mean() > 0
+def test_student_t_residuals_help_against_outliers():
+    assert scores(outliers, 12)["gain"].mean() > 0

@@ -31,10 +31,11 @@ def numba_sampling() -> dict[str, Any]:
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Without ArviZ 0.23's notice on import, or PyTensor 2's about a backend that is not used."""
+    """Without ArviZ 0.23's notice on import, or PyTensor 2's about its backends."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing")
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
+        warnings.filterwarnings("ignore", r".*np\.dot\(\) is faster on contiguous")
         yield
 
 

@@ -134,6 +134,11 @@ class _Workers:
         for process in list(self._processes.values()):
             process.kill()
 
+    def reap(self) -> None:
+        """Close the pipes, once no thread uses them."""
+        for thread in list(self._processes):
+            self._stop(thread)
+
 
 def _cores() -> int:
     return (
@@ -163,8 +168,9 @@ def _outcomes(executor: Any, packed: dict[str, bytes]) -> Iterator[tuple[str, Ou
         if executor == "serial" or (executor is None and min(len(packed), _cores()) <= 1):
             yield from ((name, attempt(task)) for name, task in packed.items())
         elif executor is None or isinstance(executor, int):
-            threads = stack.enter_context(ThreadPoolExecutor(executor or _cores()))
             workers = _Workers()
+            stack.callback(workers.reap)
+            threads = stack.enter_context(ThreadPoolExecutor(executor or _cores()))
             stack.callback(workers.close)
             yield from _on_pool(threads, workers.attempt, packed)
         else:

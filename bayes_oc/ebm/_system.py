@@ -19,6 +19,7 @@ from bayes_oc.ebm._dual import LENGTH, chain, from_logarithm, put, value
 DECAY, COUPLING, FORCING_GAIN, DRIFT_GAIN, TEMPERATURE, FLUX = 0, 5, 10, 15, 20, 25
 DECAY_PAIRS, NOISE, DISCREPANCY_NOISE, STATIONARY = 30, 45, 60, 75
 CO2_COEFFICIENT, VOLCANIC_COEFFICIENT, ENTRIES = 90, 91, 92
+LARGEST_LOGARITHM = 15.0
 
 inlined = njit(forceinline=True, error_model="numpy")
 
@@ -81,7 +82,7 @@ def fill_system(log_phi: NDArray[Any], out: NDArray[Any]) -> bool:
     whether the parameters are within reach of floating point; if not, `out` is untouched.
     """
     for x in log_phi:
-        if not abs(x) < 15.0:
+        if not abs(x) < LARGEST_LOGARITHM:
             return False
     gamma = from_logarithm(math.exp(log_phi[0]), 0)
     capacity1 = from_logarithm(math.exp(log_phi[1]), 1)

@@ -8,6 +8,7 @@ import xarray as xr
 from scipy.optimize import minimize
 
 from bayes_oc.ebm import physics
+from bayes_oc.ebm._system import LARGEST_LOGARITHM
 from bayes_oc.ebm._timeline import Run, Timeline
 from bayes_oc.ebm._trajectories import simulate
 from bayes_oc.ebm.data import abrupt_run, check_ensemble
@@ -66,9 +67,16 @@ class MaximumLikelihood(Result):
         return pd.DataFrame({"estimate": self.parameters, "sd of logarithm": errors})
 
     def predict(self, draws: int = 2000, seed: int | None = None) -> xr.Dataset:
-        """Temperature and flux (draw, year) in the scenario, from CO2-equivalent forcing alone."""
+        """Temperature and flux (draw, year) in the scenario, from CO2-equivalent forcing alone.
+
+        The log-parameters are normal, truncated at +-15. The limit matters only for one that the
+        run does not identify.
+        """
         rng = stream(resolve_seed(seed), "predict")
-        log_phi = rng.multivariate_normal(np.log(self.parameters), self.covariance, draws)
+        log_phi = np.empty((0, N))
+        while len(log_phi) < draws:
+            more = rng.multivariate_normal(np.log(self.parameters), self.covariance, draws)
+            log_phi = np.r_[log_phi, more[(abs(more) < LARGEST_LOGARITHM).all(1)]][:draws]
         return _predict(log_phi, self._group("input_ensemble"), rng)
 
     def _headline(self) -> str:

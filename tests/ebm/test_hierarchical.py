@@ -234,6 +234,17 @@ def test_maximum_likelihood_covers_the_truth_of_the_synthetic_models():
         assert 1e-4 < stats.chi2(11).sf(error @ np.linalg.solve(best.covariance, error)) < 1 - 1e-4
 
 
+def test_a_maximum_at_the_edge_of_the_parameters_still_predicts():
+    with pytest.warns(boc.DataWarning, match="does not identify"):
+        best = boc.AbruptEBM(small_ensemble(), "synthetic CCSM4").maximum_likelihood()
+    warming = best.predict(5000, seed=1)["temperature"].isel(year=-1)
+    assert warming.sizes["draw"] == 5000
+    # Warming stays between none and that of equilibrium, up to natural variability.
+    equilibrium = best.parameters["F_C"] / best.parameters["k1"] * small_ensemble()["doublings"][-1]
+    assert 0.4 < warming.mean() / equilibrium < 1
+    assert warming.std() < 0.3
+
+
 def test_maximum_likelihood_is_at_least_that_of_the_published_fits(real_data):
     series = boc.read_table(real_data / "fair-calibrate/4xCO2_cmip6.csv").set_index(
         ["climate_model", "member_id", "variable"]

@@ -18,7 +18,7 @@ from bayes_oc.inference.covariance import invert
 kalman = KernelOp(
     filter_ensemble,
     lambda log_phi, nu, *_: [log_phi[:1], log_phi, (nu[0], log_phi[0])],
-    lambda _, out, d: [d[0][:, None] * out[1], (out[2] * d[0]).sum(1)],
+    lambda _, out, d: [d[0][:, None] * out[1], pt.dot(out[2], d[0])],
 )
 """(log_phi, nu, runs, drivers, data) to each model's log-likelihood and its two gradients."""
 

@@ -20,6 +20,7 @@ from pytensor.graph import Constant, ancestors, clone_replace, graph_replace
 from pytensor.graph.basic import equal_computations
 
 from bayes_oc.inference._kernel_op import KernelOp, Pullback
+from bayes_oc.inference._quick_ops import Unpack, numba_mode
 
 
 def _number_of(leaf: Any) -> NDArray[Any] | None:
@@ -69,7 +70,7 @@ class Program:
         """`outputs` as one opaque call, which nutpie does not optimise again in every process."""
         outputs = [x.astype("float64") for x in outputs]
         inputs = [self.position, self.constants]
-        function = pm.compile(inputs, outputs, mode="NUMBA", on_unused_input="ignore")
+        function = pm.compile(inputs, outputs, mode=numba_mode(), on_unused_input="ignore")
         shapes = [x.type.shape for x in outputs]
         name = f"{__name__}.function{next(_function_numbers)}"
         return KernelOp(function.vm.jit_fn, lambda *_: shapes, reverse, name)
@@ -105,10 +106,4 @@ _function_numbers = itertools.count()
 
 
 def _pieces(vector: Any, shapes: list[tuple[int, ...]]) -> list[Any]:
-    pieces, start = [], 0
-    for shape in shapes:
-        stop = start + int(np.prod(shape))
-        piece = vector[start:stop].reshape(shape) if shape else vector[start]
-        pieces.append(pt.specify_shape(piece, shape) if piece.type.shape != shape else piece)
-        start = stop
-    return pieces
+    return list(Unpack(shapes)(vector, return_list=True)) if shapes else []

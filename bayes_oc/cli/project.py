@@ -19,6 +19,11 @@ FILES = (
 )
 
 
+def _probability(share: float) -> str:
+    """Draws cannot show that anything is certain."""
+    return "under 0.01" if share < 0.01 else "over 0.99" if share > 0.99 else f"{share:.2f}"
+
+
 def projection_findings(projection: Any, level: float) -> Findings:
     year, warming, runs = projection._last_year, projection.warming(), projection.ensemble
     exceedance = {f"{x:.1f}": projection.exceedance(x) for x in (1.5, 2.0)}
@@ -34,8 +39,8 @@ def projection_findings(projection: Any, level: float) -> Findings:
     return Findings(
         [
             projection._sentence(level),
-            f"The probability of more than 1.5 °C in {year} is {exceedance['1.5']:.2f}, "
-            f"and of more than 2 °C {exceedance['2.0']:.2f}.",
+            f"The probability of more than 1.5 °C in {year} is {_probability(exceedance['1.5'])}, "
+            f"and of more than 2 °C {_probability(exceedance['2.0'])}.",
             f"The mean over {period[0]}-{year} is {projection.warming(period).describe(level)}.",
             f"ECS is {projection.ecs.describe(level)}, and TCR {projection.tcr.describe(level)}.",
             repr(projection.diagnostics),

@@ -214,7 +214,8 @@ def filter_models(
 
     `log_phi` is (M, 13). `nu` is (1 or M, years) and applies from the start of the timeline.
     Returns the log-likelihoods without their 2 pi terms (M,), their derivatives by `log_phi`
-    (M, 13) and by `nu` (years, M). One that is not finite becomes -inf, with zero derivatives.
+    (M, 13) and, if `nu` is shared, by `nu` (years, M). One that is not finite becomes -inf, with
+    zero derivatives.
     """
     models, steps, drift_years = len(log_phi), len(drivers), nu.shape[1]
     blocks = (models + WIDTH - 1) // WIDTH
@@ -224,7 +225,7 @@ def filter_models(
         raise ValueError("the data do not match the models and the years")
 
     log_likelihood = np.full(models, -np.inf)
-    d_log_phi, d_nu = np.zeros((models, 13)), np.zeros((drift_years, models))
+    d_log_phi, d_nu = np.zeros((models, 13)), np.zeros((drift_years * (len(nu) == 1), models))
     duals = _aligned(WIDTH * ENTRIES * LENGTH // WIDTH).reshape((WIDTH, ENTRIES, LENGTH))
     system, d_system = _aligned(ENTRIES), _aligned(ENTRIES)
     drift, d_drift = _aligned(steps), _aligned(steps)
@@ -244,9 +245,10 @@ def filter_models(
             for k in range(ENTRIES):
                 system[k, lane] = duals[lane, k, 0]
         if len(nu) > 1 or block == 0:
-            for t in range(drift_years):
-                for lane in range(used):
-                    drift[t, lane] = nu[offset + lane if len(nu) > 1 else 0, t]
+            for lane in range(used):
+                own = nu[(offset + lane) % len(nu)]
+                for t in range(drift_years):
+                    drift[t, lane] = own[t]
 
         total.fill(0.0)
         d_system.fill(0.0)
@@ -268,7 +270,7 @@ def filter_models(
                         slopes[j] += weight * duals[lane, k, j]
                 for j in range(13):
                     d_log_phi[m, j] = slopes[j + 1]
-                for t in range(drift_years):
+                for t in range(len(d_nu)):
                     d_nu[t, m] = d_drift[t, lane]
     return log_likelihood, d_log_phi, d_nu
 

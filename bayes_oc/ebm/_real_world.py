@@ -8,6 +8,8 @@ show how many iterations a chain needs to forget its start.
 import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -103,19 +105,17 @@ def _pair_rhat(path: Array) -> float:
 def sample_cut(problem: RealWorld, rng: np.random.Generator) -> tuple[Array, dict[str, float]]:
     """One draw (n, 13) per inner problem, and the inner chains' length and R-hat."""
     curvature, step, _ = tune(problem, rng)
-    twins = _Chains(problem, np.repeat(rng.integers(len(problem.mu), size=_PAIRS), 2), rng)
-    path = np.empty((0, 2 * _PAIRS, 13))
-    for half in _LENGTHS:
-        path = np.concatenate([path, twins.advance(2 * half - len(path), curvature, step)[0]])
-        if (rhat := _pair_rhat(path[half:])) <= ANY_RHAT:
-            break
-
-    def run(which: Array, own: np.random.Generator) -> Array:
-        chains = _Chains(problem, which, own)
-        chains.advance(len(path), curvature, step)
-        return chains.position
-
-    parts = np.split(np.arange(len(problem.mu)), range(0, len(problem.mu), _CHAINS_AT_ONCE)[1:])
+    count = len(problem.mu)
+    twins = np.repeat(rng.integers(count, size=_PAIRS), 2)
+    parts = [twins, *np.split(np.arange(count), range(0, count, _CHAINS_AT_ONCE)[1:])]
+    path = np.empty((0, len(twins), 13))
     with ThreadPoolExecutor(min(8, os.cpu_count() or 1)) as pool:
-        drawn = np.concatenate(list(pool.map(run, parts, rng.spawn(len(parts)))))
+        groups = list(pool.map(partial(_Chains, problem), parts, rng.spawn(len(parts))))
+        for half in _LENGTHS:
+            advance = methodcaller("advance", 2 * half - len(path), curvature, step)
+            (twins_path, _), *_ = pool.map(advance, groups)
+            path = np.concatenate([path, twins_path])
+            if (rhat := _pair_rhat(path[half:])) <= ANY_RHAT:
+                break
+    drawn = np.concatenate([chains.position for chains in groups[1:]])
     return drawn, {"iterations": len(path), "rhat": rhat}

@@ -63,7 +63,7 @@ class Timeline:
         self.drivers = np.concatenate(drivers).astype(float)
 
     def _filter(self, log_phi: Array, nu: Array, gradient: bool) -> tuple[Array, ...]:
-        log_phi, nu = (np.array(x, dtype=float, order="C", ndmin=2) for x in (log_phi, nu))
+        log_phi, nu = (np.require(np.atleast_2d(x), float, "CW") for x in (log_phi, nu))
         if len(self.constant) not in (1, len(log_phi)):
             raise ValueError(f"{len(log_phi)} parameter sets for {len(self.constant)} models")
         return filter_models(log_phi, nu, self.runs, self.drivers, self.data, gradient)
@@ -73,7 +73,7 @@ class Timeline:
         return self._filter(log_phi, nu, False)[0] + self.constant
 
     def with_gradient(self, log_phi: Array, nu: Array = NO_DRIFT) -> tuple[Array, Array, Array]:
-        """The log-likelihood (M,), and derivatives by `log_phi` (M, 13) and `nu` (years, M)."""
+        """The log-likelihood (M,), and derivatives by `log_phi` (M, 13) and one `nu` (years, M)."""
         value, d_log_phi, d_nu = self._filter(log_phi, nu, True)
         return value + self.constant, d_log_phi, d_nu
 

@@ -1,8 +1,10 @@
 """Effective draws per second of the CMIP5 fit, with warm-up and without compilation."""
 
+import warnings
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
@@ -17,6 +19,8 @@ from bayes_oc.inference.options import SamplerOptions
 from bayes_oc.inference.sampling import sample
 from bayes_oc.inference.variables import Affine, variable
 from benchmarks._measure import print_table
+
+_SEEDS = 10
 
 
 class PlainNUTS(boc.HierarchicalEBM):
@@ -58,19 +62,35 @@ class PlainNUTS(boc.HierarchicalEBM):
         return posterior.assign(covariance=(dims, drawn)), statistics
 
 
-def main() -> None:
-    data = boc.datasets.cmip5("rcp45"), boc.datasets.hadcrut4()
-    fits = {
-        "Plain NUTS": PlainNUTS(*data).fit(1, draws=2500, tune=1000, progressbar=False),
-        "bayes_oc": boc.HierarchicalEBM(*data).fit(1, retries=0, progressbar=False),
+def measure(fit: boc.Projection) -> dict[str, Any]:
+    statistics, ess = fit.idata["sample_stats"], fit.diagnostics.table["ess"]
+    time = statistics.attrs["nuts_seconds"] + statistics.attrs.get("pilot_nuts_seconds", 0)
+    return {
+        "Warming in 2100": fit.warming().mean,
+        "s": time,
+        "Gradients per draw": float(statistics["n_steps"].mean()),
+        "Worst ESS": ess.min(),
+        "Worst ESS/s": ess.min() / time,
+        "Warming ESS/s": ess["warming in 2100"] / time,
+        "Converged": fit.diagnostics.converged,
     }
-    rows = []
-    for name, fit in fits.items():
-        statistics, ess = fit.idata["sample_stats"], fit.diagnostics.table["ess"]
-        time = statistics.attrs["nuts_seconds"] + statistics.attrs.get("pilot_nuts_seconds", 0)
-        steps, rates = float(statistics["n_steps"].mean()), ess / time
-        warming = fit.warming().describe()
-        rows.append((name, warming, time, steps, ess.min(), rates.min(), rates["warming in 2100"]))
-    rows.append(("Ratio", *[""] * 4, *(rows[1][i] / rows[0][i] for i in (5, 6))))
-    header = ("Sampler", "Warming in 2100", "s", "Gradients per draw", "Worst ESS")
-    print_table((*header, "Worst ESS/s", "Warming ESS/s"), rows)
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", boc.ConvergenceWarning)
+    data = boc.datasets.cmip5("rcp45"), boc.datasets.hadcrut4()
+    plain = measure(PlainNUTS(*data).fit(1, draws=1500, tune=500, progressbar=False))
+    ours = pd.DataFrame(
+        measure(boc.HierarchicalEBM(*data).fit(seed, retries=0, progressbar=False))
+        for seed in range(1, _SEEDS + 1)
+    )
+    converged, typical = ours.pop("Converged").sum(), ours.median()
+    ratios = [typical[name] / plain[name] if name.endswith("/s") else "" for name in ours]
+    print_table(
+        ("Sampler", *plain),
+        [
+            ("Plain NUTS", *plain.values()),
+            (f"bayes_oc, median of {_SEEDS} seeds", *typical, f"{converged} of {_SEEDS}"),
+            ("Ratio", *ratios, ""),
+        ],
+    )

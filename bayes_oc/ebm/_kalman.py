@@ -28,6 +28,7 @@ from bayes_oc.ebm._system import (
     VOLCANIC_COEFFICIENT,
     fill_system,
     inlined,
+    within_reach,
 )
 
 Array = NDArray[Any]
@@ -86,7 +87,7 @@ def _forcing(system: Array, drivers: Array, t: int) -> Any:
     return co2 * drivers[t, 0] + volcanic * drivers[t, 1]
 
 
-@njit(cache=True, error_model="numpy")
+@inlined
 def _forward(
     system: Array, run: Array, drivers: Array, data: Array, drift: Array, tape: Array, total: Array
 ) -> None:
@@ -138,7 +139,7 @@ def _forward(
     store(total, 0, load(total, 0, 1) - 0.5 * squares)
 
 
-@njit(cache=True, error_model="numpy")
+@inlined
 def _backward(
     system: Array, run: Array, drivers: Array, drift: Array, tape: Array, d: Array, d_drift: Array
 ) -> None:
@@ -238,10 +239,10 @@ def filter_models(
         offset = block * WIDTH
         used = min(WIDTH, models - offset)
         for lane in range(WIDTH):
-            valid[lane] = lane < used and fill_system(log_phi[offset + lane], duals[lane])
-            if not valid[lane] and block == 0:
-                # In later blocks an idle lane keeps the model that it had before.
-                fill_system(harmless, duals[lane])
+            valid[lane] = lane < used and within_reach(log_phi[offset + lane])
+            # After the first block an idle lane keeps the model that it had before.
+            if valid[lane] or block == 0:
+                fill_system(log_phi[offset + lane] if valid[lane] else harmless, duals[lane])
             for k in range(ENTRIES):
                 system[k, lane] = duals[lane, k, 0]
         if len(nu) > 1 or block == 0:

@@ -21,6 +21,8 @@ DECAY_PAIRS, NOISE, DISCREPANCY_NOISE, STATIONARY = 30, 45, 60, 75
 CO2_COEFFICIENT, VOLCANIC_COEFFICIENT, ENTRIES = 90, 91, 92
 LARGEST_LOGARITHM = 15.0
 
+# A helper that is not inlined exists twice, once in its caller's cache, and the two round
+# differently. One seed would then give other draws after compiling than after loading.
 inlined = njit(forceinline=True, error_model="numpy")
 
 
@@ -74,16 +76,21 @@ def _pair(i: int, j: int) -> int:
     return i * (i + 1) // 2 + j
 
 
-@njit(cache=True, error_model="numpy")
-def fill_system(log_phi: NDArray[Any], out: NDArray[Any]) -> bool:
+@inlined
+def within_reach(log_phi: NDArray[Any]) -> bool:
+    """Whether floating point can follow these parameters."""
+    within = True
+    for x in log_phi:
+        within &= abs(x) < LARGEST_LOGARITHM
+    return within
+
+
+@inlined
+def fill_system(log_phi: NDArray[Any], out: NDArray[Any]) -> None:
     """Write one model's entries to `out` (ENTRIES, LENGTH), which starts as zeros.
 
-    Column 0 gets the values and columns 1 to 13 their derivatives by `log_phi` (13,). Returns
-    whether the parameters are within reach of floating point; if not, `out` is untouched.
+    Column 0 gets the values and columns 1 to 13 their derivatives by `log_phi` (13,).
     """
-    for x in log_phi:
-        if not abs(x) < LARGEST_LOGARITHM:
-            return False
     gamma = from_logarithm(math.exp(log_phi[0]), 0)
     capacity1 = from_logarithm(math.exp(log_phi[1]), 1)
     capacity2 = from_logarithm(math.exp(log_phi[2]), 2)
@@ -150,16 +157,16 @@ def fill_system(log_phi: NDArray[Any], out: NDArray[Any]) -> bool:
             put(out, STATIONARY + place, source / both)
             put(out, NOISE + place, source * mean_both - through_f)
             put(out, DISCREPANCY_NOISE + place, var_delta * mean_both / (rate * rates[j]))
-    return True
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def system_entries(log_phi: NDArray[Any]) -> NDArray[Any]:
     """The entries (n, ENTRIES) for `log_phi` (n, 13); NaN where the parameters are out of reach."""
     entries = np.full((len(log_phi), ENTRIES), np.nan)
     duals = np.zeros((ENTRIES, LENGTH))
     for m in range(len(log_phi)):
-        if fill_system(log_phi[m], duals):
+        if within_reach(log_phi[m]):
+            fill_system(log_phi[m], duals)
             for k in range(ENTRIES):
                 entries[m, k] = duals[k, 0]
     return entries

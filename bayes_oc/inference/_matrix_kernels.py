@@ -8,16 +8,19 @@ from numba import njit
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
-compiled = njit(cache=True, error_model="numpy", fastmath={"contract", "reassoc"})
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}}
+compiled = njit(cache=True, **_OPTIONS)
+# Inlined, a helper rounds alike whether its caller was just compiled or comes from the cache.
+_helper = njit(forceinline=True, **_OPTIONS)
 
 
-@compiled
+@_helper
 def congruence(outer: Array, inner: Array) -> Array:
     """outer' inner outer, for a symmetric `inner`."""
     return np.dot(outer.T, np.dot(inner, outer))
 
 
-@compiled
+@_helper
 def inverse_cholesky(matrix: Array) -> Array:
     """The lower triangular K with K'K the inverse of `matrix`."""
     n = len(matrix)
@@ -46,7 +49,7 @@ def invert(matrix: Array) -> tuple[Array, Array]:
     return np.dot(root.T, root), log_det
 
 
-@compiled
+@_helper
 def _sinh_ratio(x: float) -> float:
     return math.sinh(x) / x if abs(x) > 1e-8 else 1.0
 

@@ -155,6 +155,22 @@ def test_the_kernel_is_right_on_a_processor_without_wide_vectors(tmp_path):
     assert done.returncode == 0, done.stdout
 
 
+@pytest.mark.slow
+def test_the_kernel_rounds_alike_when_compiled_and_when_loaded(tmp_path):
+    code = """
+import numpy as np, bayes_oc as boc
+from bayes_oc.ebm.data import ensemble_timeline
+timeline = ensemble_timeline(boc.datasets.synthetic_ensemble())
+log_phi = np.log(boc.datasets.sansom_table().values[:13])
+print([x.tolist() for x in timeline.with_gradient(log_phi, np.full(251, 0.01))])
+"""
+    empty_cache = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    compiled, loaded = (
+        subprocess.check_output([sys.executable, "-c", code], env=empty_cache) for _ in range(2)
+    )
+    assert compiled == loaded
+
+
 @pytest.mark.parametrize("conditional", [False, True])
 def test_trajectories_have_the_joint_gaussians_moments(conditional):
     run, _, nu = runs(1, years=10)

@@ -11,10 +11,12 @@ STAGES = ("Import", "Compilation", "Warm-up", "Sampling", "Real world")
 
 def main() -> None:
     began = time.perf_counter()
+    from bayes_oc.cli import app, collect_garbage_rarely
+
+    collect_garbage_rarely()
     import nutpie
     from numba.core.dispatcher import Dispatcher
 
-    from bayes_oc.cli import app
     from bayes_oc.ebm import fit, hierarchical, projection
     from bayes_oc.inference import sampling
 

@@ -1,5 +1,6 @@
 """The `bayes-oc` command. Commands import what they need when they run, so help is quick."""
 
+import gc
 from typing import Annotated
 
 import typer
@@ -40,5 +41,11 @@ for _command in (
     app.command()(guarded(_command))
 
 
+def collect_garbage_rarely() -> None:
+    """Importing and compiling make millions of lasting objects, which each collection revisits."""
+    gc.set_threshold(50_000)
+
+
 def main() -> None:
+    collect_garbage_rarely()
     app(prog_name="bayes-oc")

@@ -63,7 +63,7 @@ class Timeline:
         self.drivers = np.concatenate(drivers).astype(float)
 
     def _filter(self, log_phi: Array, nu: Array, gradient: bool) -> tuple[Array, ...]:
-        log_phi, nu = (np.require(np.atleast_2d(x), float, "CW") for x in (log_phi, nu))
+        log_phi, nu = (np.require(np.atleast_2d(x), float, ["C", "W"]) for x in (log_phi, nu))
         if len(self.constant) not in (1, len(log_phi)):
             raise ValueError(f"{len(log_phi)} parameter sets for {len(self.constant)} models")
         return filter_models(log_phi, nu, self.runs, self.drivers, self.data, gradient)

@@ -1,6 +1,7 @@
 """NUTS through nutpie or through PyMC's own sampler."""
 
 import dataclasses
+import gc
 import threading
 import time
 from typing import Any
@@ -19,6 +20,7 @@ from bayes_oc.inference.options import SamplerOptions
 from bayes_oc.inference.variables import INTERPRETED, Affine
 
 _STATISTICS = ("diverging", "n_steps", "step_size", "energy", "depth", "tree_depth")
+_WORTH_COLLECTING = 10_000_000  # bytes
 _compiling = threading.Lock()
 
 
@@ -119,6 +121,8 @@ def sample(model: pm.Model, options: SamplerOptions) -> tuple[xr.Dataset, xr.Dat
     # Threads in BLAS would compete with the chains.
     with threadpool_limits(1), quietly():
         posterior, statistics = run(model, options)
+    if posterior.nbytes > _WORTH_COLLECTING:
+        gc.collect()  # The sampler's own trace is left in a reference cycle.
     statistics = statistics[[name for name in _STATISTICS if name in statistics]]
     # A kept draw answers for the work and the divergences of those that were thinned out.
     blocks = statistics.coarsen(draw=options.thin).construct(draw=("kept", "thinned"))

@@ -4,7 +4,7 @@ from constraint_coverage import coverage
 from constraint_options import outliers, scores
 from default_posterior import DefaultPosterior
 from scipy import stats
-from support import QUIET, assert_mean
+from support import QUIET, assert_mean, unconverged
 
 import bayes_oc as boc
 
@@ -28,7 +28,10 @@ def test_the_default_posterior_matches_importance_sampling(problem, climloco_fit
 def test_it_also_does_with_five_models_and_three_predictors():
     x = np.random.default_rng(0).normal(size=(5, 4))
     data = boc.ConstraintData(x[:, :3], x.sum(1) / 2, [0.5, -0.2, 0.3], [0.5] * 3)
-    assert_same_posterior(data, boc.ClimLoco(data).fit(1, **QUIET))
+    # One degree of freedom makes a funnel, in which a few draws diverge even with small steps.
+    with unconverged():
+        fit = boc.ClimLoco(data).fit(1, target_accept=0.99, retries=0, **QUIET)
+    assert_same_posterior(data, fit)
 
 
 def test_families_variability_and_shrinkage_give_the_stated_likelihood():

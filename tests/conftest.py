@@ -11,7 +11,9 @@ from hypothesis import settings  # noqa: E402
 from support import QUIET, small_ensemble, small_observations, table_of_models, unconverged  # noqa: E402
 
 import bayes_oc as boc  # noqa: E402
+from bayes_oc.cli import collect_garbage_rarely  # noqa: E402
 
+collect_garbage_rarely()
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

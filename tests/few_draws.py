@@ -1,8 +1,9 @@
-"""Importing this shortens every fit and study, so that CI can run the notebooks and the docs."""
+"""Shortens every fit and study, so that CI can run the notebooks and the docs."""
 
 import warnings
 
 from bayes_oc import ConvergenceWarning
+from bayes_oc.cli import collect_garbage_rarely
 from bayes_oc.inference._study import Study
 from bayes_oc.inference.model import BayesianModel
 
@@ -10,12 +11,25 @@ SHORT = {"draws": 100, "tune": 100, "chains": 2, "retries": 0}
 _options, _task, _run = BayesianModel._sampler_options, Study.task, Study.run
 
 
-def _short_task(study, *arguments):
+def _short_options(model, seed, given):
+    return _options(model, seed, given | SHORT)
+
+
+def _short_task(study, function, model, *arguments):
     study.options |= SHORT
-    return _task(study, *arguments)
+    # Workers compile again, so only a class that a notebook defines is sent to them.
+    if type(model).__module__ != "__main__":
+        study.executor = "serial"
+    return _task(study, function, model, *arguments)
 
 
-warnings.simplefilter("ignore", ConvergenceWarning)
-BayesianModel._sampler_options = lambda model, seed, given: _options(model, seed, given | SHORT)
-Study.task = _short_task
-Study.run = lambda study, name, tasks: _run(study, name, dict(list(tasks.items())[:2]))
+def _short_run(study, name, tasks):
+    return _run(study, name, dict(list(tasks.items())[:2]))
+
+
+def shorten(patch=setattr):
+    collect_garbage_rarely()
+    warnings.simplefilter("ignore", ConvergenceWarning)
+    patch(BayesianModel, "_sampler_options", _short_options)
+    patch(Study, "task", _short_task)
+    patch(Study, "run", _short_run)

@@ -2,28 +2,29 @@
 
 import os
 import re
+import shlex
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from few_draws import shorten
+from support import without_notices
+
+from bayes_oc.cli import app
 
 pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[1]
-PRELUDE = f"import sys; sys.path.append({str(ROOT / 'tests')!r}); import few_draws\n"
-RUN_COMMAND = """
-def run_command(line):
-    import shlex
-    from bayes_oc.cli import app
-    assert not app(shlex.split(line)[1:], standalone_mode=False), line
+PRELUDE = f"""
+import sys
+sys.path.append({str(ROOT / "tests")!r})
+from few_draws import shorten
+shorten()
 """
 
 
-def run_python(code, folder):
-    command = [sys.executable, "-c", PRELUDE + code]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
-    assert done.returncode == 0, done.stderr
+def run_command(line):
+    assert not app(shlex.split(line)[1:], standalone_mode=False), line
 
 
 def code_of(page):
@@ -40,9 +41,12 @@ PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) 
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_code_on_a_page_runs(page, real_data, tmp_path):
+def test_the_code_on_a_page_runs(page, real_data, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "docs/examples", tmp_path / "docs/examples")
-    run_python(RUN_COMMAND + code_of(page), tmp_path)
+    monkeypatch.chdir(tmp_path)
+    with without_notices():
+        shorten(monkeypatch.setattr)
+        exec(code_of(page), {"__name__": "page", "run_command": run_command})
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.name)

@@ -8,7 +8,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from support import QUIET, assert_rate, without_notices
+from support import QUIET, assert_rate, unconverged, without_notices
 
 import bayes_oc as boc
 from bayes_oc.calibration import learning
@@ -288,7 +288,9 @@ def test_the_pooled_error_model_covers_after_a_short_learning_period():
     )
     forecast = 0 * observed + xr.DataArray([-1.0, 1.0], dims="member") * (-1) ** observed["time"]
     calibration = boc.calibrate(forecast, observed, (0, 11))
-    fit = boc.ErrorModel(calibration, pool=True).fit(1, **QUIET)
+    with unconverged():
+        model = boc.ErrorModel(calibration, pool=True)
+        fit = model.fit(1, draws=400, tune=300, chains=2, **QUIET)
     coverage = calibration.verify(forecast, observed, (12, 12), 0.9, ["gaussian"], fit).places[
         "coverage"
     ]

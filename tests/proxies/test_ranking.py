@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 from scipy.signal import lfilter
-from support import QUIET, assert_mean, assert_rate, without_notices
+from support import QUIET, assert_mean, assert_rate, unconverged, without_notices
 
 import bayes_oc as boc
 from bayes_oc.proxies import statistics
@@ -290,8 +290,6 @@ def test_amplitudes_match_the_closed_form_when_the_forced_response_is_seen():
 @pytest.mark.slow
 def test_intervals_for_alpha_cover_at_their_nominal_rate():
     """From raw annual series, through the calibration, with the default priors."""
-    from support import unconverged
-
     covered = []
     for seed in range(150):
         alpha = np.random.default_rng(seed).uniform(0.3, 1.7)

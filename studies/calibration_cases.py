@@ -37,6 +37,8 @@ def hierarchical(joint: bool = False) -> boc.HierarchicalEBM:
     part = {"model": slice(4), "year": slice(130, 190), "abrupt_year": slice(40)}
     observations = boc.datasets.synthetic_observations().sel(year=slice(1980, None))
     ensemble = boc.datasets.synthetic_ensemble().isel(part)
+    for name in ("doublings", "temperature"):
+        ensemble[name] = boc.series.anomaly(ensemble[name], (1980, 1980))
     return boc.HierarchicalEBM(ensemble, observations, joint=joint, priors=_ebm_priors()[1])
 
 

@@ -19,6 +19,7 @@ _LAYOUT = {
 _OPTIONAL = ("flux", "abrupt_flux", "aerosol_depth")
 _LARGEST_ANOMALY = {"temperature": 40.0, "flux": 40.0, "doublings": 6.0, "aerosol_depth": 2.0}
 _LAST_EARLY_INDUSTRIAL_YEAR = 1910
+_ABSOLUTE_CELSIUS = 10.0
 
 
 def _consecutive(data: xr.Dataset, dim: str, what: str) -> xr.Dataset:
@@ -43,6 +44,55 @@ def _check_size(name: str, values: xr.DataArray) -> None:
         raise InputError(
             f"{name} is {worst.item():g} at ({where}). Expected an anomaly from the pre-industrial "
             f"state, within +-{largest:g}: check the units, the baseline and the missing values."
+        )
+
+
+def _check_start(data: xr.Dataset) -> None:
+    """The model starts from rest, so a wrong baseline or sign would pass for a response."""
+    early = data.isel(year=slice(20), abrupt_year=slice(5)).mean(("year", "abrupt_year"))
+    names = data["model"].values
+    for name in ("temperature", "abrupt_temperature"):
+        if len(absolute := names[early[name].values > _ABSOLUTE_CELSIUS]):
+            raise InputError(
+                f"{name} starts above {_ABSOLUTE_CELSIUS:g} °C for: {listed(absolute)}. "
+                "Give anomalies from piControl, or add the piControl runs."
+            )
+    if len(upward := names[early["abrupt_flux"].values < -1]):
+        raise InputError(
+            f"abrupt_flux starts negative for: {listed(upward)}. "
+            "The flux must be positive downward: rsdt - rsut - rlut."
+        )
+    starts = {
+        "temperature": (float(early["temperature"].to_series().median()), 0.4),
+        "forcing (doublings)": (data["doublings"].values[0], 0.15),
+    }
+    for name, (value, limit) in starts.items():
+        if abs(value) > limit:
+            notify(
+                f"The ensemble's {name} starts at {value:.2f} in {data['year'].values[0]}, but the "
+                "model starts from the pre-industrial state, at 0. Is the baseline a later "
+                "period, or the historical run missing?"
+            )
+
+
+def _check_observed_baseline(data: xr.Dataset, first_year: int) -> None:
+    temperature, baseline = data["temperature"].dropna("year"), data.attrs.get("baseline")
+    if temperature[:20].mean() > _ABSOLUTE_CELSIUS:
+        raise InputError(
+            f"The observations start at {temperature[0].item():g} °C. "
+            "Give anomalies from an early baseline, such as 1850-1900."
+        )
+    if baseline is None:
+        early = temperature.sel(year=slice(1900))
+        if len(early) >= 10 and abs(offset := early.mean().item()) > 0.2:
+            notify(
+                f"The observations average {offset:.2f} °C up to 1900, but the model "
+                "starts at 0. If their baseline is later, use series.anomaly to move it."
+            )
+    elif baseline[0] > max(_LAST_EARLY_INDUSTRIAL_YEAR, first_year + 50):
+        raise InputError(
+            f"The observations are anomalies from {baseline[0]}-{baseline[1]}, but the model "
+            "starts from the pre-industrial state: use an early baseline, such as 1850-1900."
         )
 
 
@@ -82,6 +132,7 @@ def check_ensemble(given: Any, fewest: int = 1) -> xr.Dataset:
             raise InputError(f"These models have no {name}: {listed(empty)}.")
     if len(blind := names[data["abrupt_flux"].count("abrupt_year").values == 0]):
         notify(f"With no abrupt_flux, k1 and F_C are barely identified for: {listed(blind)}.")
+    _check_start(data)
     return data
 
 
@@ -107,12 +158,7 @@ def check_observations(given: Any, years: Any) -> xr.Dataset:
         notify(f"Observations outside the ensemble's years, {years[0]}-{years[-1]}, are not used.")
     if len(bad := inside[~(data["sd"].sel(year=inside) >= 0).values]):
         raise InputError(f"The observations' sd is missing or negative in: {listed(bad)}.")
-    baseline = data.attrs.get("baseline")
-    if baseline is not None and baseline[0] > max(_LAST_EARLY_INDUSTRIAL_YEAR, years[0] + 50):
-        raise InputError(
-            f"The observations are anomalies from {baseline[0]}-{baseline[1]}, but the model "
-            "starts from the pre-industrial state: use an early baseline, such as 1850-1900."
-        )
+    _check_observed_baseline(data, years[0])
     return data.reindex(year=np.arange(years[0], inside[-1] + 1))
 
 

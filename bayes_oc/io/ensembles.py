@@ -172,7 +172,13 @@ def _model_runs(
         )
     elif drift:
         raise InputError(f"{model} has no piControl run to take the drift from.")
-    abrupt = abrupt.assign_coords(year=abrupt["year"] - abrupt["year"][0] + 1)
+    first = int(abrupt["year"][0])
+    if 1 < first <= 10:
+        notify(
+            f"{model}: year {first} is taken as the first after CO2 was quadrupled. "
+            "If earlier years are missing, give them as rows with blank values."
+        )
+    abrupt = abrupt.assign_coords(year=abrupt["year"] - first + 1)
     renamed = {name: f"abrupt_{name}" for name in ("year", *map(str, abrupt.data_vars))}
     return transient, abrupt.rename(renamed)
 

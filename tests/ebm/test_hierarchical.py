@@ -200,6 +200,9 @@ def test_fair_reproduces_the_exported_parameters(projection):
     [
         (lambda e: e.drop_vars("doublings"), "no 'doublings'"),
         (lambda e: e.assign(temperature=e["temperature"] + 287), "Expected an anomaly"),
+        (lambda e: e.assign(temperature=e["temperature"] + 14), "add the piControl"),
+        (lambda e: e.assign(abrupt_temperature=e["abrupt_temperature"] + 14), "add the piControl"),
+        (lambda e: e.assign(abrupt_flux=-e["abrupt_flux"]), "positive downward"),
         (lambda e: e.isel(model=[0, 0, 1]), "more than once"),
         (lambda e: e.isel(model=[0]), "at least 2"),
         (lambda e: e.drop_sel(year=2000), "forcing .* missing in: 2000"),
@@ -211,10 +214,23 @@ def test_bad_ensembles_are_named(change, message):
         boc.HierarchicalEBM(change(small_ensemble()))
 
 
+def test_data_that_do_not_start_from_rest_are_flagged():
+    ensemble, observed = boc.datasets.synthetic_ensemble(), boc.datasets.synthetic_observations()
+    recent = boc.series.anomaly(ensemble["temperature"], (1995, 2014))
+    with pytest.warns(boc.DataWarning, match="temperature starts at -"):
+        boc.HierarchicalEBM(ensemble.assign(temperature=recent))
+    with pytest.warns(boc.DataWarning, match="doublings. starts at 0.30 in 1850"):
+        boc.HierarchicalEBM(ensemble.assign(doublings=ensemble["doublings"] + 0.3))
+    as_published = boc.series.anomaly(observed["temperature"], (1850, 1900)) - 0.35
+    with pytest.warns(boc.DataWarning, match="observations average -0.35"):
+        boc.HierarchicalEBM(ensemble, observed.assign(temperature=as_published))
+
+
 def test_bad_observations_and_options_are_named():
     ensemble, observed = small_ensemble(), small_observations()
     for arguments, message in [
         ({"observations": observed.assign(sd=-observed["sd"])}, "negative"),
+        ({"observations": observed.assign(temperature=observed["temperature"] + 14)}, "anomalies"),
         ({"observations": observed, "kappa": 0}, "positive"),
         ({"joint": True}, "need observations"),
         ({"priors": "lkjj"}, "Did you mean 'lkj'"),

@@ -217,6 +217,15 @@ def test_problems_of_a_tidy_table_are_named(tmp_path):
         assert boc.read_ensemble(path, forcing=forcing).sizes["model"] == 3
 
 
+def test_an_abrupt_run_that_seems_to_lack_its_first_years_is_flagged(tmp_path):
+    ensemble = small_ensemble(1).isel(abrupt_year=slice(2, None))
+    rows = tidy(ensemble)
+    rows.loc[rows["experiment"] == "abrupt-4xCO2", "year"] -= 949
+    rows.to_csv(tmp_path / "tidy.csv", index=False)
+    with pytest.warns(boc.DataWarning, match="year 3 is taken as the first"):
+        boc.read_ensemble(tmp_path / "tidy.csv", forcing=ensemble[["doublings"]])
+
+
 def test_a_folder_of_cmip_files(tmp_path):
     for model in "AB":
         for experiment, start, level in (

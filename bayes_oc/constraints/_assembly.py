@@ -217,6 +217,25 @@ def only_models(data: xr.Dataset) -> xr.Dataset:
     return data.isel(model=~lacking)
 
 
+def flag_outliers(data: xr.Dataset, target: str) -> None:
+    """A few values far from all others are more likely a slip than a model."""
+    count = data.sizes["model"]
+    if data["y"].ndim > 1 or data["x"].ndim > 2 or count < 6:
+        return
+    columns = [*data["x"].transpose("predictor", "model").values, data["y"].values]
+    for name, values in zip([*data["predictor"].values, target], columns, strict=True):
+        order = np.argsort(values)
+        split = int(np.diff(values[order]).argmax()) + 1
+        few, many = sorted(np.split(order, [split]), key=len)
+        gap = values[order[split]] - values[order[split - 1]]
+        if 4 * len(few) <= count and 0 < 5 * np.ptp(values[many]) < gap:
+            shown = listed(f"{data['model'].values[i]} ({values[i]:g})" for i in few)
+            notify(
+                f"{name} is far from that of all other models for {shown}. It is kept: "
+                "check for other units, or a code for a missing value."
+            )
+
+
 def average_runs(data: xr.Dataset, expected: bool) -> xr.Dataset:
     """One row per model. The scatter between runs gives the means' internal variability."""
     codes, _ = pd.factorize(np.array([key(name) for name in data["model"].values]))

@@ -76,16 +76,15 @@ class ConstraintData:
         data = data.assign(_extras(data, families, x_sd, y_sd))
         if has_runs := "run" in data.dims:
             data = _stack_runs_of(data)
-        data = _assembly.average_runs(_assembly.only_models(data), _runs_expected or has_runs)
+        data, target = _assembly.only_models(data), str(y.name or "y")
+        _assembly.flag_outliers(data, target)
+        data = _assembly.average_runs(data, _runs_expected or has_runs)
         names = list(data["predictor"].values)
         value, noise = _assembly.observation(
             names, observed, observed_sd, observed_cov, observed_members
         )
         _, _, value, noise = _assembly.aligned(data["x"], data["y"], value, noise)
-        attrs = {
-            "target": str(y.name or "y"),
-            "units": y.attrs.get("units", "") if units is None else units,
-        }
+        attrs = {"target": target, "units": y.attrs.get("units", "") if units is None else units}
         self._set(data.assign(observed=value, noise=noise).assign_attrs(attrs))
 
     def _set(self, dataset: xr.Dataset) -> Self:

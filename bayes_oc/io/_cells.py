@@ -29,6 +29,7 @@ _SENTINELS = (
     -99.9,
     -99.99,
 )
+_NINES = (9.99, 9.999, 99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999)
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\uff0d", "-")
     | dict.fromkeys("\u00a0\u202f\u2009", " ")
@@ -61,6 +62,16 @@ def is_number(cell: str) -> bool:
 
 def is_sentinel(values: np.ndarray) -> np.ndarray:
     return np.asarray(np.isin(values, _SENTINELS) | (np.abs(values) >= 1e20))
+
+
+def is_stray_code(values: np.ndarray) -> np.ndarray:
+    """Nines that could be data elsewhere, but lie far from the rest of their column."""
+    nines = np.isin(np.abs(values), _NINES)
+    rest = values[~nines & np.isfinite(values)]
+    if len(rest) < 3 or not np.ptp(rest):
+        return np.zeros_like(nines)
+    margin = 5 * np.ptp(rest)
+    return np.asarray(nines & ((values < rest.min() - margin) | (values > rest.max() + margin)))
 
 
 def decimal_evidence(cells: Iterable[str]) -> dict[str, str]:

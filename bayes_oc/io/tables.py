@@ -99,13 +99,18 @@ def _decimal_mark(layout: Layout) -> str:
     raise InputError(f"{doubt} could have a decimal or a thousands mark: set `decimal` to . or ,")
 
 
-def _column(name: str, cells: list[str], decimal: str) -> Any:
+def _column(path: Path, name: str, cells: list[str], decimal: str) -> Any:
     numbers = [_cells.parse(cell, decimal) for cell in cells]
     if None in numbers:
         return [None if cell.casefold() in ("", "na", "nan") else cell for cell in cells]
     values = np.array(numbers, dtype=float)
     if key(name) not in map(key, YEAR_COLUMNS):
         values[_cells.is_sentinel(values)] = np.nan
+        if (stray := _cells.is_stray_code(values)).any():
+            codes = listed(f"{code:g}" for code in np.unique(values[stray]))
+            where = f"the column {name!r}" if name else "an unnamed column"
+            notify(f"{path.name}: {codes} is far from the rest of {where}, and is read as missing.")
+            values[stray] = np.nan
     whole = all(cell.lstrip("-").isdecimal() for cell in cells) and (np.abs(values) < 2**53).all()
     return values.astype(int) if whole else values
 
@@ -125,12 +130,12 @@ def _frame(path: Path, layout: Layout, decimal: str) -> pd.DataFrame:
         if layout.header and not name and i == 0:
             counting = [[str(n) for n in range(first, first + len(column))] for first in (0, 1)]
             if column not in counting:
-                columns["index"] = _column("year", column, decimal)
+                columns["index"] = _column(path, "year", column, decimal)
         elif not name:
-            columns[f"column_{i + 1}"] = _column("" if i else "year", column, decimal)
+            columns[f"column_{i + 1}"] = _column(path, "" if i else "year", column, decimal)
         else:
             label = name if counts[name] == 1 else f"{name} #{seen[name]}"
-            columns[label] = _column(name, column, decimal)
+            columns[label] = _column(path, name, column, decimal)
     return pd.DataFrame(columns)
 
 

@@ -72,6 +72,9 @@ def test_suspicious_input_is_flagged():
     table = pd.concat([TABLE, TABLE[["x", "y"]].mean().to_frame().T.assign(model="Keskiarvo")])
     with pytest.warns(boc.DataWarning, match="equals the mean"):
         ConstraintData.from_table(table, "x", "y", 0.6, 0.5)
+    coded = TABLE.assign(y=TABLE["y"].where(~TABLE.index.isin([2, 5]), -999))
+    with pytest.warns(boc.DataWarning, match=r"y is far from .* GCM-2 \(-999\), GCM-5"):
+        ConstraintData.from_table(coded, "x", "y", 0.6, 0.5)
     with pytest.warns(boc.DataWarning, match="disagree"):
         ConstraintData(TABLE["x"], TABLE["y"], [0, 1], [0.1, 0.1])
     with pytest.warns(boc.DataWarning, match="extrapolation"):

@@ -155,6 +155,16 @@ def test_what_is_broken_or_ambiguous_is_named(tmp_path, text, message):
         read(tmp_path, text)
 
 
+@pytest.mark.parametrize("code", ["-99", "99.99", "9999"])
+def test_nines_are_missing_only_where_they_stand_apart(tmp_path, code):
+    with pytest.warns(boc.DataWarning, match=f"{code} is far from the rest of the column 'ecs'"):
+        table = read(
+            tmp_path, f"model,ecs,heat\nA,2.1,-2000\nB,{code},{code}\nC,3.4,50\nD,4.6,12000\n"
+        )
+    np.testing.assert_array_equal(table["ecs"], [2.1, np.nan, 3.4, 4.6])
+    assert table["heat"][1] == float(code)
+
+
 def test_an_option_settles_an_ambiguous_decimal_mark(tmp_path):
     text = "model;x\nA;1,234\nB;2,345\n"
     assert [read(tmp_path, text, decimal=mark)["x"][0] for mark in ",."] == [1.234, 1234]

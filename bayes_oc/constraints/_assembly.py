@@ -1,5 +1,6 @@
 """Arrays and xarray objects as the labelled pieces of a constraint."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,7 +9,6 @@ import pandas as pd
 import xarray as xr
 from scipy.special import chdtrc
 
-from bayes_oc._names import is_observation, is_summary, key
 from bayes_oc.errors import InputError, listed, notify
 
 MATRIX = ("predictor", "other_predictor")
@@ -37,6 +37,34 @@ def aligned(*arrays: xr.DataArray) -> tuple[xr.DataArray, ...]:
         return xr.align(*arrays, join="left")
     except ValueError as error:
         raise InputError(f"The inputs cannot be matched: {error}") from error
+
+
+def in_order(given: Any, what: str, *orders: Sequence[str]) -> Any:
+    """Values labelled by model or predictor, in those `orders`; others stay as they are."""
+    if isinstance(given, xr.DataArray) and given.ndim in (1, 2):
+        given = given.transpose("model", ..., missing_dims="ignore").to_pandas()
+    if not isinstance(given, pd.Series | pd.DataFrame):
+        return given
+    for axis, order in itertools.product(range(given.ndim), orders):
+        labels = given.axes[axis].astype(str)
+        if list(labels) == list(order) or not labels.isin(order).any():
+            continue
+        if labels.has_duplicates or set(order) - set(labels):
+            raise InputError(f"{what} is for {listed(labels)}; expected: {listed(order)}.")
+        given = given.take(labels.get_indexer(order), axis=axis)
+    return given
+
+
+def check_row_order(*inputs: Any) -> None:
+    """Numbered rows are matched by position, which pandas would not do if they are shuffled."""
+    flat = [y for x in inputs for y in (x.values() if isinstance(x, dict) else [x])]
+    rows = [
+        x.index
+        for x in flat
+        if isinstance(x, pd.Series | pd.DataFrame) and x.index.dtype.kind in "iu"
+    ]
+    if any(set(a) == set(b) and not a.equals(b) for a, b in itertools.pairwise(rows)):
+        raise InputError("The inputs have the same row numbers in different orders: sort them.")
 
 
 def by_model(given: Any, what: str) -> xr.DataArray:
@@ -179,8 +207,7 @@ def observation(
     if sd is not None:
         noise = _stacked(variances, names) * xr.DataArray(np.eye(len(names)), dims=MATRIX)
     elif covariance is not None:
-        if isinstance(covariance, pd.DataFrame) and set(covariance.columns) == set(names):
-            covariance = covariance.loc[list(names), list(names)]
+        covariance = in_order(covariance, "observed_cov", names)
         noise = xr.DataArray(
             checked_covariance(covariance, len(names), "observed_cov"), dims=MATRIX
         )
@@ -196,65 +223,3 @@ def checked_covariance(given: Any, size: int, what: str) -> np.ndarray:
     if not np.allclose(scaled, scaled.T) or np.linalg.eigvalsh(scaled)[0] < -1e-9:
         raise InputError(f"{what} must be symmetric, with no negative eigenvalue.")
     return matrix
-
-
-def only_models(data: xr.Dataset) -> xr.Dataset:
-    """Without rows that are summaries or observations, or that lack a value."""
-    names = data["model"].values
-    others = np.array([is_summary(name) or is_observation(name) for name in names], dtype=bool)
-    if others.any():
-        notify(f"Left out because they are not climate models: {listed(names[others])}.")
-        data = data.isel(model=~others)
-    if data["y"].ndim > 1 or data["x"].ndim > 2:
-        return data
-    data = data.compute()
-    values = np.column_stack([data["x"].transpose("model", ...), data["y"]])
-    names = data["model"].values
-    if np.isinf(values).any():
-        raise InputError(f"Infinite values for: {listed(names[np.isinf(values).any(1)])}.")
-    if (lacking := np.isnan(values).any(1)).any():
-        notify(f"Left out because a value is missing: {listed(names[lacking])}.")
-    return data.isel(model=~lacking)
-
-
-def flag_outliers(data: xr.Dataset, target: str) -> None:
-    """A few values far from all others are more likely a slip than a model."""
-    count = data.sizes["model"]
-    if data["y"].ndim > 1 or data["x"].ndim > 2 or count < 6:
-        return
-    columns = [*data["x"].transpose("predictor", "model").values, data["y"].values]
-    for name, values in zip([*data["predictor"].values, target], columns, strict=True):
-        order = np.argsort(values)
-        split = int(np.diff(values[order]).argmax()) + 1
-        few, many = sorted(np.split(order, [split]), key=len)
-        gap = values[order[split]] - values[order[split - 1]]
-        if 4 * len(few) <= count and 0 < 5 * np.ptp(values[many]) < gap:
-            shown = listed(f"{data['model'].values[i]} ({values[i]:g})" for i in few)
-            notify(
-                f"{name} is far from that of all other models for {shown}. It is kept: "
-                "check for other units, or a code for a missing value."
-            )
-
-
-def average_runs(data: xr.Dataset, expected: bool) -> xr.Dataset:
-    """One row per model. The scatter between runs gives the means' internal variability."""
-    codes, _ = pd.factorize(np.array([key(name) for name in data["model"].values]))
-    runs = np.bincount(codes)
-    if (runs <= 1).all():
-        return data
-    first = data.isel(model=np.unique(codes, return_index=True)[1])
-    if not expected:
-        repeated = (
-            f"{name} ({n})" for name, n in zip(first["model"].values, runs, strict=True) if n > 1
-        )
-        notify(f"Rows with the same name are averaged as runs of one model: {listed(repeated)}.")
-    if "family" in data and (data["family"].values != first["family"].values[codes]).any():
-        raise InputError("Runs of one model are given different families.")
-    counts = xr.DataArray(runs, dims="model")
-    for name in ("x", "y"):
-        values = data[name].assign_coords(model=codes)
-        mean = values.groupby("model").mean(keep_attrs=True)
-        pooled = ((values - mean.sel(model=codes)) ** 2).sum("model") / (len(codes) - len(runs))
-        first[name] = mean.assign_coords(model=first["model"])
-        first[f"{name}_sd"] = first.get(f"{name}_sd", np.sqrt(pooled)) / np.sqrt(counts)
-    return first

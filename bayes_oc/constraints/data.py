@@ -8,18 +8,13 @@ import pandas as pd
 import xarray as xr
 
 from bayes_oc._names import match_column, require_column
-from bayes_oc.constraints import _assembly, _columns
+from bayes_oc.constraints import _assembly, _columns, _rows
 from bayes_oc.constraints._assembly import MATRIX
 from bayes_oc.constraints.closed_forms import Moments, sample_moments
 from bayes_oc.errors import InputError, listed, notify, unknown
 
 _RUN_COLUMNS = ("run", "member", "variant", "variant_label", "member_id", "realization")
 _CORE = ("model", *MATRIX, "variable", "other_variable")
-
-
-def _stack_runs(array: xr.DataArray) -> xr.DataArray:
-    rows = array.stack(row=("model", "run"), create_index=False).drop_vars("run", errors="ignore")
-    return rows.swap_dims(row="model")
 
 
 class ConstraintData:
@@ -36,7 +31,7 @@ class ConstraintData:
         observed_cov: Or the covariance of the observation's noise.
         observed_members: Or an ensemble (members, predictors), whose mean is the observation.
         models: The models' names, if `x` and `y` have none.
-        families: Each model's family, as a list or a dict by name.
+        families: Each model's family, as a list, or a dict or Series by name.
         x_sd: The internal variability of one run's X: per predictor, or (models, predictors).
         y_sd: That of Y: a number, or one per model. Both default to the scatter between runs.
         units: The units of Y.
@@ -58,6 +53,7 @@ class ConstraintData:
         units: str | None = None,
         _runs_expected: bool = False,
     ) -> None:
+        _assembly.check_row_order(x, y, families, x_sd, y_sd)
         x, y = _assembly.predictors_of(x), _assembly.by_model(y, "y")
         if x.sizes["model"] != y.sizes["model"] and not (
             "model" in x.coords and "model" in y.coords
@@ -75,10 +71,10 @@ class ConstraintData:
         data = data.assign_coords(model=np.array(models, dtype=str))
         data = data.assign(_extras(data, families, x_sd, y_sd))
         if has_runs := "run" in data.dims:
-            data = _stack_runs_of(data)
-        data, target = _assembly.only_models(data), str(y.name or "y")
-        _assembly.flag_outliers(data, target)
-        data = _assembly.average_runs(data, _runs_expected or has_runs)
+            data = _rows.stack_runs(data)
+        data, target = _rows.only_models(data), str(y.name or "y")
+        _rows.flag_outliers(data, target)
+        data = _rows.average_runs(data, _runs_expected or has_runs)
         names = list(data["predictor"].values)
         value, noise = _assembly.observation(
             names, observed, observed_sd, observed_cov, observed_members
@@ -315,23 +311,11 @@ class ConstraintData:
         return f"ConstraintData: {self.target} from {listed(self.predictors)}; {source}{over}"
 
 
-def _stack_runs_of(data: xr.Dataset) -> xr.Dataset:
-    """Runs as rows. Models have different numbers of runs, so empty ones are only padding."""
-    rows = data.map(
-        lambda a: _stack_runs(a.expand_dims(run=data.sizes["run"]) if "run" not in a.dims else a),
-        keep_attrs=True,
-    )
-    if rows["y"].ndim > 1 or rows["x"].ndim > 2:
-        return rows.set_xindex("model") if "model" not in rows.indexes else rows
-    filled = (rows["y"].notnull() | rows["x"].notnull().any("predictor")).values
-    absent = ~np.isin(rows["model"].values, rows["model"].values[filled])
-    return rows.isel(model=filled | absent)
-
-
 def _extras(data: xr.Dataset, families: Any, x_sd: Any, y_sd: Any) -> dict[str, Any]:
     names = data["model"].values
     extras: dict[str, Any] = {}
     if families is not None:
+        families = _assembly.in_order(families, "families", names)
         labels = (
             [families.get(name) for name in names] if isinstance(families, dict) else list(families)
         )
@@ -342,7 +326,8 @@ def _extras(data: xr.Dataset, families: Any, x_sd: Any, y_sd: Any) -> dict[str, 
         extras["family"] = ("model", np.array(labels, dtype=str))
     for name, given, dims in (("x_sd", x_sd, ("model", "predictor")), ("y_sd", y_sd, ("model",))):
         if given is not None:
-            values, shape = _assembly.numbers(given, name), tuple(data.sizes[dim] for dim in dims)
+            ordered = _assembly.in_order(given, name, *(data[dim].values for dim in dims))
+            values, shape = _assembly.numbers(ordered, name), tuple(data.sizes[dim] for dim in dims)
             if values.shape == shape[:1] and shape[1:] == (1,):
                 values = values[:, None]
             if values.shape not in (shape, shape[1:], ()) or not (values >= 0).all():

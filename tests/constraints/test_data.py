@@ -40,6 +40,31 @@ def test_members_give_the_covariance_of_several_predictors():
     np.testing.assert_allclose(data.observed, members.mean(0))
 
 
+def test_labelled_extras_are_matched_by_label():
+    table = TABLE.set_index("model").assign(
+        z=TABLE["x"].to_numpy() ** 2, family=list("abcdefghijkl"), sd=np.arange(12.0)
+    )
+    x_sd = pd.DataFrame({"x": table["sd"], "z": 2 * table["sd"]})
+    noise = xr.DataArray([[4, 1], [1, 9]], {"a": ["z", "x"], "b": ["z", "x"]})
+    data = ConstraintData(
+        table[["x", "z"]],
+        table["y"],
+        [0, 1],
+        observed_cov=noise,
+        families=table["family"][::-1],
+        x_sd=x_sd.iloc[::-1, ::-1],
+        y_sd=table["sd"].to_xarray()[::-1],
+    ).to_dataset()
+    assert data["family"].values.tolist() == list("abcdefghijkl")
+    np.testing.assert_array_equal(data["x_sd"], x_sd)
+    np.testing.assert_array_equal(data["y_sd"], np.arange(12))
+    np.testing.assert_array_equal(data["noise"], [[9, 1], [1, 4]])
+    with pytest.raises(boc.InputError, match="y_sd is for"):
+        ConstraintData(table["x"], table["y"], 0, 1, y_sd=table["sd"].rename({"GCM-3": "other"}))
+    with pytest.raises(boc.InputError, match="different orders"):
+        ConstraintData(TABLE["x"].sort_values(), TABLE["y"], 0, 1)
+
+
 def test_runs_of_one_model_count_once(problem):
     runs = pd.concat(
         [TABLE.assign(run=i, x=TABLE["x"] + d, y=TABLE["y"] - d) for i, d in enumerate((-0.1, 0.1))]

@@ -39,7 +39,7 @@ def aligned(*arrays: xr.DataArray) -> tuple[xr.DataArray, ...]:
         raise InputError(f"The inputs cannot be matched: {error}") from error
 
 
-def in_order(given: Any, what: str, *orders: Sequence[str]) -> Any:
+def in_order(given: Any, what: str, *orders: Any) -> Any:
     """Values labelled by model or predictor, in those `orders`; others stay as they are."""
     if isinstance(given, xr.DataArray) and given.ndim in (1, 2):
         given = given.transpose("model", ..., missing_dims="ignore").to_pandas()

@@ -2,14 +2,16 @@
 
 import dataclasses
 import hashlib
-import inspect
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from bayes_oc.errors import ConvergenceWarning, InputError, listed, notify
+from bayes_oc.inference._compat import quietly
 from bayes_oc.inference.execution import Task, fingerprint, run_tasks
 from bayes_oc.inference.model import BayesianModel, Fit
 from bayes_oc.inference.options import resolve_seed
@@ -23,27 +25,27 @@ def check_model(model: Any) -> BayesianModel[Any]:
 
 
 def identity(model: BayesianModel[Any]) -> Any:
-    """Everything that decides a model's posterior, the code of a user's subclass included."""
-    code = [
-        hashlib.sha256(
-            repr((f.__code__.co_code, f.__code__.co_names, _constants(f.__code__))).encode()
-        ).hexdigest()
-        for cls in type(model).__mro__
-        if not cls.__module__.startswith(("bayes_oc.", "builtins", "typing"))
-        for f in vars(cls).values()
-        if inspect.isfunction(f)
-    ]
-    return [
-        type(model).__qualname__,
-        code,
-        model._options(),
-        model.priors,
-        fingerprint(model._data()),
-    ]
+    """Everything that decides the posterior of a model of this class."""
+    return [type(model).__qualname__, model._options(), model.priors, fingerprint(model._data())]
 
 
-def _constants(code: Any) -> list[Any]:
-    return [[c.co_code, _constants(c)] if inspect.iscode(c) else c for c in code.co_consts]
+def _graph_digest(model: BayesianModel[Any]) -> str:
+    """The density as built, with its numbers: a subclass may take them from anywhere."""
+    graph = model._build()
+    from pytensor.compile import SharedVariable
+    from pytensor.graph import Constant, ancestors
+
+    with quietly():
+        variables = list(ancestors([graph.logp(), *graph.deterministics]))
+    places, digest = {x: i for i, x in enumerate(variables)}, hashlib.sha256()
+    for x in variables:
+        if x.owner is not None:
+            operation = re.sub(r"0x[0-9a-f]+", "", str(x.owner.op))
+            digest.update(repr((operation, [places[y] for y in x.owner.inputs])).encode())
+        elif isinstance(x, Constant | SharedVariable) and hasattr(x.type, "dtype"):
+            value = x.data if isinstance(x, Constant) else x.get_value()
+            digest.update(np.asarray(value).tobytes())
+    return digest.hexdigest()
 
 
 def health(fit: Fit) -> dict[str, Any]:
@@ -60,6 +62,7 @@ class Study:
     options: dict[str, Any]
 
     def __post_init__(self) -> None:
+        self._digests: dict[BayesianModel[Any], str] = {}
         self.progressbar = bool(self.options.pop("progressbar", True))
         if self.store is not None:
             if Path(self.store).is_file():
@@ -81,7 +84,11 @@ class Study:
             **self.options,
             "progressbar": False,
         }
-        return Task(function, (model, seed, options, *more), [identity(model), settings, more])
+        subclassed = not type(model).__module__.startswith("bayes_oc.")
+        if subclassed and self.store is not None and model not in self._digests:
+            self._digests[model] = _graph_digest(model)
+        inputs = [identity(model), self._digests.get(model), settings, more]
+        return Task(function, (model, seed, options, *more), inputs)
 
     def run(
         self, description: str, tasks: Mapping[str, Task]

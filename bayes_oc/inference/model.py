@@ -1,5 +1,6 @@
 """The pattern of every model: data in, a PyMC model, a fit."""
 
+import copy
 import dataclasses
 import logging
 from collections.abc import Mapping
@@ -239,7 +240,11 @@ class BayesianModel(Generic[FitT]):
                 f"This study rebuilds the model, which would lose what you added ({added[0]}). "
                 "Subclass the model and add your variables in its `extend` method."
             )
-        return type(self)(**{**self._arguments, "priors": self._overrides, **changes})
+        # A subclass's constructor may take other arguments, so its attributes are copied instead.
+        ours = next(cls for cls in type(self).__mro__ if cls.__module__.startswith("bayes_oc."))
+        constructor, other = vars(ours)["__init__"], copy.copy(self)
+        constructor(other, **{**self._arguments, "priors": self._overrides, **changes})
+        return other
 
     def extend(self, model: "pm.Model") -> None:
         """Override this to add PyMC code that survives the refits of a study."""

@@ -199,18 +199,35 @@ def test_a_killed_study_resumes_to_the_uninterrupted_result(serial, problem, tmp
     assert all(path.stat().st_mtime_ns == when for path, when in kept.items())
 
 
-def test_a_store_is_not_reused_for_other_inputs(problem, tmp_path):
-    class Extended(boc.HEC):
-        def extend(self, model):
-            model.add_coord("unused", [1])
+class WithEvidence(boc.HEC):
+    def __init__(self, data, evidence=0.0):
+        super().__init__(data)
+        self.evidence = evidence
 
+    def extend(self, model):
+        import pymc as pm
+
+        pm.Normal("evidence", model["prediction"], 0.3, observed=self.evidence)
+
+
+def test_a_study_keeps_the_attributes_of_a_subclass(problem):
+    alone = boc.constrain(problem, "hec")
+    expected = np.average([alone.mean, 4.5], weights=[alone.sd**-2, 0.3**-2])
+    same = {"same": {"ddof": 1}}
+    row = boc.compare_priors(WithEvidence(problem, 4.5), same, **STUDY).summary().iloc[0]
+    assert row["converged"]  # So there are at least 400 effective draws.
+    assert row["mean"] == pytest.approx(expected, abs=4 * row["sd"] / 400**0.5)
+
+
+def test_a_store_is_not_reused_for_other_inputs(problem, tmp_path):
     other = boc.ConstraintData.from_table(table_of_models(), "x", "y", 0.6, 0.51)
     wider = {"residual": boc.Prior("Normal", mu=0, sigma=1.1)}
     variations = [
         (boc.HEC(problem), {}),
         (boc.HEC(other), {}),
         (boc.HEC(problem, priors=wider), {}),
-        (Extended(problem), {}),
+        (WithEvidence(problem, 3.1), {}),
+        (WithEvidence(problem, 3.2), {}),
     ]
     variations += [(boc.HEC(problem), x) for x in ({"seed": 2}, {"draws": 1001}, {"level": 0.8})]
     for count, (model, changes) in enumerate(variations, 1):

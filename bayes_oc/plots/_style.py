@@ -48,6 +48,11 @@ def legend(ax: Axes, **options: Any) -> None:
     ax.legend(**{"frameon": False, "fontsize": "small", **options})
 
 
+def legend_above(ax: Axes) -> None:
+    """For panels that noisy lines fill."""
+    legend(ax, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+
+
 def band(
     ax: Axes,
     x: Any,
@@ -87,4 +92,4 @@ def error_lines(ax: Axes, years: Any, errors: Any, label: str) -> None:
     )
     ax.set(xlabel="Year", ylabel=f"Standardised error of {label}")
     ax.margins(x=0)
-    legend(ax, loc="upper left")
+    legend_above(ax)

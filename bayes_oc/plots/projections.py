@@ -150,7 +150,7 @@ def plot_prediction(
     )
     style.plume(ax, draws, level, style.VERMILION, f"Predicted, mean and {style.percent(level)}")
     ax.set_ylabel(QUANTITIES[str(run.name)])
-    style.legend(ax, loc="upper left" if run.name == "temperature" else "lower right")
+    style.legend_above(ax)
     return ax
 
 

@@ -136,7 +136,7 @@ def plot_validation(validation: CrossValidation, name: str | None = None, *, ax:
         )
         top.set(xlabel="Year", ylabel=label)
         top.margins(x=0)
-        style.legend(top, loc="best")
+        style.legend_above(top)
         style.error_lines(bottom, years, scores["error"].sel(quantity=quantity).values, quantity)
     return grid
 

@@ -242,8 +242,9 @@ class BayesianModel(Generic[FitT]):
             )
         # A subclass's constructor may take other arguments, so its attributes are copied instead.
         ours = next(cls for cls in type(self).__mro__ if cls.__module__.startswith("bayes_oc."))
-        constructor, other = vars(ours)["__init__"], copy.copy(self)
-        constructor(other, **{**self._arguments, "priors": self._overrides, **changes})
+        kind: Any = type(self) if ours is BayesianModel else ours
+        other = copy.copy(self)
+        kind.__init__(other, **{**self._arguments, "priors": self._overrides, **changes})
         return other
 
     def extend(self, model: "pm.Model") -> None:

@@ -49,7 +49,7 @@ def legend(ax: Axes, **options: Any) -> None:
 
 
 def legend_above(ax: Axes) -> None:
-    """For panels that noisy lines fill."""
+    """For panels that the data fill."""
     legend(ax, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
 
 

@@ -37,7 +37,7 @@ def _marked(ax: Axes, x: Any, rows: np.ndarray, solid: Any, hollow_means: str) -
             markersize=5,
             label=hollow_means,
         )
-        style.legend(ax, loc="lower right", bbox_to_anchor=(1, 1))
+        style.legend_above(ax)
 
 
 def plot_intervals(
@@ -106,7 +106,7 @@ def plot_validation_errors(validation: CrossValidation, *, ax: Axes | None = Non
             errors.sel(approach=method), rows, marker, color=colour, markersize=4.5, label=method
         )
     ax.set_xlabel(style.plain(f"Standardised error of {errors['quantity'].item()}"))
-    style.legend(ax, loc="lower right", bbox_to_anchor=(1, 1), ncols=2)
+    style.legend_above(ax)
     return ax
 
 
@@ -166,7 +166,7 @@ def plot_ranks(ranks: xr.DataArray, *, ax: Axes | None = None) -> Axes:
         ylabel="Cumulative share minus uniform",
         xlim=(0, 1),
     )
-    style.legend(ax, loc="lower right", bbox_to_anchor=(1, 1))
+    style.legend_above(ax)
     return ax
 
 

@@ -1,5 +1,7 @@
 """Anomalies, period means, trends, and annual and global means of labelled series."""
 
+import re
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,8 +12,31 @@ from bayes_oc.errors import InputError, listed, notify
 Period = tuple[int, int]
 """First and last year, both included."""
 
+_PERIOD = re.compile(r"(-?\d{1,5})(?:\s*(?:[-:\u2013]|to)\s*(-?\d{1,5}))?")
 LATITUDE_NAMES = ("lat", "latitude", "TLAT", "nav_lat")
 LONGITUDE_NAMES = ("lon", "longitude", "TLONG", "nav_lon")
+
+
+def as_period(given: Any, what: str = "period") -> Period:
+    """From (2021, 2040), "2021-2040", slice(2021, 2040) or one year. Both ends are included."""
+    ends = given
+    if isinstance(given, slice) and given.step is None:
+        ends = given.start, given.stop
+    elif isinstance(given, str) and (found := _PERIOD.fullmatch(given.strip())):
+        ends = int(found[1]), int(found[2] or found[1])
+    elif isinstance(given, Real):
+        ends = given, given
+    if isinstance(ends, tuple | list | np.ndarray) and len(ends) == 2:
+        years = [int(x) if isinstance(x, str) and x.isdecimal() else x for x in ends]
+        if all(isinstance(x, Real) and not isinstance(x, bool) and x % 1 == 0 for x in years):
+            first, last = map(int, years)
+            if first > last:
+                raise InputError(f"The {what} {first}-{last} ends before it starts.")
+            return first, last
+    raise InputError(
+        f'Expected a year or a {what} such as (2021, 2040), "2021-2040" or slice(2021, 2040); '
+        f"got {given!r}."
+    )
 
 
 def by_year(series: xr.DataArray) -> xr.DataArray:
@@ -30,10 +55,8 @@ def by_year(series: xr.DataArray) -> xr.DataArray:
 def select_period(series: xr.DataArray, period: Period, what: str = "period") -> xr.DataArray:
     """The years of `period`, which the series must span."""
     series = by_year(series)
-    first, last = period
+    first, last = as_period(period, what)
     years = series["year"].values
-    if first > last:
-        raise InputError(f"The {what} {first}-{last} ends before it starts.")
     if first < years.min() or last > years.max():
         raise InputError(
             f"The data run from {years.min()} to {years.max()} and do not cover "

@@ -18,7 +18,7 @@ def main() -> None:
     from numba.core.dispatcher import Dispatcher
 
     from bayes_oc.ebm import fit, hierarchical, projection
-    from bayes_oc.inference import sampling
+    from bayes_oc.sampling import sampling
 
     spent: dict[str, float] = Counter({"Import": time.perf_counter() - began})
     running = ["Other"]

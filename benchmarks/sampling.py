@@ -11,13 +11,13 @@ import xarray as xr
 from scipy import stats
 
 import bayes_oc as boc
+from bayes_oc.core.options import SamplerOptions
 from bayes_oc.ebm import _graph, physics
-from bayes_oc.ebm._approximation import approximate
+from bayes_oc.ebm.approximation import approximate
 from bayes_oc.ebm.data import ensemble_timeline
-from bayes_oc.inference.covariance import invert
-from bayes_oc.inference.options import SamplerOptions
-from bayes_oc.inference.sampling import sample
-from bayes_oc.inference.variables import Affine, variable
+from bayes_oc.sampling.covariance import invert
+from bayes_oc.sampling.nuts import sample
+from bayes_oc.sampling.variables import Affine, variable
 from benchmarks._measure import print_table
 
 _SEEDS = 10

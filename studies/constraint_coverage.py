@@ -10,7 +10,7 @@ from scipy.special import stdtr
 
 import bayes_oc as boc
 from bayes_oc.constraints import closed_forms, weighting
-from bayes_oc.inference.estimate import SampleEstimate
+from bayes_oc.core.estimate import SampleEstimate
 
 CORRELATION = 0.85
 FORMULAS = ("climloco", "hec", "cox", "noiseless", "unconstrained")

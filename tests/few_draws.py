@@ -3,16 +3,16 @@
 import warnings
 
 from bayes_oc import ConvergenceWarning
+from bayes_oc.checks.study import Study
 from bayes_oc.cli import collect_garbage_rarely
-from bayes_oc.inference._study import Study
-from bayes_oc.inference.model import BayesianModel
+from bayes_oc.core.options import SamplerOptions
 
 SHORT = {"draws": 100, "tune": 100, "chains": 2, "retries": 0}
-_options, _task, _run = BayesianModel._sampler_options, Study.task, Study.run
+_options, _task, _run = SamplerOptions.checked, Study.task, Study.run
 
 
-def _short_options(model, seed, given):
-    return _options(model, seed, given | SHORT)
+def _short_options(seed, given, defaults):
+    return _options(seed, given | SHORT, defaults)
 
 
 def _short_task(study, function, model, *arguments):
@@ -30,6 +30,6 @@ def _short_run(study, name, tasks):
 def shorten(patch=setattr):
     collect_garbage_rarely()
     warnings.simplefilter("ignore", ConvergenceWarning)
-    patch(BayesianModel, "_sampler_options", _short_options)
+    patch(SamplerOptions, "checked", _short_options)
     patch(Study, "task", _short_task)
     patch(Study, "run", _short_run)

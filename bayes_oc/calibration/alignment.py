@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_oc._names import standard_units
 from bayes_oc.errors import InputError, listed, notify
+from bayes_oc.names import standard_units
 from bayes_oc.series import LONGITUDE_NAMES
 
 Span = tuple[int | str, int | str]

@@ -1,6 +1,7 @@
 """Learning from past errors, and the intervals that follow."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -12,8 +13,9 @@ from scipy.special import ndtri
 from bayes_oc.calibration import alignment, learning
 from bayes_oc.calibration.alignment import Span
 from bayes_oc.calibration.verification import Verification
+from bayes_oc.core.result import Result
+from bayes_oc.core.settings import Settings
 from bayes_oc.errors import InputError, check_level, listed, notify, unknown
-from bayes_oc.inference.result import Result
 
 if TYPE_CHECKING:
     from bayes_oc.calibration.error_model import ErrorFit
@@ -59,15 +61,25 @@ def _report(flags: xr.DataArray, message: str) -> None:
         notify(f"{count} of {flags.size} {message}")
 
 
+@dataclass(frozen=True, kw_only=True)
+class CalibrationSettings(Settings):
+    weights: str
+    climatology: str | None
+    step: str
+    units: str
+    seasons: list[int]
+
+
 class IntervalCalibration(Result):
     """What was learned at each place: see `calibrate`."""
 
-    _kind = "interval calibration"
+    kind = "interval calibration"
+    settings: CalibrationSettings
 
     @property
     def learned(self) -> xr.Dataset:
         """`bias`, `weights`, `learning_rate`, `rmse_factor` and the standardised `errors`."""
-        return self._group("learned")
+        return self.group("learned")
 
     def factors(
         self,
@@ -132,9 +144,9 @@ class IntervalCalibration(Result):
         return ends.where(count >= level.copy(data=needed))
 
     def _combine(self, forecast: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
-        learned, settings = self.learned, self._settings
+        learned, settings = self.learned, self.settings
         alignment.check_units(
-            forecast.attrs.get("units"), settings["units"], ("forecast", "calibration")
+            forecast.attrs.get("units"), settings.units, ("forecast", "calibration")
         )
         if odd := set(forecast["member"].values) ^ set(learned["member"].values):
             raise InputError(
@@ -147,7 +159,7 @@ class IntervalCalibration(Result):
         used = learned[["bias", "weights"]].sel(member=forecast["member"].values)
         used = alignment.onto(used, forecast, "calibration", "forecast")
         seasons = _seasons(forecast, learned.sizes["season"] > 1)
-        if len(new := np.setdiff1d(seasons, settings["seasons"])):
+        if len(new := np.setdiff1d(seasons, settings.seasons)):
             raise InputError(
                 f"The learning period has no month {listed(new + 1)}, "
                 "so its correction is unknown: "
@@ -179,7 +191,7 @@ class IntervalCalibration(Result):
         )
         result = (centre + factors * spread).assign(centre=centre, spread=spread)
         for variable in result.data_vars.values():
-            variable.attrs = {"units": self._settings["units"]} if self._settings["units"] else {}
+            variable.attrs = {"units": self.settings.units} if self.settings.units else {}
         return result.transpose("approach", "level", "time", ...)
 
     def verify(
@@ -192,9 +204,9 @@ class IntervalCalibration(Result):
         bayes: "ErrorFit | None" = None,
     ) -> Verification:
         """How often the intervals cover in `period`, which must not overlap the learning period."""
-        settings = self._settings
+        settings = self.settings
         forecast, observed, _ = alignment.paired(
-            alignment.as_forecast(forecast), observed, period, "validation", settings["step"]
+            alignment.as_forecast(forecast), observed, period, "validation", settings.step
         )
         times, learnt = forecast["time"].values, self.learned["time"].values
         if len(both := times[(times >= learnt[0]) & (times <= learnt[-1])]):
@@ -223,7 +235,7 @@ class IntervalCalibration(Result):
             "score"
         )
         places = places.assign(count=error.count("time")).compute()
-        return Verification._from(places, settings["units"], [str(times[0]), str(times[-1])])
+        return Verification._from(places, settings.units, [str(times[0]), str(times[-1])])
 
     def summary(self) -> pd.DataFrame:
         """The quartiles, over places, of what was learned."""
@@ -240,11 +252,11 @@ class IntervalCalibration(Result):
         }
         return pd.DataFrame.from_dict(quartiles, orient="index", columns=["25%", "median", "75%"])
 
-    def _headline(self) -> str:
+    def headline(self) -> str:
         learned, time = self.learned, self.learned["time"].values
         return (
             f"Calibration of {learned.sizes['member']} members with "
-            f"{self._settings['weights']} weights at "
+            f"{self.settings.weights} weights at "
             f"{learned['rmse_factor'].size} place(s), learned {alignment.span_words(time)}."
         )
 
@@ -353,6 +365,4 @@ def calibrate(
         "seasons": np.unique(seasons),
     }
     credit = {name: forecast.attrs[name] for name in ("source", "credit") if name in forecast.attrs}
-    return IntervalCalibration(
-        IntervalCalibration._tree_of({"learned": learned.assign_attrs(credit)}, **settings)
-    )
+    return IntervalCalibration.from_groups({"learned": learned.assign_attrs(credit)}, **settings)

@@ -114,3 +114,8 @@ def score(error: Array, spread: Array, lower: Array, upper: Array, levels: Array
         for i, values in enumerate((inside, high - low, penalty)):
             totals[..., i, method, level] = values.sum(-1)
     return _ratio(totals, count[..., None, None, None])
+
+
+def sinh_arcsinh(normal: Any, bias: Any, scale: Any, skew: Any = 0.0, tails: Any = 1.0) -> Any:
+    """The transformation of Jones and Pewsey (2009), from a standard normal to an error."""
+    return bias + scale * np.sinh(tails * (np.arcsinh(normal) + skew))

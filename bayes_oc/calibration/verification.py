@@ -1,16 +1,25 @@
 """Observed against nominal coverage."""
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
 import xarray as xr
 
 from bayes_oc.calibration.alignment import span_words
+from bayes_oc.core.result import TableResult, TableSettings
+from bayes_oc.core.seams import figures
 from bayes_oc.errors import InputError
-from bayes_oc.inference.result import TableResult, draw_figure
 from bayes_oc.series import area_weights
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, kw_only=True)
+class VerificationSettings(TableSettings):
+    units: str
+    period: list[str]
+    count: int
 
 
 class Verification(TableResult):
@@ -20,7 +29,8 @@ class Verification(TableResult):
     has an interval.
     """
 
-    _kind = "verification"
+    kind = "verification"
+    settings: VerificationSettings
 
     @classmethod
     def _from(cls, places: xr.Dataset, units: str, period: list[str]) -> Self:
@@ -36,7 +46,7 @@ class Verification(TableResult):
         )
         table = means.to_dataframe(["approach", "level"]).rename_axis(["method", "level"])
         count = int((places["count"] * comparable).sum())
-        return cls._of(
+        return cls.from_table(
             table,
             {"places": places.assign(weight=weights)},
             units=units,
@@ -47,14 +57,14 @@ class Verification(TableResult):
     @property
     def places(self) -> xr.Dataset:
         """The same scores at each place, with its `count` of forecasts and its `weight`."""
-        return self._group("places")
+        return self.group("places")
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The reliability diagram: the paper's figure 3."""
-        return draw_figure("plot_reliability", self, ax=ax)
+        return figures().plot_reliability(self, ax=ax)
 
-    def _headline(self) -> str:
-        coverage, settings = self.summary()["coverage"], self._settings
+    def headline(self) -> str:
+        coverage, settings = self.summary()["coverage"], self.settings
         level = coverage.index.get_level_values("level").max()
         found = ", ".join(
             f"{share:.1%} ({method})" for method, share in coverage.xs(level, level="level").items()

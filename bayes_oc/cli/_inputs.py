@@ -119,5 +119,4 @@ def constraint(
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    data._dataset.attrs["source"] = path.name
-    return data
+    return boc.ConstraintData.from_dataset(data.to_dataset().assign_attrs(source=path.name))

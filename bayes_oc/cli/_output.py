@@ -151,12 +151,12 @@ class Output:
 
 def _write_files(folder: Path, findings: Findings, command: str) -> None:
     from bayes_oc.cli._report import render
-    from bayes_oc.inference.result import _storable
+    from bayes_oc.core.storage import storable, write_netcdf
 
     for name, result in findings.saved.items():
         result.save(folder / name)
     for name, dataset in findings.datasets.items():
-        _storable(dataset).to_netcdf(folder / name, engine="h5netcdf")
+        write_netcdf(storable(dataset), folder / name)
     for name, table in findings.tables.items():
         write_csv(table(), folder / name)
     pictures = {}

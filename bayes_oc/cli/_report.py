@@ -6,7 +6,7 @@ from html import escape
 from typing import TYPE_CHECKING
 
 from bayes_oc import __version__
-from bayes_oc.inference.model import Fit
+from bayes_oc.fitting.fit import Fit
 
 if TYPE_CHECKING:
     from bayes_oc.cli._output import Findings

@@ -118,9 +118,7 @@ def calibrate(
         ensemble, observed, o.period(learn, "--learn"), weights=weights, climatology=correction
     )
 
-    times = alignment.on_calendar(ensemble, calibration._settings["step"], "forecast")[
-        "time"
-    ].values
+    times = alignment.on_calendar(ensemble, calibration.settings.step, "forecast")["time"].values
     later = times > calibration.learned["time"].values[-1]
     if validate is None and not later.any():
         raise InputError(
@@ -141,7 +139,7 @@ def calibrate(
         {
             "level": level,
             "weights": weights,
-            "n_forecasts": verification._settings["count"],
+            "n_forecasts": verification.settings.count,
             "methods": records(table),
         },
         table,

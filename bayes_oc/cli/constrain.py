@@ -107,7 +107,7 @@ def constrain(
     result = boc.constrain(data, method, seed=seed, **options)
 
     findings = Findings(
-        [result._sentence(level)],
+        [result.sentence(level)],
         {
             "method": method,
             "level": level,
@@ -119,7 +119,7 @@ def constrain(
         saved={"result.nc": result},
         tables={"summary.csv": lambda: result.summary(level).rename_axis("quantity")},
         figures={"constraint.png": ("The constraint.", lambda: result.plot(level=level))},
-        sources=[data._dataset.attrs],
+        sources=[data.to_dataset().attrs],
         seed=getattr(result, "seed", result.details.get("seed")),
     )
     if isinstance(result, boc.Fit):

@@ -6,12 +6,12 @@ from typing import Annotated, Any
 import typer
 
 import bayes_oc as boc
-from bayes_oc._names import key
 from bayes_oc.cli import _inputs
 from bayes_oc.cli import _options as o
 from bayes_oc.cli._output import Findings, Output
 from bayes_oc.cli._running import say
 from bayes_oc.errors import InputError, check_level, notify
+from bayes_oc.names import key
 
 FILES = (
     "fit.nc projection.csv parameters.csv fair.csv projection.png exceedance.png ecs.png "
@@ -25,8 +25,9 @@ def _probability(share: float) -> str:
 
 
 def projection_findings(projection: Any, level: float) -> Findings:
-    year, warming, runs = projection._last_year, projection.warming(), projection.ensemble
+    year, warming, runs = projection.last_year, projection.warming(), projection.ensemble
     exceedance = {f"{x:.1f}": projection.exceedance(x) for x in (1.5, 2.0)}
+    own_seed = projection.settings.real_world_seed
     period = (max(year - 19, int(runs["year"][0])), year)
 
     def comparison() -> Any:
@@ -38,7 +39,7 @@ def projection_findings(projection: Any, level: float) -> Findings:
 
     return Findings(
         [
-            projection._sentence(level),
+            projection.sentence(level),
             f"The probability of more than 1.5 °C in {year} is {_probability(exceedance['1.5'])}, "
             f"and of more than 2 °C {_probability(exceedance['2.0'])}.",
             f"The mean over {period[0]}-{year} is {projection.warming(period).describe(level)}.",
@@ -58,7 +59,7 @@ def projection_findings(projection: Any, level: float) -> Findings:
             "diagnostics": projection.diagnostics.to_dict(),
             "level": level,
             "kappa": projection.kappa,
-            "baseline": projection._baseline_words(),
+            "baseline": projection.baseline_words(),
             "models": runs["model"].values,
         },
         saved={"fit.nc": projection},
@@ -83,7 +84,7 @@ def projection_findings(projection: Any, level: float) -> Findings:
             ),
         },
         sources=[runs.attrs, projection.observations.attrs],
-        seed=projection._settings.get("real_world_seed", projection.seed),
+        seed=projection.seed if own_seed is None else own_seed,
     )
 
 
@@ -107,7 +108,7 @@ def _saved_fit(path: Path, ensemble: str | None, scenario: str | None, models: s
     for option, agrees in checks.items():
         if not agrees:
             raise InputError(
-                f"{path} is a fit to {fit._description()}, which is not what {option} asks for."
+                f"{path} is a fit to {fit.description}, which is not what {option} asks for."
             )
     return fit
 

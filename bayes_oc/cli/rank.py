@@ -115,7 +115,7 @@ def rank(
         if simulations != "last_millennium":
             o.refuse("to the synthetic data", proxy_column=proxy_column)
         data = getattr(boc.datasets, simulations)(**o.given(proxy=proxy_column or None), **options)
-        sources = [data._dataset.attrs]
+        sources = [data.to_dataset().attrs]
     else:
         forced = boc.read_series(_inputs.existing(simulations, _NAMED), **reading)
         if instrumental is None:
@@ -160,7 +160,7 @@ def rank(
             "ranking.png": ("Each simulation's distance, against the control runs'.", ranking.plot)
         },
         sources=sources,
-        seed=ranking._settings["seed"] if permutations or amplitude else None,
+        seed=ranking.settings.seed if permutations or amplitude else None,
     )
     if amplitude:
         fit = boc.AmplitudeModel(data, own_noise=own_noise).fit(

@@ -115,7 +115,7 @@ def validate(
         )
         model, source = (
             (boc.HEC if method == "bayes-hec" else boc.ClimLoco)(data),
-            data._dataset.attrs,
+            data.to_dataset().attrs,
         )
     result = boc.cross_validate(
         model,
@@ -144,6 +144,6 @@ def validate(
             },
             figures={"validation.png": ("The held-out models against their predictions.", figure)},
             sources=[source],
-            seed=result._settings["seed"],
+            seed=result.settings.seed,
         )
     )

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_oc._names import MODEL_COLUMNS, is_summary, match_column, require_column, split_units
 from bayes_oc.errors import InputError, notify
+from bayes_oc.names import MODEL_COLUMNS, is_summary, match_column, require_column, split_units
 
 
 def model_names(table: pd.DataFrame, model: str | None, used: list[str]) -> list[str]:

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_oc._names import is_observation, is_summary, key
 from bayes_oc.errors import InputError, listed, notify
+from bayes_oc.names import is_observation, is_summary, key
 
 
 def _as_rows(array: xr.DataArray) -> xr.DataArray:

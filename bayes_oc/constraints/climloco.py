@@ -1,15 +1,15 @@
 """ClimLoco as a PyMC model: regression with a noisy observation and unknown parameters."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from bayes_oc.constraints._base import ConstraintModel
-from bayes_oc.constraints.closed_forms import regress
+from bayes_oc.constraints.closed_forms import regress, sample_moments
 from bayes_oc.constraints.data import ConstraintData
+from bayes_oc.core.priors import Prior, Priors
 from bayes_oc.errors import InputError
-from bayes_oc.inference.priors import Prior, Priors
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -37,7 +37,7 @@ class ClimLoco(ConstraintModel):
     """
 
     _family = "ClimLoco"
-    _sampler_defaults: ClassVar[dict[str, Any]] = {"target_accept": 0.95}
+    sampler_defaults: ClassVar[Mapping[str, Any]] = {"target_accept": 0.95}
 
     def __init__(
         self,
@@ -64,7 +64,7 @@ class ClimLoco(ConstraintModel):
         if data.n_models is None:
             raise InputError("ClimLoco allows for the ensemble's size, so it needs n_models.")
         if residuals != "normal":
-            data._points("residuals='student_t'")
+            data.points("residuals='student_t'")
         if families and "family" not in dataset:
             raise InputError("families=True needs data with families.")
         if internal_variability and not {"x_sd", "y_sd"} & set(dataset):
@@ -88,32 +88,32 @@ class ClimLoco(ConstraintModel):
         return {"reference": {"intercept": flat, "slope": flat, "x_mean": flat, **scales}}
 
     def _has_conjugate_priors(self) -> bool:
-        return self._priors == self.named_priors["reference"]
+        return self.priors == self.named_priors["reference"]
 
-    def _default_priors(self) -> dict[str, Prior]:
+    def default_priors(self) -> dict[str, Prior]:
         mean, sd, chosen = self._moments.mean, self._sd, self._chosen
         priors = {
             "intercept": Prior("Normal", mu=mean[-1], sigma=_WIDE * sd[-1]),
             "slope": Prior(
-                "Normal", mu=0, sigma=(1 if chosen["shrinkage"] else _WIDE) * sd[-1] / sd[:-1]
+                "Normal", mu=0, sigma=(1 if chosen.shrinkage else _WIDE) * sd[-1] / sd[:-1]
             ),
             "sigma": Prior("LogNormal", mu=np.log(sd[-1]), sigma=np.log(_WIDE)),
             "x_mean": Prior("Normal", mu=mean[:-1], sigma=_WIDE * sd[:-1]),
             "x_covariance": Prior("LKJ", eta=1, sd_median=sd[:-1], sd_log_sd=np.log(_WIDE)),
         }
-        if chosen["shrinkage"]:
+        if chosen.shrinkage:
             priors["shrinkage"] = Prior("HalfNormal", sigma=(len(sd) - 1) ** -0.5)
-        if chosen["residuals"] == "student_t":
+        if chosen.residuals == "student_t":
             priors["tails"] = Prior("Gamma", alpha=2, beta=0.1)
-        if chosen["families"]:
+        if chosen.families:
             priors["family_correlation"] = Prior("Beta", alpha=1, beta=1)
         return priors
 
     def _points(self) -> tuple[np.ndarray, np.ndarray, list[str]]:
         """X, Y on the link's scale, and names. Any points with the given moments are equivalent."""
         if self.data.models:
-            x, y = self.data._points("ClimLoco")
-            return x, np.log(y) if self._chosen["link"] == "log" else y, self.data.models
+            x, y = self.data.points("ClimLoco")
+            return x, np.log(y) if self._chosen.link == "log" else y, self.data.models
         m, mean = int(self._moments.count), self._moments.mean
         waves = np.cos(np.pi * np.outer(np.arange(m) + 0.5, np.arange(1, len(mean) + 1)) / m)
         points = (
@@ -121,76 +121,67 @@ class ClimLoco(ConstraintModel):
         )
         return points[:, :-1], points[:, -1], [f"equivalent {i + 1}" for i in range(m)]
 
-    def _define(self, model: "pm.Model") -> None:
+    def define(self, model: "pm.Model") -> None:
         import pymc as pm
 
-        from bayes_oc.inference import covariance
-        from bayes_oc.inference.variables import Affine, Sinh, variable
+        from bayes_oc.sampling.covariance import multivariate_normal
+        from bayes_oc.sampling.variables import from_prior
 
-        (x, y, names), mean, sd, priors = self._points(), self._moments.mean, self._sd, self._priors
-        m, p = x.shape
-        model.add_coords(
-            {
-                "model": names,
-                "predictor": self.data.predictors,
-                "other_predictor": self.data.predictors,
-            }
-        )
-        root = np.linalg.cholesky(self._moments.covariance[:-1, :-1] + np.diag(0.01 * sd[:-1] ** 2))
-        x_mean = variable(
-            "x_mean",
-            priors["x_mean"],
-            "predictor",
-            Affine(mean[:-1], root / np.sqrt(m), matrix=True),
-        )
-        x_covariance = covariance.variable(
-            "x_covariance",
-            priors["x_covariance"],
-            ("predictor", "other_predictor"),
-            covariance.MatrixLogarithm(root, np.zeros(p * (p + 1) // 2), m**-0.5),
-        )
-        intercept = variable(
-            "intercept", priors["intercept"], None, Affine(mean[-1], sd[-1] / np.sqrt(m))
-        )
-        if self._chosen["shrinkage"]:
-            slope = variable("slope", priors["slope"], "predictor", Affine(0.0, sd[-1] / sd[:-1]))
-            slope = pm.Deterministic(
-                "shrunk_slope", variable("shrinkage", priors["shrinkage"]) * slope, dims="predictor"
-            )
-        else:
-            least_squares = regress(mean, self._moments.covariance, mean[:-1], 0.0).slope
+        def prior(name: str, dims: Any = None, positive: bool = False) -> Any:
+            """None for the variable of an option that is off."""
+            given = self.priors.get(name)
+            return given and from_prior(name, given, dims, positive=positive)
+
+        x, y, names = self._points()
+        model.add_coord("model", names)
+        model.add_coords(dict.fromkeys(("predictor", "other_predictor"), self.data.predictors))
+
+        x_mean = prior("x_mean", "predictor")
+        x_covariance = prior("x_covariance", ("predictor", "other_predictor"))
+        intercept, slope = prior("intercept"), prior("slope", "predictor")
+        if self._chosen.shrinkage:
+            slope = pm.Deterministic("shrunk_slope", prior("shrinkage") * slope, dims="predictor")
+        sigma, tails = prior("sigma", positive=True), prior("tails", positive=True)
+        kinship = prior("family_correlation")
+
+        def line(at: Any) -> Any:
+            return intercept + ((at - x_mean) * slope).sum(-1)
+
+        forced_x = self._model_predictors(x, x_mean, x_covariance, kinship)
+        self._model_targets(y, line(forced_x), sigma, tails, kinship)
+        real_x = multivariate_normal("real_x", x_mean, x_covariance, dims="predictor")
+        residual = pm.Normal("residual") if tails is None else pm.StudentT("residual", nu=tails)
+        self._observe_and_predict(real_x, line(real_x), sigma, residual)
+
+    def precondition(self, model: "pm.Model", options: Any, earlier: Any) -> "pm.Model":
+        """Each parameter in standard errors from its least-squares estimate."""
+        from bayes_oc.sampling.evaluation import observed_values
+        from bayes_oc.sampling.transforms import Affine, MatrixLogarithm, Sinh, with_coordinates
+
+        x, y, _ = self._points()
+        seen = {"x": x, "y": y, "observed": self.data.observed} | observed_values(model)
+        moments, (m, p) = sample_moments(seen["x"], seen["y"]), x.shape
+        mean, sd = moments.mean, np.sqrt(np.diag(moments.covariance))
+        root = np.linalg.cholesky(moments.covariance[:-1, :-1] + np.diag(0.01 * sd[:-1] ** 2))
+        transforms = {
+            "x_mean": Affine(mean[:-1], root / np.sqrt(m), matrix=True),
+            "x_covariance": MatrixLogarithm(root, np.zeros(p * (p + 1) // 2), m**-0.5),
+            "intercept": Affine(mean[-1], sd[-1] / np.sqrt(m)),
+            "slope": Affine(0.0, sd[-1] / sd[:-1]),
+            "real_x": self._around_observation(moments, seen["observed"]),
+        }
+        if not self._chosen.shrinkage:
+            least_squares = regress(mean, moments.covariance, mean[:-1], 0.0).slope
             errors = sd[-1] * np.linalg.inv(root).T / np.sqrt(m)
-            slope = variable(
-                "slope", priors["slope"], "predictor", Affine(least_squares, errors, matrix=True)
-            )
-        sigma = variable("sigma", priors["sigma"], positive=True)
-        tails = variable("tails", priors["tails"], positive=True) if "tails" in priors else None
-        kinship = (
-            variable("family_correlation", priors["family_correlation"])
-            if self._chosen["families"]
-            else None
-        )
-
-        forced = self._model_predictors(x, x_mean, x_covariance, kinship)
-        self._model_targets(
-            y, intercept + ((forced - x_mean) * slope).sum(1), sigma, tails, kinship
-        )
-
-        around = self._around_observation()
-        real_x = pm.MvNormal(
-            "real_x", x_mean, x_covariance, default_transform=around, shape=p, dims="predictor"
-        )
-        residual = (
-            pm.Normal("residual")
-            if tails is None
-            else pm.StudentT("residual", nu=tails, default_transform=Sinh())
-        )
-        self._observe_and_predict(
-            model, real_x, intercept + ((real_x - x_mean) * slope).sum(), sigma, residual
-        )
+            transforms["slope"] = Affine(least_squares, errors, matrix=True)
+        if "tails" in self.priors:
+            transforms["residual"] = Sinh()
+        if (x_sd := self._variability("x_sd")) is not None:
+            transforms["forced_x"] = Affine(seen["x"], np.maximum(x_sd, 1e-6 * self._sd[:-1]))
+        return with_coordinates(model, transforms, {"sigma": sd[-1]})
 
     def _variability(self, name: str) -> np.ndarray | None:
-        given = self.data._dataset.get(name) if self._chosen["internal_variability"] else None
+        given = self.data._dataset.get(name) if self._chosen.internal_variability else None
         return None if given is None or not given.any() else given.to_numpy()
 
     def _kin(self, kinship: Any) -> Any:
@@ -204,15 +195,15 @@ class ClimLoco(ConstraintModel):
         """The distribution of the models' X; returns its forced part."""
         import pymc as pm
 
-        from bayes_oc.inference.variables import Affine
+        from bayes_oc.sampling.covariance import multivariate_normal
 
         x_sd, dims = self._variability("x_sd"), ("model", "predictor")
         options: dict[str, Any] = {"name": "x", "observed": x}
         if x_sd is not None:
             x_sd = np.maximum(x_sd, 1e-6 * self._sd[:-1])
-            options = {"name": "forced_x", "default_transform": Affine(x, x_sd), "shape": x.shape}
+            options = {"name": "forced_x", "shape": x.shape}
         if kinship is None:
-            forced = pm.MvNormal(mu=x_mean, cov=x_covariance, dims=dims, **options)
+            forced = multivariate_normal(mu=x_mean, covariance=x_covariance, dims=dims, **options)
         else:
             centre = x_mean * np.ones((len(x), 1))
             forced = pm.MatrixNormal(
@@ -228,7 +219,7 @@ class ClimLoco(ConstraintModel):
         import pymc as pm
 
         y_sd = self._variability("y_sd")
-        if y_sd is not None and self._chosen["link"] == "log":
+        if y_sd is not None and self._chosen.link == "log":
             y_sd = y_sd / np.exp(y)
         own = np.zeros_like(y) if y_sd is None else y_sd**2
         if tails is not None and kinship is None and y_sd is None:
@@ -245,20 +236,3 @@ class ClimLoco(ConstraintModel):
         else:
             shared = scale[:, None] * self._kin(kinship) * scale
             pm.MvNormal("y", line, shared + np.diag(own), observed=y, dims="model")
-
-    def _simulate(self, rng: np.random.Generator) -> tuple[Self, dict[str, Any]]:
-        model = self.model
-        from bayes_oc.inference.variables import draw_forward
-
-        self.data._points("Simulation")
-        truth = draw_forward(
-            model, ["x", "y", "observed", "prediction", "real_x", *self._priors], 1, rng
-        )
-        y = truth.pop("y")
-        dataset = self.data._dataset.assign(
-            x=(("model", "predictor"), truth.pop("x")),
-            y=("model", np.exp(y) if self._chosen["link"] == "log" else y),
-            observed=("predictor", truth.pop("observed")),
-        )
-        # The default priors scale with the data, so they are fixed here.
-        return self._replace(data=ConstraintData._of(dataset), priors=self._priors), truth

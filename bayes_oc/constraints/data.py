@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_oc._names import match_column, require_column
 from bayes_oc.constraints import _assembly, _columns, _rows
 from bayes_oc.constraints._assembly import MATRIX
 from bayes_oc.constraints.closed_forms import Moments, sample_moments
 from bayes_oc.errors import InputError, listed, notify, unknown
+from bayes_oc.names import match_column, require_column
 
 _RUN_COLUMNS = ("run", "member", "variant", "variant_label", "member_id", "realization")
 _CORE = ("model", *MATRIX, "variable", "other_variable")
@@ -101,7 +101,8 @@ class ConstraintData:
         return self
 
     @classmethod
-    def _of(cls, dataset: xr.Dataset) -> Self:
+    def from_dataset(cls, dataset: xr.Dataset) -> Self:
+        """The inverse of `to_dataset`."""
         return cls.__new__(cls)._set(dataset)
 
     @classmethod
@@ -204,7 +205,7 @@ class ConstraintData:
             "noise": noise,
         }
         attrs = {"target": target, "units": units, "ddof": ddof, "n_models": n_models or 0}
-        return cls._of(xr.Dataset(variables, attrs=attrs))
+        return cls.from_dataset(xr.Dataset(variables, attrs=attrs))
 
     def to_dataset(self) -> xr.Dataset:
         """A copy of the validated data."""
@@ -247,7 +248,7 @@ class ConstraintData:
 
     def moments(self) -> Moments:
         """The ensemble's size, mean and covariance of (X..., Y), for a single target."""
-        data = self._single("This")
+        data = self.single("This")
         if "y" in data:
             return sample_moments(data["x"].values, data["y"].values)
         count = np.float64(self.n_models or np.nan)
@@ -277,9 +278,10 @@ class ConstraintData:
             at = [self.predictors.index(name) for name in predictors]
             places = dict.fromkeys(MATRIX, at) | dict.fromkeys(_CORE[3:], [*at, -1])  # noqa: RUF024
             data = data.isel(places, missing_dims="ignore")
-        return self._of(data)
+        return self.from_dataset(data)
 
-    def _single(self, who: str) -> xr.Dataset:
+    def single(self, who: str = "This") -> xr.Dataset:
+        """The data, which must have one target; `who` begins the error if they do not."""
         if self.target_dims:
             raise InputError(
                 f"{who} takes one target, but the data vary along {listed(self.target_dims)}: "
@@ -287,9 +289,9 @@ class ConstraintData:
             )
         return self._dataset
 
-    def _points(self, who: str) -> tuple[np.ndarray, np.ndarray]:
+    def points(self, who: str = "This") -> tuple[np.ndarray, np.ndarray]:
         """X (models, predictors) and Y (models,)."""
-        data = self._single(who)
+        data = self.single(who)
         if "y" not in data:
             raise InputError(f"{who} needs each model's values, but only moments were given.")
         return data["x"].to_numpy(), data["y"].to_numpy()

@@ -1,14 +1,14 @@
 """The hierarchical emergent constraint as a PyMC model."""
 
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayes_oc.constraints._base import ConstraintModel
 from bayes_oc.constraints.closed_forms import regress
 from bayes_oc.constraints.data import ConstraintData
+from bayes_oc.core.priors import Prior, Priors
 from bayes_oc.errors import InputError
-from bayes_oc.inference.priors import Prior, Priors
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -56,14 +56,14 @@ class HEC(ConstraintModel):
 
     @property
     def _covariance(self) -> np.ndarray:
-        ddof = self._chosen["ddof"]
+        ddof = self._chosen.ddof
         if ddof not in (None, self._moments.ddof) and self.data.n_models is None:
             raise InputError("Changing ddof needs n_models.")
         return self._moments.over(self._moments.ddof if ddof is None else ddof)
 
-    def _default_priors(self) -> dict[str, Prior]:
+    def default_priors(self) -> dict[str, Prior]:
         mean, covariance = self._moments.mean[:-1], self._covariance[:-1, :-1]
-        heavy = self._chosen["residuals"] == "student_t"
+        heavy = self._chosen.residuals == "student_t"
         return {
             "real_x": Prior("MvNormal", mu=mean, cov=covariance)
             if len(mean) > 1
@@ -74,25 +74,26 @@ class HEC(ConstraintModel):
         }
 
     def _has_conjugate_priors(self) -> bool:
-        return self._priors == self._default_priors()
+        return self.priors == self.default_priors()
 
-    def _define(self, model: "pm.Model") -> None:
-        from bayes_oc.inference.variables import Sinh, variable
+    def define(self, model: "pm.Model") -> None:
+        from bayes_oc.sampling.variables import from_prior
 
-        model.add_coord("predictor", self.data.predictors)
-        mean = self._moments.mean
-        real_x = variable("real_x", self._priors["real_x"], "predictor", self._around_observation())
-        line = mean[-1] + ((real_x - mean[:-1]) * self._line.slope).sum()
-        heavy = self._priors["residual"].distribution == "StudentT"
-        residual = variable("residual", self._priors["residual"], None, Sinh() if heavy else None)
-        self._observe_and_predict(
-            model, real_x, line, np.sqrt(self._line.residual_variance), residual
-        )
+        model.add_coords(dict.fromkeys(("predictor", "other_predictor"), self.data.predictors))
+        x_mean, y_mean = self._moments.mean[:-1], self._moments.mean[-1]
+        slope, sigma = self._line.slope, np.sqrt(self._line.residual_variance)
 
-    def _simulate(self, rng: np.random.Generator) -> tuple[Self, dict[str, Any]]:
-        model = self.model
-        from bayes_oc.inference.variables import draw_forward
+        real_x = from_prior("real_x", self.priors["real_x"], "predictor")
+        residual = from_prior("residual", self.priors["residual"])
+        line = y_mean + ((real_x - x_mean) * slope).sum()
+        self._observe_and_predict(real_x, line, sigma, residual)
 
-        truth = draw_forward(model, ["real_x", "prediction", "observed"], 1, rng)
-        dataset = self.data._dataset.assign(observed=("predictor", truth.pop("observed")))
-        return self._replace(data=ConstraintData._of(dataset)), truth
+    def precondition(self, model: "pm.Model", options: Any, earlier: Any) -> "pm.Model":
+        from bayes_oc.sampling.evaluation import observed_values
+        from bayes_oc.sampling.transforms import Sinh, with_coordinates
+
+        observed = observed_values(model).get("observed", self.data.observed)
+        transforms = {"real_x": self._around_observation(self._moments, observed)}
+        if self.priors["residual"].distribution == "StudentT":
+            transforms["residual"] = Sinh()
+        return with_coordinates(model, transforms)

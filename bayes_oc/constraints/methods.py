@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,12 +10,15 @@ import pandas as pd
 import xarray as xr
 
 from bayes_oc.constraints import closed_forms, weighting
+from bayes_oc.constraints.climloco import ClimLoco
 from bayes_oc.constraints.closed_forms import regress, sample_moments
 from bayes_oc.constraints.data import ConstraintData
+from bayes_oc.constraints.hec import HEC
 from bayes_oc.constraints.results import Constraint
+from bayes_oc.core.options import resolve_seed, stream
+from bayes_oc.core.result import TableResult, TableSettings
+from bayes_oc.core.seams import figures
 from bayes_oc.errors import InputError, unknown
-from bayes_oc.inference.options import resolve_seed, stream
-from bayes_oc.inference.result import TableResult, draw_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -89,7 +93,7 @@ def _formula(data: ConstraintData, method: str, options: dict[str, Any]) -> Part
     def cells(*arrays: np.ndarray) -> closed_forms.Student:
         if len(arrays) == 2:
             return formula(
-                data._of(dataset.isel(dict.fromkeys(data.target_dims, 0))).moments(),
+                data.from_dataset(dataset.isel(dict.fromkeys(data.target_dims, 0))).moments(),
                 *arrays,
                 **options,
             )
@@ -135,7 +139,7 @@ def _climwip(
     performance: float | None = None,
     independence: float = 0.5,
 ) -> Parts:
-    x, y = data._points("climwip")
+    x, y = data.points("climwip")
     weights, radius = weighting.climwip(x, y, data.observed, performance, independence)
     details = {
         "performance": radius,
@@ -147,7 +151,7 @@ def _climwip(
 def _bootstrap(data: ConstraintData, seed: int | None, draws: int = 20_000) -> Parts:
     seed = resolve_seed(seed)
     values = weighting.bootstrap(
-        *data._points("bootstrap"), data.observed, data.noise, draws, stream(seed, "bootstrap")
+        *data.points("bootstrap"), data.observed, data.noise, draws, stream(seed, "bootstrap")
     )
     return xr.Dataset({"values": ("draw", values), "weights": ("draw", np.ones(draws))}), {
         "seed": seed
@@ -180,9 +184,6 @@ def constrain(
     if method not in METHODS:
         raise unknown("method", method, METHODS)
     if method.startswith("bayes"):
-        from bayes_oc.constraints.climloco import ClimLoco
-        from bayes_oc.constraints.hec import HEC
-
         family = ClimLoco if method == "bayes" else HEC
         own = {
             n: options.pop(n) for n in list(options) if n in inspect.signature(family).parameters
@@ -197,25 +198,30 @@ def constrain(
         _check_options(method, function, 2, options)
         estimate, details = function(data, seed, **options)
     groups = {"estimate": estimate, "input_data": data._dataset}
-    return Constraint(Constraint._tree_of(groups, method=method, options=options, details=details))
+    return Constraint.from_groups(groups, method=method, options=options, details=details)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ComparisonSettings(TableSettings):
+    target: str
+    units: str
+    level: float
 
 
 class MethodComparison(TableResult):
     """One row per method: mean, median, standard deviation and interval."""
 
-    _kind = "method comparison"
+    kind = "method comparison"
+    settings: ComparisonSettings
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """A forest plot of the intervals."""
-        settings = self._settings
-        labels = {name: settings[name] for name in ("target", "units", "level")}
-        return draw_figure("plot_intervals", self.summary(), ax=ax, **labels)
+        settings = self.settings
+        labels = {"target": settings.target, "units": settings.units, "level": settings.level}
+        return figures().plot_intervals(self.summary(), ax=ax, **labels)
 
-    def _headline(self) -> str:
-        return (
-            f"{self._settings['target']} by each method, "
-            f"with {self._settings['level']:.0%} intervals."
-        )
+    def headline(self) -> str:
+        return f"{self.settings.target} by each method, with {self.settings.level:.0%} intervals."
 
 
 def compare_methods(
@@ -226,7 +232,7 @@ def compare_methods(
     seed: int | None = None,
 ) -> MethodComparison:
     """Constrain Y by several methods; by default all that the data allow, without MCMC."""
-    data._single("compare_methods")
+    data.single("compare_methods")
     if methods is None:
         methods = (
             ["unconstrained", "noiseless", "hec", "cox", "climloco", "exact"]
@@ -236,4 +242,4 @@ def compare_methods(
         methods += ["bootstrap", "climwip"] if data.models else []
     rows = {method: constrain(data, method, seed=seed).to_dict(level) for method in methods}
     table = pd.DataFrame(rows).T.rename_axis("method")
-    return MethodComparison._of(table, target=data.target, units=data.units, level=level)
+    return MethodComparison.from_table(table, target=data.target, units=data.units, level=level)

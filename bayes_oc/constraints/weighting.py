@@ -5,8 +5,8 @@ from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
 from bayes_oc.constraints.closed_forms import Array, hec, sample_moments
+from bayes_oc.core.estimate import weighted_quantile
 from bayes_oc.errors import InputError, notify
-from bayes_oc.inference.estimate import weighted_quantile
 
 _RADII = np.geomspace(0.1, 10, 41)
 

@@ -15,6 +15,8 @@ from .projections import cmip6_families as cmip6_families
 from .projections import forcing as forcing
 from .projections import hadcrut4 as hadcrut4
 from .projections import hadcrut5 as hadcrut5
+from .projections import igcc as igcc
+from .projections import igcc_heat as igcc_heat
 from .proxies import last_millennium as last_millennium
 from .proxies import synthetic_millennium as synthetic_millennium
 from .published import sansom_table as sansom_table

@@ -49,6 +49,13 @@ SOURCES = {
         f"Morice et al. 2021; {_HADLEY}",
         ("obs/HadCRUT*",),
     ),
+    "igcc": Source(
+        "Global temperature, 1850-2025, and the Earth's heat inventory, 1971-2020",
+        "MIT; CC BY 4.0",
+        "Forster et al. 2025, Indicators of Global Climate Change; B. Trewin; M. Palmer and "
+        "K. von Schuckmann",
+        ("igcc/*",),
+    ),
     "snow_albedo": Source(
         "Snow-albedo feedback of 25 CMIP5 models",
         "none stated",

@@ -16,10 +16,12 @@ _SEASONAL, _FUTURE = "seasonal snow-albedo sensitivity", "climate-change snow-al
 
 
 def _credited(data: ConstraintData, attrs: dict[str, str], units: Sequence[str]) -> ConstraintData:
-    dataset = data._dataset.assign_attrs(attrs).assign_coords(
-        predictor_units=("predictor", list(units))
+    dataset = (
+        data.to_dataset()
+        .assign_attrs(attrs)
+        .assign_coords(predictor_units=("predictor", list(units)))
     )
-    return ConstraintData._of(dataset)
+    return ConstraintData.from_dataset(dataset)
 
 
 def snow_albedo_moments() -> ConstraintData:

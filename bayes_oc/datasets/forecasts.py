@@ -5,10 +5,10 @@ import pandas as pd
 import xarray as xr
 
 from bayes_oc.calibration.alignment import by_valid_time
+from bayes_oc.core.options import resolve_seed, stream
 from bayes_oc.datasets.catalogue import credit, fetch, matching
 from bayes_oc.datasets.projections import read_r_data
 from bayes_oc.errors import unknown
-from bayes_oc.inference.options import resolve_seed, stream
 from bayes_oc.io.tables import read_table
 
 Pair = tuple[xr.DataArray, xr.DataArray]

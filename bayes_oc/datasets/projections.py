@@ -2,18 +2,20 @@
 
 import warnings
 from collections.abc import Sequence
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from bayes_oc._names import key
 from bayes_oc.datasets.catalogue import credit, fetch, matching
 from bayes_oc.datasets.published import TABLE_1_MODELS
-from bayes_oc.errors import unknown
+from bayes_oc.errors import InputError, unknown
 from bayes_oc.io import ensembles
+from bayes_oc.io.forcing import read_forcing, with_forcing
 from bayes_oc.io.observations import read_observations
+from bayes_oc.io.tables import read_table
+from bayes_oc.names import key
 from bayes_oc.series import Period
 
 CMIP5_SCENARIOS = {"rcp45": "RCP4.5", "rcp85": "RCP8.5"}
@@ -23,6 +25,7 @@ CMIP6_SCENARIOS = {
     "ssp370": "SSP3-7.0",
     "ssp585": "SSP5-8.5",
 }
+FORCINGS = CMIP5_SCENARIOS | {"ssp119": "SSP1-1.9"} | CMIP6_SCENARIOS
 _YEARS = np.arange(1850, 2101)
 _FAMILIES = {
     "UM": ("ACCESS", "HadGEM", "UKESM"),
@@ -31,6 +34,12 @@ _FAMILIES = {
     "GFDL": ("GFDL", "KIOST"),
     "MIROC": ("MIROC",),
 }
+_CMIP5_FAMILIES = {
+    "UM": ("ACCESS", "HadGEM"),
+    "CAM": ("BNU", "CCSM", "NorESM"),
+    "MIROC": ("MIROC",),
+}
+_IGCC_SD = 0.05
 
 
 def read_r_data(name: str) -> Any:
@@ -47,17 +56,32 @@ def _scenario(given: str, known: dict[str, str]) -> str:
     return key(given)
 
 
-def forcing(scenario: str) -> xr.Dataset:
-    """The forcing of an RCP (from Sansom et al.) or an SSP (from IPCC AR6), for `read_ensemble`."""
-    scenario = _scenario(scenario, CMIP5_SCENARIOS | CMIP6_SCENARIOS)
-    if scenario in CMIP6_SCENARIOS:
-        return ensembles.read_forcing(fetch(f"ar6-erf/ERF_{scenario}_1750-2500.csv"))
+def _family(model: str, lines: dict[str, tuple[str, ...]]) -> str:
+    named = (family for family, starts in lines.items() if model.startswith(starts))
+    return next(named, model.split("-")[0])
+
+
+def forcing(scenario: Any) -> xr.Dataset:
+    """A forcing, for `read_ensemble` and `Projection.under`.
+
+    `scenario` is "rcp45" or "rcp85" (from Sansom et al.); "ssp119", "ssp126", "ssp245", "ssp370" or
+    "ssp585" (from IPCC AR6, to 2500); or a file or DataFrame with the columns of `forcing.csv`.
+    """
+    named = isinstance(scenario, str) and key(scenario) in FORCINGS
+    if not named and (not isinstance(scenario, str) or Path(scenario).is_file()):
+        return read_forcing(scenario)
+    if not named and Path(scenario).suffix[1:].isalpha():
+        raise InputError(f"{scenario}: no such file.")
+    scenario = _scenario(scenario, FORCINGS)
+    attrs = {"scenario": FORCINGS[scenario]}
+    if scenario not in CMIP5_SCENARIOS:
+        return read_forcing(fetch(f"ar6-erf/ERF_{scenario}_1750-2500.csv")).assign_attrs(attrs)
     parts = read_r_data("sansom2021/cmip5.RData")["forcings"]
     columns = {
         name: ("year", np.concatenate([parts["historical"][part], parts[scenario][part]]))
         for name, part in (("doublings", "co2"), ("aerosol_depth", "vol"))
     }
-    return xr.Dataset(columns, {"year": _YEARS})
+    return xr.Dataset(columns, {"year": _YEARS}, attrs)
 
 
 def _stack(data: Any, experiments: Sequence[str], variable: str, models: Sequence[str]) -> Any:
@@ -84,8 +108,9 @@ def cmip5(scenario: str = "rcp45", models: Sequence[str] | str | None = None) ->
             _stack(data, ["abrupt4xCO2"], variable, names),
         )
     runs = xr.Dataset(variables, {"model": names, "year": _YEARS, "abrupt_year": np.arange(1, 151)})
+    runs.coords["family"] = ("model", [_family(name, _CMIP5_FAMILIES) for name in names])
     attrs = {"name": "CMIP5", "scenario": CMIP5_SCENARIOS[scenario], **credit("cmip5")}
-    return ensembles.with_forcing(runs, forcing(scenario)).assign_attrs(attrs)
+    return with_forcing(runs, forcing(scenario)).assign_attrs(attrs)
 
 
 def cmip5_temperatures(scenario: str = "rcp45") -> xr.DataArray:
@@ -104,12 +129,8 @@ def _cmip6_files() -> dict[tuple[str, str], str]:
 
 def cmip6_families() -> dict[str, str]:
     """Each CMIP6 model's family: its line of atmosphere models or its centre (model-labelled)."""
-    return {
-        model: next(
-            (f for f, starts in _FAMILIES.items() if model.startswith(starts)), model.split("-")[0]
-        )
-        for model in sorted({model for model, _ in _cmip6_files()}, key=str.casefold)
-    }
+    models = sorted({model for model, _ in _cmip6_files()}, key=str.casefold)
+    return {model: _family(model, _FAMILIES) for model in models}
 
 
 def cmip6(scenario: str = "ssp245", models: Sequence[str] | str | None = None) -> xr.Dataset:
@@ -137,7 +158,8 @@ def cmip6(scenario: str = "ssp245", models: Sequence[str] | str | None = None) -
             last = ends.get(experiment, int(run["year"][0]) + ensembles.ABRUPT_YEARS - 1)
             runs[model, experiment] = run.sel(year=slice(last))
     attrs = {"name": "CMIP6", "scenario": CMIP6_SCENARIOS[scenario], **credit("cmip6")}
-    return ensembles.assemble(runs, scenario, forcing(scenario), names).assign_attrs(attrs)
+    ensemble = ensembles.assemble(runs, scenario, forcing(scenario), names).assign_attrs(attrs)
+    return ensemble.assign_coords(family=("model", [families[name] for name in names]))
 
 
 def hadcrut4(baseline: Period = (1850, 1899), last_year: int = 2019) -> xr.Dataset:
@@ -152,3 +174,24 @@ def hadcrut5(baseline: Period = (1850, 1900), last_year: int = 2024) -> xr.Datas
     path = fetch("obs/HadCRUT.5.1.0.0.analysis.summary_series.global.annual.csv")
     observed = read_observations(path, baseline=baseline, last_year=last_year)
     return observed.assign_attrs(credit("hadcrut5"))
+
+
+def igcc(baseline: Period = (1850, 1900), last_year: int = 2025) -> xr.Dataset:
+    """The Indicators of Global Climate Change's temperature: the mean of several data sets.
+
+    It comes with no uncertainty, so each year gets an sd of 0.05 °C.
+    """
+    path = fetch("igcc/IGCC_GMST.csv")
+    observed = read_observations(path, baseline=baseline, last_year=last_year, sd=_IGCC_SD)
+    return observed.assign_attrs(credit("igcc"), name="IGCC")
+
+
+def igcc_heat() -> xr.Dataset:
+    """The Earth's `heat` in ZJ by year, from 1971, and its `sd`, which is the ocean's."""
+    table = read_table(fetch("igcc/earth_energy_imbalance.csv")).dropna(subset="total")
+    columns = {"heat": table["total"], "sd": table["ocean_full-depth_error"]}
+    return xr.Dataset(
+        {name: ("year", column.to_numpy(float)) for name, column in columns.items()},
+        {"year": table["timebound_lower"].to_numpy(int)},
+        credit("igcc") | {"name": "IGCC"},
+    )

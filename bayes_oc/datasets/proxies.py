@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayes_oc.core.options import resolve_seed, stream
 from bayes_oc.datasets.catalogue import credit, fetch, matching
-from bayes_oc.inference.options import resolve_seed, stream
 from bayes_oc.io.ensembles import read_run
 from bayes_oc.io.series_tables import read_series
 from bayes_oc.proxies.data import ProxyData
@@ -43,7 +43,7 @@ def last_millennium(proxy: str | list[str] = "Rmean", **options: Any) -> ProxyDa
         .rename("GISTEMP")
     )
     data = ProxyData(forced, controls, proxies, summer, **{"instrumental_sd": 0.05, **options})
-    return ProxyData._of(data._dataset.assign_attrs(credit("last_millennium")))
+    return ProxyData.from_dataset(data.to_dataset().assign_attrs(credit("last_millennium")))
 
 
 def synthetic_millennium(
@@ -71,4 +71,4 @@ def synthetic_millennium(
         instrumental,
         **{"instrumental_sd": 0.05, **options},
     )
-    return ProxyData._of(data._dataset.assign_attrs(source="A synthetic millennium"))
+    return ProxyData.from_dataset(data.to_dataset().assign_attrs(source="A synthetic millennium"))

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_oc.ebm._timeline import Run
-from bayes_oc.ebm._trajectories import simulate
+from bayes_oc.core.options import resolve_seed, stream
+from bayes_oc.ebm.kernel.timeline import Run
+from bayes_oc.ebm.kernel.trajectories import simulate
 from bayes_oc.ebm.physics import PARAMETERS
-from bayes_oc.inference.options import resolve_seed, stream
 
 _TABLE_2 = {
     "bcc-csm1-1": (3.50, 3.93, 9.4, 53, 1.23, 2.71, 0.69, 1.28, 0.64, 0.37, 3.60, 23.8, 0.048),

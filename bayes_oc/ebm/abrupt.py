@@ -1,25 +1,29 @@
 """One climate model's abrupt-4xCO2 run on its own (Sansom et al., section 2)."""
 
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.optimize import minimize
 
+from bayes_oc.core.estimate import SampleEstimate
+from bayes_oc.core.options import resolve_seed, stream
+from bayes_oc.core.paths import CELSIUS
+from bayes_oc.core.priors import Prior, Priors
+from bayes_oc.core.result import Result
+from bayes_oc.core.seams import figures
 from bayes_oc.ebm import physics
-from bayes_oc.ebm._system import LARGEST_LOGARITHM
-from bayes_oc.ebm._timeline import Run, Timeline
-from bayes_oc.ebm._trajectories import simulate
-from bayes_oc.ebm.data import abrupt_run, check_ensemble
-from bayes_oc.ebm.fit import CELSIUS, stacked, unstacked
+from bayes_oc.ebm.data import abrupt_run, check_ensemble, stacked_runs
+from bayes_oc.ebm.kernel.system import LARGEST_LOGARITHM, PAPER_SIZE
+from bayes_oc.ebm.kernel.timeline import Run, Timeline
+from bayes_oc.ebm.kernel.trajectories import simulate
 from bayes_oc.ebm.physics import ABRUPT_PARAMETERS as N
 from bayes_oc.errors import notify, unknown
-from bayes_oc.inference.estimate import SampleEstimate
-from bayes_oc.inference.model import BayesianModel, Fit, Quantities
-from bayes_oc.inference.options import resolve_seed, stream
-from bayes_oc.inference.priors import Prior, Priors
-from bayes_oc.inference.result import Result, draw_figure
+from bayes_oc.fitting.fit import Fit, FitSettings, Quantities, stacked, unstacked
+from bayes_oc.fitting.model import BayesianModel
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -32,7 +36,7 @@ _REACH = 9.0
 
 def _padded(log_phi: np.ndarray) -> np.ndarray:
     """With zeros for F_V and sigma_delta, which play no part."""
-    return np.pad(np.atleast_2d(log_phi), ((0, 0), (0, 13 - N)))
+    return np.pad(np.atleast_2d(log_phi), ((0, 0), (0, PAPER_SIZE - N)))
 
 
 def _predict(log_phi: np.ndarray, runs: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
@@ -48,19 +52,19 @@ def _predict(log_phi: np.ndarray, runs: xr.Dataset, rng: np.random.Generator) ->
 class MaximumLikelihood(Result):
     """The maximum of the likelihood, and the covariance of the log-parameters there."""
 
-    _kind = "maximum likelihood"
+    kind = "maximum likelihood"
 
     @property
     def parameters(self) -> "pd.Series[float]":
-        return pd.Series(np.exp(self._group("estimate")["log_phi"].values), _NAMES)
+        return pd.Series(np.exp(self.group("estimate")["log_phi"].values), _NAMES)
 
     @property
     def covariance(self) -> pd.DataFrame:
-        return pd.DataFrame(self._group("estimate")["covariance"].values, _NAMES, _NAMES)
+        return pd.DataFrame(self.group("estimate")["covariance"].values, _NAMES, _NAMES)
 
     @property
     def log_likelihood(self) -> float:
-        return float(self._group("estimate")["log_likelihood"])
+        return float(self.group("estimate")["log_likelihood"])
 
     def summary(self) -> pd.DataFrame:
         errors = np.sqrt(np.diag(self.covariance))
@@ -77,51 +81,61 @@ class MaximumLikelihood(Result):
         while len(log_phi) < draws:
             more = rng.multivariate_normal(np.log(self.parameters), self.covariance, draws)
             log_phi = np.r_[log_phi, more[(abs(more) < LARGEST_LOGARITHM).all(1)]][:draws]
-        return _predict(log_phi, self._group("input_ensemble"), rng)
+        return _predict(log_phi, self.group("input_ensemble"), rng)
 
-    def _headline(self) -> str:
-        name = self._group("input_ensemble")["model"].item()
+    def headline(self) -> str:
+        name = self.group("input_ensemble")["model"].item()
         ecs = self.parameters["F_C"] / self.parameters["k1"]
         return f"Maximum likelihood for {name}: {self.log_likelihood:.2f}, ECS {ecs:.2f} {CELSIUS}."
+
+
+@dataclass(frozen=True, kw_only=True)
+class AbruptOptions:
+    name: str
+    ordered: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class AbruptSettings(FitSettings):
+    options: AbruptOptions
 
 
 class AbruptFit(Fit):
     """The posterior of `AbruptEBM`."""
 
-    _kind = "abrupt"
+    kind = "abrupt"
+    settings: AbruptSettings
 
     @property
     def ecs(self) -> SampleEstimate:
-        return SampleEstimate(self._quoted()["ECS"], units=CELSIUS)
+        return SampleEstimate(self.quantities()["ECS"], units=CELSIUS)
 
     @property
     def tcr(self) -> SampleEstimate:
-        return SampleEstimate(self._quoted()["TCR"], units=CELSIUS)
+        return SampleEstimate(self.quantities()["TCR"], units=CELSIUS)
 
     def predict(self, seed: int | None = None) -> xr.Dataset:
         """Temperature and flux (draw, year) in the scenario, from CO2-equivalent forcing alone."""
         rng = stream(self.seed if seed is None else resolve_seed(seed), "predict")
-        return _predict(stacked(self.posterior["log_phi"]), self._input("ensemble"), rng)
+        return _predict(stacked(self.posterior["log_phi"]), self.group("input_ensemble"), rng)
 
     def plot(self, ax: "Axes | None" = None, level: float = 0.9) -> "Axes":
         """The predicted scenario against the climate model's own run."""
-        run = self._input("ensemble")["temperature"].squeeze("model")
-        return draw_figure(
-            "plot_prediction", self.predict()["temperature"], run, level=level, ax=ax
-        )
+        run = self.group("input_ensemble")["temperature"].squeeze("model")
+        return figures().plot_prediction(self.predict()["temperature"], run, level=level, ax=ax)
 
-    def _quoted(self) -> Quantities:
+    def quantities(self) -> Quantities:
         log_phi = stacked(self.posterior["log_phi"])
         return {
             "ECS": unstacked(physics.ecs(log_phi), self.posterior, units=CELSIUS),
             "TCR": unstacked(physics.tcr(log_phi), self.posterior, units=CELSIUS),
         }
 
-    def _summarised(self) -> Quantities:
-        return self._quoted() | {"log_phi": self.posterior["log_phi"]}
+    def summary_quantities(self) -> Quantities:
+        return self.quantities() | {"log_phi": self.posterior["log_phi"]}
 
-    def _headline(self) -> str:
-        name = self._input("ensemble")["model"].item()
+    def headline(self) -> str:
+        name = self.group("input_ensemble")["model"].item()
         return f"ECS of {name} is {self.ecs.describe()}. {self.diagnostics!r}"
 
 
@@ -135,7 +149,8 @@ class AbruptEBM(BayesianModel[AbruptFit]):
         priors: A prior for `log_phi`, the logarithms of the 11 parameters.
     """
 
-    _sampler_defaults: ClassVar[dict[str, Any]] = {"draws": 1500, "tune": 700}
+    fit_class = AbruptFit
+    sampler_defaults: ClassVar[Mapping[str, Any]] = {"draws": 1500, "tune": 700}
 
     def __init__(
         self, ensemble: xr.Dataset, name: str, *, ordered: bool = True, priors: Priors | None = None
@@ -145,7 +160,7 @@ class AbruptEBM(BayesianModel[AbruptFit]):
             raise unknown("model", name, checked["model"].values)
         self.ensemble, self.name, self.ordered = checked.sel(model=[name]), name, bool(ordered)
         self._timeline = Timeline(abrupt_run(self.ensemble))
-        super().__init__(priors, ensemble=self.ensemble, **self._options())
+        super().__init__(priors, ensemble=self.ensemble, name=name, ordered=self.ordered)
 
     def maximum_likelihood(self) -> MaximumLikelihood:
         """The unrestricted maximum, from several starts, and the inverse Hessian there.
@@ -186,43 +201,31 @@ class AbruptEBM(BayesianModel[AbruptFit]):
             {"parameter": _NAMES},
         )
         groups = {"estimate": estimate, "input_ensemble": self.ensemble}
-        return MaximumLikelihood(MaximumLikelihood._tree_of(groups))
+        return MaximumLikelihood.from_groups(groups)
 
-    def _default_priors(self) -> dict[str, Prior]:
+    def default_priors(self) -> dict[str, Prior]:
         return {"log_phi": Prior("Normal", mu=physics.PRIOR_CENTRE[:N], sigma=physics.PRIOR_SD)}
 
-    def _options(self) -> dict[str, Any]:
-        return {"name": self.name, "ordered": self.ordered}
-
-    def _inputs(self) -> dict[str, xr.Dataset]:
+    def inputs(self) -> dict[str, xr.Dataset]:
         return {"ensemble": self.ensemble}
 
-    def _define(self, model: "pm.Model") -> None:
+    def define(self, model: "pm.Model") -> None:
         import pymc as pm
-        import pytensor.tensor as pt
 
-        from bayes_oc.ebm import _graph
-        from bayes_oc.inference.variables import Affine, variable
+        from bayes_oc.ebm.distributions import EnergyBalance
+        from bayes_oc.sampling.variables import from_prior, restrict, with_gaps
 
-        model.add_coord("parameter", _NAMES)
-        log_phi = variable("log_phi", self._priors["log_phi"], "parameter", Affine(0.0, 0.3))
-        padded = pt.concatenate([log_phi, pt.zeros(13 - N)])[None]
-        total = _graph.log_likelihood("run", self._timeline, padded, pt.zeros(1))[0]
-        pm.Deterministic("log_likelihood", total)
+        data = stacked_runs(self.ensemble, scenario=False)
+        model.add_coords({**data.indexes, "parameter": _NAMES})
+        forcing = [pm.Data(x, data[x].values, dims="step") for x in ("doublings", "aerosol_depth")]
+
+        log_phi = from_prior("log_phi", self.priors["log_phi"], "parameter")
+        run = with_gaps(data["runs"])
+        EnergyBalance("run", log_phi[None], None, *forcing, observed=run, dims=data["runs"].dims)
         if self.ordered:
-            _graph.keep_ordered("ordering", log_phi)
+            restrict("ordering", log_phi[physics.C2] - log_phi[physics.C3])
 
-    def _finish(self, groups: dict[str, xr.Dataset], settings: dict[str, Any]) -> AbruptFit:
-        return AbruptFit(AbruptFit._tree_of(groups, **settings))._diagnose()
+    def precondition(self, model: "pm.Model", options: Any, earlier: Any) -> "pm.Model":
+        from bayes_oc.sampling.transforms import Affine, with_coordinates
 
-    def _simulate(self, rng: np.random.Generator) -> tuple[Self, dict[str, Any]]:
-        from bayes_oc.inference.variables import draw
-
-        log_phi = draw(self._priors["log_phi"], (N,), rng)
-        while self.ordered and not physics.is_ordered(log_phi):
-            log_phi = draw(self._priors["log_phi"], (N,), rng)
-        ensemble = self.ensemble.copy(deep=True)
-        runs = simulate(_padded(log_phi), abrupt_run(ensemble), rng)
-        for name, values in zip(("abrupt_temperature", "abrupt_flux"), runs, strict=True):
-            ensemble[name] = ensemble[name] * 0 + values
-        return self._replace(ensemble=ensemble), {"log_phi": log_phi}
+        return with_coordinates(model, {"log_phi": Affine(physics.PRIOR_CENTRE[:N], 0.3)})

@@ -1,11 +1,13 @@
 """The ensemble and the observations as validated Datasets, and as runs for the filter."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from bayes_oc.ebm._timeline import Run, Timeline
+from bayes_oc.ebm.kernel.timeline import Run, Timeline
 from bayes_oc.errors import InputError, listed, notify
 
 _LAYOUT = {
@@ -96,7 +98,26 @@ def _check_observed_baseline(data: xr.Dataset, first_year: int) -> None:
         )
 
 
-def check_ensemble(given: Any, fewest: int = 1) -> xr.Dataset:
+def _families(given: Any, names: list[str]) -> np.ndarray:
+    """From a dict or Series by name, or a list in the models' order."""
+    if isinstance(given, xr.DataArray):
+        given = given.to_series()
+    if isinstance(given, Mapping | pd.Series):
+        given = [given.get(name) for name in names]
+    if isinstance(given, str) or len(given) != len(names):
+        raise InputError(f"families is a dict by model, or a list of {len(names)} names.")
+    if lacking := [name for name, x in zip(names, given, strict=True) if pd.isna(x) or x == ""]:
+        raise InputError(f"These models have no family: {listed(lacking)}.")
+    return np.array(given, dtype=str)
+
+
+def families_of(ensemble: xr.Dataset) -> dict[str, str]:
+    """Each model's family; without families, each is its own."""
+    labels = ensemble["family" if "family" in ensemble.coords else "model"].values
+    return dict(zip(map(str, ensemble["model"].values), map(str, labels), strict=True))
+
+
+def check_ensemble(given: Any, fewest: int = 1, families: Any = None) -> xr.Dataset:
     """A validated copy of an ensemble; docs/inputs.md describes the layout."""
     if not isinstance(given, xr.Dataset):
         raise InputError(f"An ensemble is an xarray Dataset; got {type(given).__name__}.")
@@ -114,6 +135,9 @@ def check_ensemble(given: Any, fewest: int = 1) -> xr.Dataset:
         raise InputError(f"Models occur more than once: {listed(set(names[names.duplicated()]))}.")
     if len(names) < fewest:
         raise InputError(f"This needs at least {fewest} models; the ensemble has {len(names)}.")
+    if families is not None or "family" in given.variables:
+        labels = _families(given["family"].values if families is None else families, list(names))
+        data = data.assign_coords(family=("model", labels))
     if data["abrupt_year"][0] != 1:
         raise InputError("abrupt_year counts the years since CO2 was quadrupled, from 1.")
     if "aerosol_depth" not in data:
@@ -179,3 +203,35 @@ def observed_run(ensemble: xr.Dataset, observations: xr.Dataset) -> Run:
 
 def ensemble_timeline(ensemble: xr.Dataset) -> Timeline:
     return Timeline(scenario_run(ensemble), abrupt_run(ensemble))
+
+
+def stacked_runs(ensemble: xr.Dataset, scenario: bool = True) -> xr.Dataset:
+    """Each model's scenario run and then its abrupt-4xCO2 run, along one dimension `step`.
+
+    It has `runs` (model, step, quantity), which are temperature and flux, and each step's
+    `doublings` and `aerosol_depth`. With `scenario=False` there is only the abrupt run.
+    """
+    parts = [scenario_run(ensemble)] * scenario + [abrupt_run(ensemble)]
+    steps = [str(year) for year in ensemble["year"].values if scenario]
+    steps += [f"4xCO2 year {year}" for year in ensemble["abrupt_year"].values]
+    runs = np.concatenate(
+        [np.stack([x.temperature, np.asarray(x.flux)], -1) for x in parts], axis=1
+    )
+    return xr.Dataset(
+        {
+            "runs": (("model", "step", "quantity"), runs),
+            "doublings": ("step", np.concatenate([x.doublings for x in parts])),
+            "aerosol_depth": ("step", -np.concatenate([x.volcanic for x in parts])),
+        },
+        {"model": ensemble["model"].values, "step": steps, "quantity": ["temperature", "flux"]},
+    )
+
+
+def with_runs(ensemble: xr.Dataset, runs: np.ndarray) -> xr.Dataset:
+    """The inverse of `stacked_runs`: the ensemble with these values, and its own gaps."""
+    changed, abrupt = ensemble.copy(), runs.shape[1] - ensemble.sizes["abrupt_year"]
+    for i, name in enumerate(("temperature", "flux")):
+        changed[f"abrupt_{name}"] = ensemble[f"abrupt_{name}"] * 0 + runs[:, abrupt:, i]
+        if abrupt:
+            changed[name] = ensemble[name] * 0 + runs[:, :abrupt, i]
+    return changed

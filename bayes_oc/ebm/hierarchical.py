@@ -8,25 +8,25 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from bayes_oc.core.options import SamplerOptions, derive_seed
+from bayes_oc.core.priors import Prior, Priors
 from bayes_oc.ebm import physics
-from bayes_oc.ebm._approximation import Approximation, approximate, approximate_real_world, refine
-from bayes_oc.ebm._perfect_model import hold_out
-from bayes_oc.ebm._timeline import Timeline
-from bayes_oc.ebm._trajectories import simulate
+from bayes_oc.ebm.approximation import Approximation, approximate, approximate_real_world, refine
 from bayes_oc.ebm.data import (
-    abrupt_run,
     check_ensemble,
     check_observations,
     ensemble_timeline,
+    families_of,
     observed_run,
-    scenario_run,
+    stacked_runs,
+    with_runs,
 )
-from bayes_oc.ebm.fit import EnsembleFit, check_kappa, stacked
-from bayes_oc.ebm.projection import Projection
-from bayes_oc.errors import InputError
-from bayes_oc.inference.model import BayesianModel, Fold
-from bayes_oc.inference.options import SamplerOptions, derive_seed
-from bayes_oc.inference.priors import Prior, Priors
+from bayes_oc.ebm.kernel.timeline import Timeline
+from bayes_oc.ebm.perfect_model import hold_out
+from bayes_oc.ebm.results import EnsembleFit, check_kappa, constrained, with_real_world
+from bayes_oc.errors import InputError, unknown
+from bayes_oc.fitting.folds import Fold
+from bayes_oc.fitting.model import BayesianModel, carry_observed
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -43,6 +43,9 @@ class HierarchicalEBM(BayesianModel[Any]):
     Args:
         ensemble: Runs and forcing, from `datasets.cmip5`, `datasets.cmip6` or `read_ensemble`.
         observations: Observed temperature, from `datasets.hadcrut4` or `read_observations`.
+        structure: "paper", whose intervals are too narrow, or "extended", which adds a
+            discrepancy that grows with the forcing, curvature, and dependence within families.
+        families: Each model's family, as a dict by name; by default the ensemble's `family`.
         kappa: How much further the real world may lie from the ensemble's centre than a model.
         joint: Let the observations feed back on the ensemble. By default they do not: the
             posterior is the cut of the paper's equation 19.
@@ -50,7 +53,8 @@ class HierarchicalEBM(BayesianModel[Any]):
         priors: Priors for `mu`, `covariance` and `sigma_nu`, or one of "flat", "lkj" and "wide".
     """
 
-    _sampler_defaults: ClassVar[dict[str, Any]] = {
+    fit_class = EnsembleFit
+    sampler_defaults: ClassVar[Mapping[str, Any]] = {
         "draws": 1250,
         "tune": 300,
         "target_accept": 0.85,
@@ -61,22 +65,25 @@ class HierarchicalEBM(BayesianModel[Any]):
         ensemble: xr.Dataset,
         observations: xr.Dataset | None = None,
         *,
+        structure: str = "paper",
+        families: Any = None,
         kappa: float = 1.0,
         joint: bool = False,
         ordered: bool = True,
         priors: Priors | str | None = None,
     ) -> None:
-        self.ensemble = check_ensemble(ensemble, fewest=2)
+        if structure not in physics.STRUCTURES:
+            raise unknown("structure", structure, physics.STRUCTURES)
+        self.structure, self.ensemble = structure, check_ensemble(ensemble, 2, families)
         self.observations = None
         if observations is not None:
             self.observations = check_observations(observations, self.ensemble["year"].values)
         elif joint or kappa != 1:
             raise InputError("kappa and joint concern the real world, so they need observations.")
         self.kappa, self.joint, self.ordered = check_kappa(kappa), bool(joint), bool(ordered)
-        self._start: Approximation | None = None
-        super().__init__(
-            priors, ensemble=self.ensemble, observations=self.observations, **self._options()
-        )
+        options = {"kappa": self.kappa, "joint": self.joint, "ordered": self.ordered}
+        data = {"ensemble": self.ensemble, "observations": self.observations}
+        super().__init__(priors, structure=structure, **data, **options)
 
     @property
     def named_priors(self) -> Mapping[str, Priors]:
@@ -88,7 +95,7 @@ class HierarchicalEBM(BayesianModel[Any]):
                 "sigma_nu": Prior("LogNormal", mu=0, sigma=vague),
             },
             "lkj": {"covariance": Prior("LKJ", eta=1, sd_median=0.25, sd_log_sd=1)},
-            "wide": {"covariance": Prior("InverseWishart", nu=13, scale=0.05)},
+            "wide": {"covariance": Prior("InverseWishart", nu=len(self._parameters), scale=0.05)},
         }
 
     @property
@@ -100,153 +107,132 @@ class HierarchicalEBM(BayesianModel[Any]):
         kappas = () if self.observations is None else (1.2, 1.5, 2.0)
         return super().alternatives | {f"kappa {kappa:g}": {"kappa": kappa} for kappa in kappas}
 
-    def _default_priors(self) -> dict[str, Prior]:
-        return physics.default_priors()
+    @property
+    def unsampled_options(self) -> tuple[str, ...]:
+        return () if self.joint else ("kappa",)
 
-    def _options(self) -> dict[str, Any]:
-        return {"kappa": self.kappa, "joint": self.joint, "ordered": self.ordered}
+    @property
+    def _parameters(self) -> tuple[str, ...]:
+        return physics.STRUCTURES[self.structure]
 
-    def _inputs(self) -> dict[str, xr.Dataset]:
-        return {"ensemble": self.ensemble}
+    def default_priors(self) -> dict[str, Prior]:
+        if self.structure == "paper":
+            return physics.default_priors()
+        families = families_of(self.ensemble)
+        return physics.extended_priors(related=len(set(families.values())) < len(families))
 
-    def _sample(
-        self, options: SamplerOptions, earlier: xr.Dataset | None
-    ) -> tuple[xr.Dataset, xr.Dataset]:
-        """A short pilot run first improves the sampler's coordinates; the posterior is the same."""
-        if self._extensions():
-            return super()._sample(options, None)
-        costs = {}
-        if earlier is None:
-            short = dataclasses.replace(options, seed=derive_seed(options.seed, "pilot"), **_PILOT)
-            earlier, statistics = super()._sample(short, None)
-            costs = {f"pilot_{name}": value for name, value in statistics.attrs.items()}
-        refined = self._replace()
-        with threadpool_limits(1):
-            draws = (stacked(earlier[name]) for name in ("log_phi", "nu", "covariance"))
-            refined._start = refine(ensemble_timeline(self.ensemble), *draws)
-        posterior, statistics = BayesianModel._sample(refined, options, None)
-        return posterior, statistics.assign_attrs(costs)
+    def inputs(self) -> dict[str, xr.Dataset]:
+        observed = {} if self.observations is None else {"observations": self.observations}
+        return {"ensemble": self.ensemble, **observed}
 
-    def _define(self, model: "pm.Model") -> None:
+    def define(self, model: "pm.Model") -> None:
         import pymc as pm
 
-        from bayes_oc.ebm import _graph
+        from bayes_oc.ebm.distributions import EnergyBalance, RelatedNormal
+        from bayes_oc.sampling.covariance import multivariate_normal
+        from bayes_oc.sampling.variables import from_prior, restrict, with_gaps
 
-        timeline, years = ensemble_timeline(self.ensemble), self.ensemble["year"].values
-        with threadpool_limits(1):
-            start = self._start or approximate(timeline, len(years), self.ordered)
-        model.add_coords({"model": self.ensemble["model"].values, "year": years})
-        model.add_coords(dict.fromkeys(("parameter", "other_parameter"), physics.PARAMETERS))
+        data, priors, rows = stacked_runs(self.ensemble), self.priors, ("model", "parameter")
+        model.add_coords({**data.indexes, "year": self.ensemble["year"].values})
+        model.add_coords(dict.fromkeys(("parameter", "other_parameter"), self._parameters))
+        forcing = [pm.Data(x, data[x].values, dims="step") for x in ("doublings", "aerosol_depth")]
 
-        mu, covariance, nu = self._shared_variables(model, start)
-        log_phi = _graph.exchangeable("log_phi", mu, covariance, start.likelihood, "model")
-        total = _graph.log_likelihood("runs", timeline, log_phi, nu).sum()
+        mu = from_prior("mu", priors["mu"], "parameter")
+        covariance = from_prior(
+            "covariance", priors["covariance"], ("parameter", "other_parameter")
+        )
+        sigma_nu = from_prior("sigma_nu", priors["sigma_nu"], positive=True)
+        expected = 0.0
+        if self.structure == "extended":
+            steps = physics.forcing_steps(self.ensemble["doublings"].values)
+            expected = from_prior("shared_factor", priors["shared_factor"]) * steps
+        nu = pm.Normal("nu", expected, sigma_nu, dims="year")
+        if "family_correlation" in priors:
+            kinship = from_prior("family_correlation", priors["family_correlation"])
+            families = self.ensemble["family"].values
+            log_phi = RelatedNormal("log_phi", mu, covariance, kinship, families, dims=rows)
+        else:
+            log_phi = multivariate_normal("log_phi", mu, covariance, dims=rows)
+        runs = with_gaps(data["runs"])
+        EnergyBalance("runs", log_phi, nu, *forcing, observed=runs, dims=data["runs"].dims)
         if self.ordered:
-            _graph.keep_ordered("ordering", log_phi)
-        if self.joint and self.observations is not None:
+            restrict("ordering", log_phi[:, physics.C2] - log_phi[:, physics.C3])
+        if self.joint:
+            self._define_real_world(model, mu, np.float64(self.kappa**2) * covariance, nu)
+
+    def _define_real_world(self, model: "pm.Model", mu: Any, covariance: Any, nu: Any) -> None:
+        """One more model, of which only the past temperature is seen, with error."""
+        from bayes_oc.ebm.distributions import EnergyBalance
+        from bayes_oc.sampling.covariance import multivariate_normal
+        from bayes_oc.sampling.variables import restrict, with_gaps
+
+        seen = self.inputs()["observations"].reindex(year=self.ensemble["year"])
+        values = np.stack([seen["temperature"], np.full(seen.sizes["year"], np.nan)], -1)[None]
+        model.add_coord("world", ["real"])
+        real = multivariate_normal("real_log_phi", mu, covariance, dims=("world", "parameter"))
+        EnergyBalance(
+            "observed",
+            real,
+            nu,
+            *(self.ensemble[name].values for name in ("doublings", "aerosol_depth")),
+            error_sd=seen["sd"].fillna(0).values,
+            observed=with_gaps(values),
+            dims=("world", "year", "quantity"),
+        )
+        if self.ordered:
+            restrict("real_ordering", real[:, physics.C2] - real[:, physics.C3])
+
+    def precondition(
+        self, model: "pm.Model", options: SamplerOptions, earlier: xr.Dataset | None
+    ) -> "pm.Model":
+        """Coordinates from a Gaussian approximation, which a short pilot run improves."""
+        from bayes_oc.ebm.coordinates import preconditioned
+        from bayes_oc.sampling.nuts import sample
+
+        timeline, years = ensemble_timeline(self.ensemble), self.ensemble.sizes["year"]
+
+        def around(start: Approximation) -> "pm.Model":
+            if not self.joint or self.observations is None:
+                return preconditioned(model, start, None)
             observed = Timeline(observed_run(self.ensemble, self.observations))
-            near = approximate_real_world(observed, start, self.kappa, self.ordered)
-            model.add_coord("world", ["real"])
-            wider = np.float64(self.kappa**2) * covariance
-            real = _graph.exchangeable("real_log_phi", mu, wider, near, "world")
-            total += _graph.log_likelihood("observed", observed, real, nu[: len(observed.drivers)])[
-                0
-            ]
-            if self.ordered:
-                _graph.keep_ordered("real_ordering", real)
-        pm.Deterministic("log_likelihood", total)
+            real = approximate_real_world(observed, start, self.kappa, self.ordered)
+            return preconditioned(model, start, real)
 
-    def _shared_variables(self, model: "pm.Model", start: Approximation) -> tuple[Any, Any, Any]:
-        """mu, the covariance and nu. The transforms change the sampler's view, not the model."""
-        import pymc as pm
+        with threadpool_limits(1):
+            draws: Any = earlier
+            if earlier is None:
+                centre = physics.EXTENDED_CENTRE[: len(self._parameters)]
+                first = around(approximate(timeline, years, self.ordered, centre))
+                seed = derive_seed(options.seed, "pilot")
+                draws, _ = sample(first, dataclasses.replace(options, seed=seed, **_PILOT))
+            arrays = (np.asarray(draws[name]) for name in ("log_phi", "nu", "covariance"))
+            return around(refine(timeline, *(x.reshape(-1, *x.shape[2:]) for x in arrays)))
 
-        from bayes_oc.ebm._graph import ConditionalDrift
-        from bayes_oc.inference import covariance
-        from bayes_oc.inference.variables import Affine, variable
-
-        variances, axes = np.linalg.eigh(start.covariance)
-        standard_errors = axes * np.sqrt((variances + 0.003) / self.ensemble.sizes["model"])
-        around = Affine(start.mu, standard_errors, matrix=True)
-        mu = variable("mu", self._priors["mu"], "parameter", around)
-        logarithm = np.diag(np.log(variances))[np.tril_indices(13)]
-        sigma = covariance.variable(
-            "covariance",
-            self._priors["covariance"],
-            ("parameter", "other_parameter"),
-            covariance.MatrixLogarithm(axes, logarithm, 0.3),
-        )
-        sigma_nu = variable("sigma_nu", self._priors["sigma_nu"], positive=True)
-        drift = ConditionalDrift(start.drift)
-        nu = pm.Normal("nu", 0, sigma_nu, default_transform=drift, shape=len(start.nu), dims="year")
-        model.set_initval(sigma_nu, start.sigma_nu)
-        model.set_initval(nu, start.nu)
-        return mu, sigma, nu
-
-    def _finish(self, groups: dict[str, xr.Dataset], settings: dict[str, Any]) -> EnsembleFit:
-        if self.joint and self.observations is not None:
-            groups["posterior"] = groups["posterior"].squeeze("world", drop=True)
-            return Projection._from_real_world(groups, self.observations, settings)._diagnose()
-        fit = EnsembleFit(EnsembleFit._tree_of(groups, **settings))
+    def finish(self, fit: EnsembleFit) -> EnsembleFit:
         if self.observations is None:
-            return fit._diagnose()
-        return fit._constrain(self.observations, self.kappa, None)
+            return fit
+        if self.joint:
+            return with_real_world(fit, fit.posterior["real_log_phi"].squeeze("world", drop=True))
+        return constrained(fit, self.observations, self.kappa, None)
 
-    def _data(self) -> dict[str, xr.Dataset]:
-        return self._inputs() | (
-            {} if self.observations is None else {"observations": self.observations}
-        )
-
-    def _split(self) -> tuple[Self, dict[str, Any]]:
-        return (
-            (self, {})
-            if self.joint or self.kappa == 1
-            else (self._replace(kappa=1.0), {"kappa": self.kappa})
-        )
-
-    def _vary(self, fit: Projection, changes: dict[str, Any]) -> Projection:
-        return fit.constrain(fit.observations, **changes)
-
-    def _folds(self) -> list[str]:
+    def ensemble_members(self) -> dict[str, str]:
         if self.ensemble.sizes["model"] < 3:
             raise InputError("Cross-validation needs at least 3 models.")
-        return [str(name) for name in self.ensemble["model"].values]
+        return families_of(self.ensemble)
 
-    def _hold_out(self, name: str, seed: int, options: dict[str, Any]) -> Fold:
-        return hold_out(self, name, seed, options)
+    def hold_out(self, names: list[str], seed: int, under: Any = None, **options: Any) -> Fold:
+        return hold_out(self, names, seed, under, **options)
 
-    def _simulate(self, rng: np.random.Generator) -> tuple[Self, dict[str, Any]]:
-        from bayes_oc.inference import covariance
-        from bayes_oc.inference.variables import draw
-
-        models, years = self.ensemble.sizes["model"], self.ensemble.sizes["year"]
-        while True:
-            mu = draw(self._priors["mu"], (13,), rng)
-            sigma = covariance.draw(self._priors["covariance"], 13, rng)
-            log_phi = rng.multivariate_normal(mu, sigma, models)
-            real = rng.multivariate_normal(mu, self.kappa**2 * sigma)
-            restricted = np.vstack([log_phi, real]) if self.joint else log_phi
-            if not self.ordered or physics.is_ordered(restricted).all():
-                break
-        sigma_nu = draw(self._priors["sigma_nu"], (), rng)
-        nu = sigma_nu * rng.normal(size=years)
-        truth = {"mu": mu, "log_phi": log_phi, "sigma_nu": sigma_nu}
-
-        ensemble, run = self.ensemble.copy(deep=True), scenario_run(self.ensemble)
-        runs = (*simulate(log_phi, run, rng, nu), *simulate(log_phi, abrupt_run(ensemble), rng))
-        names = ("temperature", "flux", "abrupt_temperature", "abrupt_flux")
-        for name, values in zip(names, runs, strict=True):
-            ensemble[name] = ensemble[name] * 0 + values
-        if self.observations is None:
-            return self._replace(ensemble=ensemble), truth
-
-        if not self.joint:
-            real = physics.draw_parameters(
-                mu[None], self.kappa**2 * sigma[None], self.ordered, rng
-            )[0]
-        warming = simulate(real[None], run, rng, nu)[0][0]
-        observations = self.observations.copy(deep=True)
-        past = observations.sizes["year"]
-        noise = observations["sd"].values * rng.normal(size=past)
-        observations["temperature"] = observations["temperature"] * 0 + warming[:past] + noise
-        truth |= {"real_log_phi": real, "final_warming": warming[-1]}
-        return self._replace(ensemble=ensemble, observations=observations), truth
+    def simulate(self, rng: np.random.Generator) -> tuple[Self, dict[str, np.ndarray]]:
+        """A cut's PyMC model has no real world, so the data come from the joint model."""
+        whole = self.replace(joint=self.observations is not None)
+        simulated, truth = BayesianModel.simulate(whole, rng)
+        changes = {"ensemble": with_runs(self.ensemble, truth["runs"])}
+        if (seen := self.observations) is not None:
+            warming = truth["observed"][0, :, 0]
+            past = seen["temperature"] * 0 + warming[: seen.sizes["year"]]
+            changes["observations"] = seen.assign(temperature=past)
+            truth[f"warming in {self.ensemble['year'].values[-1]}"] = warming[-1]
+        other = self.replace(**changes)
+        carry_observed(simulated, other)
+        return other, {name: x for name, x in truth.items() if name not in ("nu", "covariance")}

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_oc.inference.priors import Prior
+from bayes_oc.core.priors import Prior
 
 Array = NDArray[Any]
 
@@ -13,12 +13,18 @@ PARAMETERS = (
     *("gamma", "C1", "C2", "C3", "k1", "k2", "k3", "epsilon"),
     *("sigma_F", "sigma_T", "F_C", "F_V", "sigma_delta"),
 )
+EXTENDED_PARAMETERS = (*PARAMETERS, "sigma_growth", "curvature")
+STRUCTURES = {"paper": PARAMETERS, "extended": EXTENDED_PARAMETERS}
 C2, C3, K1, EPSILON, F_C = map(PARAMETERS.index, ("C2", "C3", "k1", "epsilon", "F_C"))
 ABRUPT_PARAMETERS = 11
 """The leading parameters, which an abrupt-4xCO2 run alone identifies."""
 
 PRIOR_CENTRE = np.log([2, 5, 20, 100, 1, 2, 1, 1, 0.5, 0.5, 3, 20, 0.05])
 PRIOR_SD = np.log(10) / 3
+EXTENDED_CENTRE = np.r_[PRIOR_CENTRE, np.log(0.03), 0.0]
+
+DOUBLING_FORCING = 3.93
+"""IPCC AR6's forcing for doubled CO2, in W m-2."""
 
 YEARS_TO_DOUBLE = np.log(2) / np.log(1.01)
 
@@ -27,13 +33,31 @@ def default_priors() -> dict[str, Prior]:
     """The priors of Sansom et al.'s supplement."""
     return {
         "mu": Prior("Normal", mu=PRIOR_CENTRE, sigma=PRIOR_SD),
-        "covariance": Prior("InverseWishart", nu=13, scale=0.001),
+        "covariance": Prior("InverseWishart", nu=len(PARAMETERS), scale=0.001),
         "sigma_nu": Prior("LogNormal", mu=np.log(0.1), sigma=PRIOR_SD),
     }
 
 
+def extended_priors(related: bool) -> dict[str, Prior]:
+    """Models differ by about 25% in each parameter, and by 5% in curvature, before the data."""
+    spread = np.r_[np.full(len(PARAMETERS) + 1, 0.25), 0.05]
+    priors = default_priors() | {
+        "mu": Prior(
+            "Normal", mu=EXTENDED_CENTRE, sigma=np.r_[np.full(len(spread) - 1, PRIOR_SD), 0.1]
+        ),
+        "covariance": Prior("InverseWishart", nu=len(spread) + 2, scale=spread**2),
+        "shared_factor": Prior("Normal", mu=0, sigma=0.2),
+    }
+    return priors | ({"family_correlation": Prior("Beta", alpha=2, beta=2)} if related else {})
+
+
+def forcing_steps(doublings: Array) -> Array:
+    """Each year's rise in forcing, in W m-2."""
+    return np.asarray(DOUBLING_FORCING * np.diff(doublings, prepend=0))
+
+
 def ecs(log_phi: Array) -> Array:
-    """Equilibrium climate sensitivity in K, for `log_phi` (..., 11 or 13)."""
+    """Equilibrium climate sensitivity in K, for `log_phi` (..., parameters)."""
     return np.asarray(np.exp(log_phi[..., F_C] - log_phi[..., K1]))
 
 
@@ -57,12 +81,12 @@ def is_ordered(log_phi: Array) -> Array:
 
 
 def draw_parameters(mu: Array, covariance: Array, ordered: bool, rng: np.random.Generator) -> Array:
-    """One set of log-parameters (n, 13) for each `mu` (n, 13) and `covariance` (n, 13, 13)."""
+    """One set of log-parameters for each row of `mu` and each matrix of `covariance`."""
     roots, drawn = np.linalg.cholesky(covariance), np.empty_like(mu)
     todo = np.arange(len(mu))
     for _ in range(10_000):
         drawn[todo] = mu[todo] + np.einsum(
-            "nij,nj->ni", roots[todo], rng.normal(size=(len(todo), 13))
+            "nij,nj->ni", roots[todo], rng.normal(size=mu[todo].shape)
         )
         todo = todo[~is_ordered(drawn[todo])] if ordered else todo[:0]
         if not len(todo):

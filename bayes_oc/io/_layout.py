@@ -7,13 +7,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
-from bayes_oc._names import is_summary, standard_units
 from bayes_oc.errors import InputError
 from bayes_oc.io import _splitting as splitting
 from bayes_oc.io._cells import is_missing, is_number
 from bayes_oc.io._limits import check_shape
 from bayes_oc.io._source import Row
 from bayes_oc.io._splitting import SAMPLE, Line
+from bayes_oc.names import is_summary, standard_units
 
 _COMMENT = re.compile(r"\s*\"?(#(?!N/A)|%|//)")
 _RULE_MARKS, _RULE_RUN = re.compile(r"[\s|+:,;=_*~-]+"), re.compile(r"[-=_*~]{3}")

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_oc._names import MODEL_COLUMNS, is_summary, key
+from bayes_oc.core.storage import PathLike
 from bayes_oc.errors import InputError, listed, notify, unknown
-from bayes_oc.inference.result import PathLike
 from bayes_oc.io._source import is_netcdf
+from bayes_oc.io.forcing import read_forcing, with_forcing
 from bayes_oc.io.netcdf import control_anomaly, identify, load_whole, open_netcdf, read_cmip
 from bayes_oc.io.tables import Table, load_table
+from bayes_oc.names import MODEL_COLUMNS, is_summary, key
 
 Runs = dict[tuple[str, str], xr.Dataset]
 """Annual `temperature` and `flux` by (model, experiment key)."""
@@ -25,45 +26,6 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
 _FILE_NAME = re.compile(
     r"(.+?)_(abrupt[-_]?4xco2|historical|picontrol|ssp[\d.-]+|rcp[\d.]+)(_.*)?", re.I
 )
-# AR6's forcing for doubled CO2, and the volcanic forcing per unit optical depth of the prior.
-_DOUBLING_FORCING, _FORCING_PER_DEPTH = 3.93, -20.0
-
-
-def forcing_of(table: Table) -> xr.Dataset | None:
-    """`doublings` and `aerosol_depth` by year, as far as the table has them."""
-    doublings, total = table.find("doublings"), table.find("total")
-    co2, depth = table.find("co2_ppm", "co2eq_ppm"), table.find("aerosol_depth", "aod")
-    volcanic = table.find("volcanic")
-    if doublings is total is co2 is None:
-        return None
-    columns = {}
-    if depth is not None or volcanic is not None:
-        columns["aerosol_depth"] = table.numbers(depth or volcanic) / (
-            1 if depth else _FORCING_PER_DEPTH
-        )
-    if doublings is not None:
-        columns["doublings"] = table.numbers(doublings)
-    elif total is not None:
-        other = table.numbers(total) - (0 if volcanic is None else table.numbers(volcanic))
-        columns["doublings"] = other / _DOUBLING_FORCING
-    else:
-        columns["doublings"] = np.log2(table.numbers(co2))
-    year = table.require("year")
-    table.check_distinct(table.years(year), year)
-    variables = {name: ("year", values) for name, values in columns.items()}
-    attrs = {"from_first_year": int(doublings is None)}
-    return xr.Dataset(variables, {"year": table.years(year)}, attrs).sortby("year")
-
-
-def read_forcing(path: PathLike) -> xr.Dataset:
-    table = load_table(path)
-    forcing = forcing_of(table)
-    if forcing is None:
-        raise InputError(
-            f"{path} needs one of the columns doublings, co2_ppm or total (W m-2); "
-            f"it has: {listed(table.frame.columns)}."
-        )
-    return forcing
 
 
 def _annual_values(table: Table) -> xr.Dataset:
@@ -221,18 +183,6 @@ def assemble(
         notify(f"Runs are used up to {last_year}, and abrupt-4xCO2 runs for {ABRUPT_YEARS} years.")
     ensemble = ensemble.sel(year=slice(last_year), abrupt_year=slice(ABRUPT_YEARS))
     return with_forcing(ensemble, forcing).assign_attrs(scenario=scenario)
-
-
-def with_forcing(ensemble: xr.Dataset, forcing: xr.Dataset) -> xr.Dataset:
-    if not ensemble.sizes["year"]:
-        raise InputError("The runs start after the last year.")
-    years = np.arange(int(ensemble["year"].min()), int(ensemble["year"].max()) + 1)
-    if len(gaps := np.setdiff1d(years, forcing["year"])):
-        raise InputError(f"The forcing does not cover these years of the runs: {listed(gaps)}.")
-    used = forcing.sel(year=years)
-    if forcing.attrs.get("from_first_year"):
-        used["doublings"] = used["doublings"] - used["doublings"].values[0]
-    return ensemble.reindex(year=years).assign(used.data_vars)
 
 
 class MissingForcingError(InputError):

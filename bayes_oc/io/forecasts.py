@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_oc._names import is_summary, key, split_units
+from bayes_oc.core.storage import PathLike
 from bayes_oc.errors import InputError, listed, notify, unknown
-from bayes_oc.inference.result import PathLike
 from bayes_oc.io._source import is_netcdf
 from bayes_oc.io.netcdf import open_netcdf
 from bayes_oc.io.tables import Table, load_table
+from bayes_oc.names import is_summary, key, split_units
 
 _AXES = {
     "time": ("time", "date", "valid_time", "year"),

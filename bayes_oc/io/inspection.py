@@ -5,13 +5,14 @@ from typing import Any
 
 import xarray as xr
 
-from bayes_oc._names import MODEL_COLUMNS
+from bayes_oc.core.storage import PathLike
 from bayes_oc.errors import InputError, notify
-from bayes_oc.inference.result import PathLike
 from bayes_oc.io import ensembles, observations, series_tables
 from bayes_oc.io._source import is_netcdf
+from bayes_oc.io.forcing import forcing_of
 from bayes_oc.io.netcdf import identify, open_netcdf, read_cmip, to_annual
 from bayes_oc.io.tables import Table, load_table
+from bayes_oc.names import MODEL_COLUMNS
 
 
 def _span(values: xr.DataArray) -> dict[str, Any]:
@@ -76,7 +77,7 @@ def _kind_of(table: Table, last_year: int | None) -> dict[str, Any]:
         tidy = table.find(*ensembles.EXPERIMENT_COLUMNS) and table.find("year")
         return {"kind": "ensemble" if tidy else "table"}
     if table.find("year") is not None:
-        if (forcing := ensembles.forcing_of(table)) is not None:
+        if (forcing := forcing_of(table)) is not None:
             years = forcing["year"].values
             return {"kind": "forcing", "first_year": int(years[0]), "last_year": int(years[-1])}
         if table.find("tas") and table.find("rsdt", "flux"):

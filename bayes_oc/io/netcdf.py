@@ -11,11 +11,11 @@ import numpy as np
 import xarray as xr
 
 from bayes_oc import series
-from bayes_oc._names import standard_units
+from bayes_oc.core.storage import PathLike
 from bayes_oc.errors import InputError, listed, notify
-from bayes_oc.inference.result import PathLike
 from bayes_oc.io._limits import MOST_BYTES_IN_MEMORY, check_bytes
 from bayes_oc.io._source import is_netcdf
+from bayes_oc.names import standard_units
 
 _FLUXES = ("rsdt", "rsut", "rlut")
 _IDENTITY = {

@@ -10,12 +10,12 @@ import xarray as xr
 from scipy.special import ndtri
 
 from bayes_oc import series
-from bayes_oc._names import key, split_units
+from bayes_oc.core.storage import PathLike
 from bayes_oc.errors import InputError, listed, notify
-from bayes_oc.inference.result import PathLike
 from bayes_oc.io._source import is_netcdf
 from bayes_oc.io.netcdf import load_whole, open_netcdf
 from bayes_oc.io.tables import YEAR_COLUMNS, Table, load_table
+from bayes_oc.names import key, split_units
 from bayes_oc.series import Period
 
 DEFAULT_SD = 0.05

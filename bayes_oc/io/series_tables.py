@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_oc._names import key
+from bayes_oc.core.storage import PathLike
 from bayes_oc.errors import InputError, listed, notify
-from bayes_oc.inference.result import PathLike
 from bayes_oc.io import _cells
 from bayes_oc.io.tables import YEAR_COLUMNS, Table, load_table
+from bayes_oc.names import key
 
 _BEFORE_PRESENT = re.compile(r"(age|years?|yrs?)?(cal)?(age|years?|yrs?)?bp")
 

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_oc._names import key, match_column, require_column
+from bayes_oc.core.storage import PathLike
 from bayes_oc.errors import InputError, listed, notify
-from bayes_oc.inference.result import PathLike
 from bayes_oc.io import _cells, _source
 from bayes_oc.io._layout import Layout, arrange, split_text
+from bayes_oc.names import key, match_column, require_column
 
 YEAR_COLUMNS = ("year", "years", "yr", "yearce", "yearad", "age_ad", "age_ce", "time", "date")
 

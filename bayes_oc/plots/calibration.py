@@ -10,8 +10,8 @@ from matplotlib.dates import ConciseDateFormatter
 from bayes_oc import series
 from bayes_oc.calibration import alignment
 from bayes_oc.calibration.verification import Verification
+from bayes_oc.core.estimate import SampleEstimate
 from bayes_oc.errors import InputError, listed, unknown
-from bayes_oc.inference.estimate import SampleEstimate
 from bayes_oc.plots import _style as style
 
 _NAMES = {

@@ -9,8 +9,8 @@ from matplotlib.ticker import FormatStrFormatter
 from bayes_oc.constraints import closed_forms
 from bayes_oc.constraints.data import ConstraintData
 from bayes_oc.constraints.results import Constraint, PredictiveCheck
+from bayes_oc.core.estimate import Estimate, StudentEstimate
 from bayes_oc.errors import unknown
-from bayes_oc.inference.estimate import Estimate, StudentEstimate
 from bayes_oc.plots import _style as style
 from bayes_oc.plots._labels import label_points
 
@@ -18,7 +18,7 @@ _MOST_LABELS = 70
 
 
 def _one_predictor(data: ConstraintData, predictor: str | None) -> ConstraintData:
-    data._single("This figure")
+    data.single("This figure")
     return data.select(predictors=[predictor or data.predictors[0]])
 
 
@@ -39,7 +39,7 @@ def _scatter(ax: Axes, data: ConstraintData) -> np.ndarray:
     moments, observed, error = data.moments(), data.observed[0], np.sqrt(data.noise[0, 0])
     x = moments.mean[0] + np.sqrt(moments.covariance[0, 0]) * np.array([-2.2, 2.2])
     if data.models:
-        points, y = data._points("This figure")
+        points, y = data.points("This figure")
         x = points[:, 0]
         ax.plot(x, y, "o", color=style.INK, markersize=3.5, zorder=3, label=f"{len(y)} models")
     ax.axvspan(observed - error, observed + error, color=style.ORANGE, alpha=0.25, linewidth=0)
@@ -47,7 +47,9 @@ def _scatter(ax: Axes, data: ConstraintData) -> np.ndarray:
     low, high = min(x.min(), observed - error), max(x.max(), observed + error)
     grid = np.linspace(low - 0.14 * (high - low), high + 0.14 * (high - low), 100)
     units = (
-        data._dataset["predictor_units"].item() if "predictor_units" in data._dataset.coords else ""
+        data.to_dataset()["predictor_units"].item()
+        if "predictor_units" in data.to_dataset().coords
+        else ""
     )
     ax.set(
         xlim=grid[[0, -1]],
@@ -91,7 +93,7 @@ def plot_constraint(
     )
     before = _unconstrained(data)
     ends = np.r_[
-        before.interval(0.98), result.interval(0.98), data._points("")[1] if data.models else []
+        before.interval(0.98), result.interval(0.98), data.points("")[1] if data.models else []
     ]
     ax.set_ylim(ends.min() - 0.08 * np.ptp(ends), ends.max() + 0.08 * np.ptp(ends))
 
@@ -122,7 +124,7 @@ def plot_constraint(
         and 0 < len(data.models) <= _MOST_LABELS
         and not data.models[0].startswith(("row ", "model "))
     ):
-        x, y = data._points("This figure")
+        x, y = data.points("This figure")
         label_points(ax, x[:, 0], y, data.models)
     return ax
 
@@ -232,5 +234,5 @@ def plot_predictive_check(check: PredictiveCheck, *, ax: Axes | None = None) -> 
         ylim=(len(table) - 0.5, -0.5),
         xlabel="Share of replicas below the data (shaded: central 90%)",
     )
-    ax.set_title(f"{check._settings['stage'].capitalize()} predictive check", loc="left")
+    ax.set_title(f"{check.settings.stage.capitalize()} predictive check", loc="left")
     return ax

@@ -7,13 +7,12 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from bayes_oc.core.estimate import SampleEstimate, StudentEstimate
+from bayes_oc.core.options import stream
 from bayes_oc.ebm import physics
 from bayes_oc.ebm.abrupt import AbruptEBM
-from bayes_oc.ebm.fit import EnsembleFit
-from bayes_oc.ebm.projection import Projection
+from bayes_oc.ebm.results import EnsembleFit, Projection, baseline_offset, new_parameters
 from bayes_oc.errors import unknown
-from bayes_oc.inference.estimate import SampleEstimate, StudentEstimate
-from bayes_oc.inference.options import stream
 from bayes_oc.plots import _style as style
 from bayes_oc.series import Period
 
@@ -26,11 +25,12 @@ def plot_projection(
     level: float = 0.9,
     baseline: Period | None = None,
     comparison: StudentEstimate | None = None,
+    samples: int = 0,
     ax: Axes | None = None,
 ) -> Axes:
     """Observed and projected warming (figure 6). `comparison` is from `anomaly_method`."""
     ax, observed = style.axes(ax), projection.observations["temperature"]
-    offset, interval = float(np.mean(projection._offset(baseline))), style.percent(level)
+    offset, interval = float(np.mean(baseline_offset(projection, baseline))), style.percent(level)
     if comparison is not None:
         lower, upper = comparison.interval(level)
         label = f"Anomaly method, mean and {interval}"
@@ -54,8 +54,8 @@ def plot_projection(
     )
     ax.grid(axis="y", color=style.PALE, linewidth=0.4)
     ax.set_axisbelow(True)
-    ax.set_ylabel(f"Warming above {projection._baseline_words(baseline)} (°C)")
-    ax.set_title(style.plain(projection._description()), loc="left")
+    ax.set_ylabel(f"Warming above {projection.baseline_words(baseline)} (°C)")
+    ax.set_title(style.plain(projection.description), loc="left")
     style.legend(ax, loc="upper left")
     return ax
 
@@ -66,7 +66,7 @@ def plot_discrepancy(fit: EnsembleFit, *, level: float = 0.9, ax: Axes | None = 
     ax.axhline(0, color=style.GREY, linewidth=0.6)
     style.plume(ax, fit.shared_discrepancy, level, style.BLUE, f"Mean and {style.percent(level)}")
     ax.set_ylabel("Shared forcing discrepancy (W m$^{-2}$)")
-    ax.set_title(style.plain(fit._description()), loc="left")
+    ax.set_title(style.plain(fit.description), loc="left")
     style.legend(ax, loc="upper left")
     return ax
 
@@ -75,7 +75,7 @@ def plot_ecs(projection: Projection, *, ax: Axes | None = None) -> Axes:
     """Equilibrium climate sensitivity of the real world and of a new model (figure 5)."""
     ax = style.axes(ax)
     new = SampleEstimate(
-        physics.ecs(projection._new_parameters(stream(projection.seed, "new model")))
+        physics.ecs(new_parameters(projection, stream(projection.seed, "new model")))
     )
     grid = np.linspace(0, max(new.quantile(0.995), projection.ecs.quantile(0.995)), 250)
     ax.plot(grid, new.density(grid), color=style.INK, linestyle="--", label="A new model")
@@ -96,7 +96,7 @@ def plot_ecs(projection: Projection, *, ax: Axes | None = None) -> Axes:
         ylim=(0, None),
         xlim=(0, grid[-1]),
     )
-    ax.set_title(style.plain(projection._description()), loc="left")
+    ax.set_title(style.plain(projection.description), loc="left")
     style.legend(ax, loc="upper right")
     return ax
 
@@ -131,7 +131,7 @@ def plot_exceedance(
             )
     ax.set(xlabel="Year", ylabel="Probability of a warmer year", ylim=(-0.01, 1.01))
     ax.margins(x=0)
-    ax.set_title(style.plain(projection._description()), loc="left")
+    ax.set_title(style.plain(projection.description), loc="left")
     style.legend(ax, loc="best")
     return ax
 

@@ -8,9 +8,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from scipy import stats
 
+from bayes_oc.checks.sensitivity import PriorSensitivity
+from bayes_oc.checks.validation import CrossValidation
 from bayes_oc.errors import InputError, unknown
-from bayes_oc.inference.sensitivity import PriorSensitivity
-from bayes_oc.inference.validation import CrossValidation
 from bayes_oc.plots import _style as style
 from bayes_oc.plots.projections import QUANTITIES
 from bayes_oc.proxies.ranking import Ranking
@@ -74,17 +74,17 @@ def plot_sensitivity(
     sensitivity: PriorSensitivity, quantity: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
     """One quantity with each prior, and the likelihood, raised to each power."""
-    table, settings = sensitivity.summary(), sensitivity._settings
+    table, settings = sensitivity.summary(), sensitivity.settings
     quantity = quantity or table.index[0][0]
-    if quantity not in settings["units"]:
-        raise unknown("quantity", quantity, settings["units"])
+    if quantity not in settings.units:
+        raise unknown("quantity", quantity, settings.units)
     table = table[table.index.get_level_values(0) == quantity]
     table.index = [
         "as fitted" if name == "none" else f"{name} to the power {power:g}"
         for _, name, power in table.index
     ]
     return plot_intervals(
-        table, target=quantity, units=settings["units"][quantity], level=settings["level"], ax=ax
+        table, target=quantity, units=settings.units[quantity], level=settings.level, ax=ax
     )
 
 
@@ -124,7 +124,7 @@ def plot_validation(validation: CrossValidation, name: str | None = None, *, ax:
         top.plot(
             years, one["truth"], color=style.INK, linewidth=0.8, label=style.plain(name).lstrip("_")
         )
-        interval = style.percent(validation._settings["level"])
+        interval = style.percent(validation.settings.level)
         style.band(
             top,
             years,
@@ -174,7 +174,7 @@ def plot_ranking(ranking: Ranking, *, ax: Axes | None = None) -> Axes:
     """U_T of each simulation; those that fail the correlation test are hollow and come last."""
     table = ranking.summary()
     ax, rows = _rows(ax, table.index)
-    limit = stats.norm.isf(ranking._settings["significance"])
+    limit = stats.norm.isf(ranking.settings.significance)
     ax.axvspan(-limit, limit, color=style.PALE, alpha=0.35, linewidth=0)
     ax.hlines(rows, 0, table["U_T"], color=style.GREY, linewidth=0.6)
     _marked(

@@ -8,8 +8,8 @@ import xarray as xr
 from scipy import stats
 from scipy.signal import lfilter
 
+from bayes_oc.core.options import resolve_seed, stream
 from bayes_oc.errors import InputError, listed, notify, unknown
-from bayes_oc.inference.options import resolve_seed, stream
 from bayes_oc.series import Period, by_year
 
 _FEWEST_YEARS, _FEWEST_UNITS = 10, 8

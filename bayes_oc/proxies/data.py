@@ -180,7 +180,8 @@ class ProxyData:
         self._dataset = dataset.assign_attrs(time_unit=unit)
 
     @classmethod
-    def _of(cls, dataset: xr.Dataset) -> Self:
+    def from_dataset(cls, dataset: xr.Dataset) -> Self:
+        """The inverse of `to_dataset`."""
         data = cls.__new__(cls)
         data._dataset = dataset
         return data

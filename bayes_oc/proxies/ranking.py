@@ -1,6 +1,7 @@
 """The ranking: the correlation test first, and then the distance."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,9 +9,10 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
+from bayes_oc.core.options import resolve_seed, stream
+from bayes_oc.core.result import TableResult, TableSettings
+from bayes_oc.core.seams import figures
 from bayes_oc.errors import InputError, check_level, listed, notify, unknown
-from bayes_oc.inference.options import resolve_seed, stream
-from bayes_oc.inference.result import TableResult, draw_figure
 from bayes_oc.proxies import statistics
 from bayes_oc.proxies.data import ProxyData
 
@@ -21,6 +23,17 @@ _PERMUTATIONS_AT_ONCE = 200
 _ALARM = 0.01
 
 
+@dataclass(frozen=True, kw_only=True)
+class RankingSettings(TableSettings):
+    averaging: str
+    autocorrelation: bool
+    region_weights: dict[str, float]
+    significance: float
+    control_segments: int
+    permutations: int
+    seed: int | None
+
+
 class Ranking(TableResult):
     """Simulations by U_T, the closest first. One that fails the correlation test has no `rank`.
 
@@ -28,27 +41,28 @@ class Ranking(TableResult):
     to it than the control runs are, each at the 5% level.
     """
 
-    _kind = "ranking"
+    kind = "ranking"
+    settings: RankingSettings
 
     @property
     def regional(self) -> xr.Dataset:
         """T and R, with their standard errors, by simulation and region."""
-        return self._group("regional")
+        return self.group("regional")
 
     @property
     def controls(self) -> pd.DataFrame:
         """Each control run's lag-one autocorrelation and drift, with their p-values."""
-        return self._group("controls").to_dataframe()
+        return self.group("controls").to_dataframe()
 
     @property
     def data(self) -> ProxyData:
-        return ProxyData._of(self._group("input_data"))
+        return ProxyData.from_dataset(self.group("input_data"))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """U_T of each simulation, marked by whether it passes the correlation test."""
-        return draw_figure("plot_ranking", self, ax=ax)
+        return figures().plot_ranking(self, ax=ax)
 
-    def _headline(self) -> str:
+    def headline(self) -> str:
         table = self.summary()
         passed = int(table["correlated"].sum())
         if not passed:
@@ -58,7 +72,7 @@ class Ranking(TableResult):
             )
         best = table.iloc[0]
         verdict = (
-            "closer" if best["p_T"] < self._settings["significance"] else "not significantly closer"
+            "closer" if best["p_T"] < self.settings.significance else "not significantly closer"
         )
         return (
             f"{passed} of {len(table)} simulations are correlated with the record. The closest is "
@@ -232,4 +246,4 @@ def rank_simulations(
         "permutations": permutations,
         "seed": seed,
     }
-    return Ranking._of(table.sort_values(["rank", "U_T"]), groups, **options, **settings)
+    return Ranking.from_table(table.sort_values(["rank", "U_T"]), groups, **options, **settings)

@@ -171,7 +171,7 @@ def test_missing_values_and_zero_spread(pair):
     )
     np.testing.assert_allclose(upper[:, 1, 1], without[:, 1, 1])
     with without_notices():
-        assert calibration.verify(forecast, observed, LATER)._settings["count"] == 10 * 60
+        assert calibration.verify(forecast, observed, LATER).settings.count == 10 * 60
 
 
 @pytest.mark.parametrize(

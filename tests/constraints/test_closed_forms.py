@@ -12,7 +12,7 @@ from support import assert_mean, table_of_models, without_notices
 
 import bayes_oc as boc
 from bayes_oc.constraints.closed_forms import hec_update, hec_variance_ratio
-from bayes_oc.inference.estimate import SampleEstimate
+from bayes_oc.core.estimate import SampleEstimate
 
 FORMULAS = ["unconstrained", "noiseless", "climloco", "hec", "cox"]
 

@@ -4,7 +4,7 @@ from scipy import stats
 from support import QUIET, assert_mean, table_of_models, unconverged
 
 import bayes_oc as boc
-from bayes_oc.inference.estimate import StudentEstimate
+from bayes_oc.core.estimate import StudentEstimate
 
 
 def test_hec_matches_equations_8_9_17_and_23(hec_fit, problem):

@@ -8,21 +8,21 @@ from support import QUIET, small_ensemble, small_observations, unconverged
 
 import bayes_oc as boc
 from bayes_oc.ebm import physics
-from bayes_oc.ebm._approximation import approximate
-from bayes_oc.ebm._real_world import RealWorld, sample_cut
-from bayes_oc.ebm._timeline import Timeline
+from bayes_oc.ebm.approximation import approximate, approximate_real_world
+from bayes_oc.ebm.cut import RealWorld, sample_cut
 from bayes_oc.ebm.data import abrupt_run, ensemble_timeline, observed_run, scenario_run
+from bayes_oc.ebm.kernel.timeline import Timeline
 
 
 def interpreted(model, outputs):
     """`outputs` as a function of the sampler's flat position, and a position near the start."""
     import pymc as pm
 
-    from bayes_oc.inference._compat import quietly
-    from bayes_oc.inference.sampling import _starting_point
+    from bayes_oc.sampling.compat import quietly
+    from bayes_oc.sampling.nuts import starting_point
 
     with quietly():
-        start = _starting_point(model, 0)
+        start = starting_point(model, 0)
         function = pm.compile(
             model.value_vars, outputs, mode="FAST_COMPILE", on_unused_input="ignore"
         )
@@ -41,11 +41,16 @@ def interpreted(model, outputs):
 
 @pytest.fixture(scope="module")
 def joint():
+    from bayes_oc.ebm.coordinates import preconditioned
+
     ensemble = small_ensemble(2).isel(year=slice(45), abrupt_year=slice(15))
     model = boc.HierarchicalEBM(ensemble, small_observations(), kappa=1.5, joint=True)
     # As after a pilot run, the sampler's coordinates are bent.
-    model._start = approximate(ensemble_timeline(model.ensemble), 45, ordered=True)
-    model._start.likelihood.bend[model._start.likelihood.bend != 0] = 0.3
+    start = approximate(ensemble_timeline(model.ensemble), 45, True, physics.PRIOR_CENTRE)
+    start.likelihood.bend[start.likelihood.bend != 0] = 0.3
+    observed = Timeline(observed_run(model.ensemble, model.observations))
+    real = approximate_real_world(observed, start, 1.5, True)
+    model.model = preconditioned(model.model, start, real)
     return model
 
 
@@ -126,9 +131,9 @@ def test_the_cut_leaves_the_ensemble_alone_and_kappa_widens_the_real_world(proje
 
 
 def test_a_second_fit_compiles_nothing_and_one_seed_fixes_it(projection, monkeypatch):
-    import nutpie
+    from bayes_oc.sampling.internals.program import Program
 
-    monkeypatch.setattr(nutpie, "compile_pymc_model", lambda *_: pytest.fail("compiled again"))
+    monkeypatch.setattr(Program, "_compile", lambda *_: pytest.fail("compiled again"))
     options = {"draws": 300, "tune": 200, "chains": 2, **QUIET}
     with unconverged():
         priors = {"sigma_nu": boc.Prior("LogNormal", mu=np.log(0.3), sigma=0.002)}

@@ -12,9 +12,9 @@ from support import assert_mean
 
 import bayes_oc as boc
 from bayes_oc.ebm import physics
-from bayes_oc.ebm._timeline import Run, Timeline
-from bayes_oc.ebm._trajectories import simulate
 from bayes_oc.ebm.data import abrupt_run, check_observations, observed_run, scenario_run
+from bayes_oc.ebm.kernel.timeline import Run, Timeline
+from bayes_oc.ebm.kernel.trajectories import simulate
 
 PHI = np.array([2.03, 4.02, 11.2, 71, 0.98, 2.12, 0.74, 1.32, 0.61, 0.54, 3.94, 18.6, 0.035])
 prior_draws = st.lists(st.floats(-2.5, 2.5), min_size=13, max_size=13).map(

@@ -242,12 +242,14 @@ def test_bad_input_names_the_series(changes, message):
 
 def test_the_amplitude_likelihood_is_the_joint_gaussian():
 
-    from bayes_oc.inference.variables import draw_forward
+    from bayes_oc.sampling.evaluation import arviz_groups, draw_forward
 
     data = boc.datasets.synthetic_millennium(runs=1)
     model = boc.AmplitudeModel(data, own_noise=True)
     units, names = data.to_dataset().squeeze(), list(model.priors)
-    v = draw_forward(model.model, [*names, "log_likelihood"], 1, np.random.default_rng(0))
+    drawn = draw_forward(model.model, names, 1, np.random.default_rng(0))
+    v = arviz_groups(model.model, {name: x[None] for name, x in drawn.items()})["posterior"]
+    v = {name: x.values[0, 0] for name, x in v.items()}
     slope, anchor, offset, noise = (
         v[n].item() for n in ("proxy_slope", "calibration_mean", "proxy_offset", "proxy_noise")
     )

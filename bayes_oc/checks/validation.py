@@ -1,0 +1,259 @@
+"""Perfect-model tests: each climate model in turn plays the real world."""
+
+import inspect
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_oc.checks.study import Study, StudyResult, StudySettings, check_model, health
+from bayes_oc.core.options import derive_seed
+from bayes_oc.core.seams import figures
+from bayes_oc.core.storage import PathLike
+from bayes_oc.errors import InputError, check_level, unknown
+from bayes_oc.fitting.folds import Prediction
+from bayes_oc.fitting.model import BayesianModel
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, kw_only=True)
+class ValidationSettings(StudySettings):
+    level: float
+    by: str = "model"
+
+
+class CrossValidation(StudyResult):
+    """Scores of each method over the held-out models.
+
+    `summary()` has the interval's coverage and width, the mean and root mean square of the
+    standardised errors and their share within 2, and the CRPS, where lower is better. The standard
+    errors, which end in `_se`, are over families.
+    """
+
+    kind = "cross-validation"
+    settings: ValidationSettings
+
+    @property
+    def scores(self) -> xr.Dataset:
+        """Truth, prediction, standardised `error`, `pit` and `crps` by model, approach and target.
+
+        The methods lie along `approach`, because `method` is a keyword of xarray's `sel`.
+        """
+        return self.group("scores")
+
+    @property
+    def periods(self) -> pd.DataFrame:
+        """The scores of the last 20 years' mean warming, by scenario and method.
+
+        With several scenarios the rows of "all" pool them. A column that ends in `_se` is a
+        standard error that takes the families, not the models, as independent.
+        """
+        scores = self.scores
+        labels = scores["scenario"].values if "scenario" in scores.coords else []
+        chosen = {str(label): [i] for i, label in enumerate(labels) if label}
+        if not chosen:
+            raise InputError("This cross-validation has no scores of a period's warming.")
+        if len(chosen) > 1:
+            chosen["all"] = [i for (i,) in chosen.values()]
+        parts = {name: scores.isel(quantity=at) for name, at in chosen.items()}
+        table = _table(parts, "scenario").rename(
+            columns={"rms_error": "rms_z", "rms_error_se": "rms_z_se"}
+        )
+        return table[
+            [
+                "n",
+                "coverage",
+                "coverage_se",
+                "rms_z",
+                "rms_z_se",
+                "bias",
+                "crps",
+                "crps_se",
+                "width",
+            ]
+        ]
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Each held-out model's standardised errors."""
+        return figures().plot_validation_errors(self, ax=ax)
+
+    def headline(self) -> str:
+        table, level = self.summary(), self.settings.level
+        (quantity, method), row = table.index[0], table.iloc[0]
+        return (
+            f"Over {self.scores.sizes['model']} held-out models, "
+            f"{method}'s {level:.0%} interval for "
+            f"{quantity} covers {row['coverage']:.1%}, "
+            f"with CRPS {row['crps']:.3g}.{self._caveats()}"
+        )
+
+
+def _score(prediction: Prediction, level: float, last_target: Any) -> xr.Dataset:
+    """By target. A single number stands at the fold's last target."""
+    import scoringrules
+
+    labelled = np.ndim(prediction.truth) > 0
+    targets = prediction.truth[prediction.truth.dims[0]].values if labelled else [last_target]
+    truth = np.atleast_1d(np.asarray(prediction.truth, dtype=float))
+    draws, tail = np.reshape(prediction.draws, (-1, len(truth))).T, (1 - level) / 2
+    mean, (lower, upper) = draws.mean(-1), np.quantile(draws, [tail, 1 - tail], axis=-1)
+    error = (truth - mean) / draws.std(-1, ddof=1)
+    columns = {
+        "mean": mean,
+        "lower": lower,
+        "upper": upper,
+        "error": error,
+        "pit": (draws < truth[:, None]).mean(-1) + 0 * error,
+        "crps": scoringrules.crps_ensemble(
+            truth, np.sort(draws), estimator="pwm", sorted_ensemble=True, backend="numpy"
+        ),
+        "truth": truth,
+    }
+    return xr.Dataset({name: ("target", x) for name, x in columns.items()}, {"target": targets})
+
+
+def _score_fold(
+    model: BayesianModel[Any],
+    seed: int,
+    options: dict[str, Any],
+    names: list[str],
+    level: float,
+    under: Any,
+) -> xr.Dataset:
+    """One row for each prediction."""
+    fold = model.hold_out(names, seed, **options, **({"under": under} if under else {}))
+    series = [x.truth for x in fold.predictions if np.ndim(x.truth)]
+    last = max((x[x.dims[0]].values[-1] for x in series), default=0)
+    rows = xr.concat([_score(x, level, last) for x in fold.predictions], "row", join="outer")
+    labels = {
+        part: ("row", [getattr(x, part) for x in fold.predictions])
+        for part in ("model", "method", "quantity", "scenario")
+    }
+    return rows.assign_coords(labels).assign_attrs(health(fold.diagnostics))
+
+
+def _gather(folds: Iterable[xr.Dataset]) -> xr.Dataset:
+    """The rows by model, approach and quantity, each in the order in which they first came."""
+    rows = xr.concat(list(folds), "row", join="outer", combine_attrs="drop")
+    rows = rows.rename(method="approach")
+    order = {dim: pd.unique(rows[dim].values) for dim in ("model", "approach", "quantity")}
+    scenarios = dict(zip(rows["quantity"].values, rows["scenario"].values, strict=True))
+    scores = rows.drop_vars("scenario").set_index(row=list(order)).unstack("row").reindex(order)
+    scores = scores.transpose(*order, "target")
+    return scores.assign(truth=scores["truth"].mean("approach")).assign_coords(
+        scenario=("quantity", list(scenarios.values()))
+    )
+
+
+def _mean_and_error(values: xr.DataArray) -> tuple[float, float]:
+    """The mean of all values, and its standard error with families as clusters."""
+    families = values["family" if "family" in values.coords else "model"].values
+    rows = values.transpose("model", ...).values.reshape(len(families), -1)
+    count, mean = np.isfinite(rows).sum(), np.nanmean(rows)
+    known = np.unique(families[np.isfinite(rows).any(1)])
+    if len(known) < 2:
+        return mean, np.nan
+    totals = np.array([np.nansum(rows[families == family] - mean) for family in known])
+    return mean, np.sqrt(totals @ totals * len(known) / (len(known) - 1)) / count
+
+
+def _table(parts: Mapping[str, xr.Dataset], label: str) -> pd.DataFrame:
+    """A row of mean scores for each part and each method that predicts it."""
+    rows = {}
+    for (name, part), method in itertools.product(
+        parts.items(), next(iter(parts.values()))["approach"].values
+    ):
+        scores = part.sel(approach=method)
+        error, truth = scores["error"], scores["truth"]
+        if error.isnull().all():
+            continue
+        each = {
+            "coverage": (scores["lower"] <= truth) & (truth <= scores["upper"]),
+            "width": scores["upper"] - scores["lower"],
+            "bias": error,
+            "rms_error": error**2,
+            "within_2": abs(error) <= 2,
+            "crps": scores["crps"],
+        }
+        found = {column: _mean_and_error(x.where(error.notnull())) for column, x in each.items()}
+        square, square_error = found["rms_error"]
+        found["rms_error"] = square**0.5, square_error / (2 * square**0.5)
+        row = {column: mean for column, (mean, _) in found.items()}
+        row |= {f"{column}_se": found[column][1] for column in ("coverage", "rms_error", "crps")}
+        rows[name, str(method)] = row | {"n": int(error.notnull().any("target").sum())}
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis([label, "method"])
+
+
+def _folds(
+    families: Mapping[str, str], by: str, wanted: Sequence[str] | None
+) -> dict[str, list[str]]:
+    """The models that each fold holds out."""
+    if by not in ("model", "family"):
+        raise unknown("value of by", by, ("model", "family"))
+    if by == "family" and all(name == family for name, family in families.items()):
+        raise InputError("These models have no families: give them, or hold out by model.")
+    fold_of = families if by == "family" else {name: name for name in families}
+    folds = {fold: [name for name in fold_of if fold_of[name] == fold] for fold in fold_of.values()}
+    if len(folds) < 2:
+        raise InputError("All models are of one family, so none is left when it is held out.")
+    if wanted is None:
+        return folds
+    if not wanted:
+        raise InputError("There is no model to hold out.")
+    for name in wanted:
+        if name not in folds and name not in fold_of:
+            raise unknown(by, name, folds)
+    return {fold: folds[fold] for fold in (x if x in folds else fold_of[x] for x in wanted)}
+
+
+def cross_validate(
+    model: BayesianModel[Any],
+    *,
+    models: Sequence[str] | None = None,
+    by: str = "model",
+    under: Mapping[str, xr.Dataset] | None = None,
+    level: float = 0.9,
+    seed: int | None = None,
+    executor: Any = None,
+    store: PathLike | None = None,
+    **options: Any,
+) -> CrossValidation:
+    """Predict each climate model from the others, as if it were the real world.
+
+    For `HEC` and `ClimLoco` its X is seen through the observation's noise. For `HierarchicalEBM`
+    the ensemble is refitted without it, and only its temperature is seen, up to the last observed
+    year (2019 if the model has no observations). The arguments that are not listed here are those
+    of `compare_priors`.
+
+    Args:
+        models: Hold out only these models or families.
+        by: "family" holds out all of a family at once, which is the honest test where models are
+            related.
+        under: For `HierarchicalEBM`, the same models' runs in other scenarios, by name. Each is
+            predicted from the fit to the model's own scenario.
+    """
+    model, study = check_model(model), Study(seed, executor, store, options)
+    check_level(level)
+    families = model.ensemble_members()
+    if under and "under" not in inspect.signature(model.hold_out).parameters:
+        raise InputError(f"{type(model).__name__} cannot predict other scenarios.")
+    if under and not (
+        isinstance(under, Mapping) and all(isinstance(x, xr.Dataset) for x in under.values())
+    ):
+        raise InputError('under is a dict of runs, such as {"ssp585": datasets.cmip6("ssp585")}.')
+    tasks = {
+        fold: study.task(_score_fold, model, derive_seed(study.seed, fold), names, level, under)
+        for fold, names in _folds(families, by, models).items()
+    }
+    results, settings = study.run("Holding out models", tasks)
+    scores = _gather(results.values())
+    scores.coords["family"] = ("model", [families[name] for name in scores["model"].values])
+    quantities = {str(name): scores.sel(quantity=[name]) for name in scores["quantity"].values}
+    table = _table(quantities, "quantity")
+    return CrossValidation.from_table(table, {"scores": scores}, level=level, by=by, **settings)

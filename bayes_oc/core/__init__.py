@@ -1,0 +1,1 @@
+"""What every part shares: results, estimates, priors, settings and saving. No PyMC."""

@@ -1,0 +1,70 @@
+"""A result's tree to and from one netCDF file."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from bayes_oc.errors import InputError
+
+FORMAT_VERSION = 2
+PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A scratch path that replaces `path` once it is whole."""
+    scratch = path.with_name(f".{path.name}.{uuid.uuid4().hex}.part")
+    try:
+        yield scratch
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def storable(dataset: xr.Dataset) -> xr.Dataset:
+    """A copy with plain string labels, and without the encodings of the files it came from."""
+    text = {
+        name: (x.dims, x.to_numpy().astype(str), x.attrs)
+        for name, x in dataset.variables.items()
+        if x.dtype.kind in "OT" and x.size and isinstance(x.to_numpy().flat[0], str)
+    }
+    dataset = dataset.drop_encoding().assign(text)
+    holders: list[Any] = [dataset, *dataset.variables.values()]
+    for holder in holders:
+        holder.attrs = {
+            name: int(value) if isinstance(value, bool) else value
+            for name, value in holder.attrs.items()
+            if value is not None
+        }
+    return dataset
+
+
+def write_netcdf(data: xr.Dataset | xr.DataTree, path: Path) -> None:
+    """Write atomically."""
+    with replacing(path) as scratch:
+        data.to_netcdf(scratch, engine="h5netcdf")
+
+
+def read_tree(path: PathLike) -> xr.DataTree:
+    """The tree of a saved result, in memory."""
+    if not Path(path).is_file():
+        raise InputError(f"{path}: no such file.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf", decode_timedelta=True) as opened:
+            tree = opened.load()
+    except (OSError, ValueError, KeyError) as error:
+        raise InputError(f"{path} is not a saved bayes_oc result, or is damaged.") from error
+    found = tree.attrs.get("bayes_oc_format")
+    if found is None:
+        raise InputError(f"{path} is a netCDF file, but not a saved bayes_oc result.")
+    if found > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {found}, and this bayes_oc reads up to "
+            f"{FORMAT_VERSION}: upgrade bayes_oc."
+        )
+    return tree

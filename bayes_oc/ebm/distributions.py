@@ -1,0 +1,151 @@
+"""The distributions of the energy balance models."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.distribution import Continuous
+from pytensor.tensor.random.op import RandomVariable
+
+from bayes_oc.ebm.kernel.kalman import filter_ensemble
+from bayes_oc.ebm.kernel.lanes import WIDTH
+from bayes_oc.ebm.kernel.system import LARGEST_LOGARITHM, PAPER_SIZE
+from bayes_oc.ebm.kernel.timeline import Run
+from bayes_oc.ebm.kernel.trajectories import simulate
+from bayes_oc.ebm.physics import ABRUPT_PARAMETERS
+from bayes_oc.sampling.covariance import invert
+from bayes_oc.sampling.internals.kernel_op import KernelOp
+
+kalman = KernelOp(
+    filter_ensemble,
+    lambda log_phi, nu, *_: [log_phi[:1], log_phi, (nu[0], log_phi[0])],
+    lambda _, out, d: [d[0][:, None] * out[1], pt.dot(out[2], d[0])],
+)
+"""(log_phi, nu, runs, drivers, data) to each model's log-likelihood and its two gradients."""
+
+
+class EnergyBalanceRV(RandomVariable):
+    name = "energy_balance"
+    signature = "(n),(t),(s,d),()->(s,q)"
+    dtype = "float64"
+    _print_name = ("EnergyBalance", r"\operatorname{EnergyBalance}")
+
+    def _supp_shape_from_params(self, dist_params: Any, param_shapes: Any = None) -> Any:
+        return (param_shapes[2] if param_shapes else dist_params[2].shape)[-2], 2
+
+    @classmethod
+    def rng_fn(cls, rng: Any, log_phi: Any, nu: Any, drivers: Any, years: Any, size: Any) -> Any:
+        rows = np.broadcast_to(log_phi, (*(size or log_phi.shape[:-1]), log_phi.shape[-1]))
+        doublings, volcanic, variance = drivers.reshape(drivers.shape[-2:]).T
+        drawn, years = np.full((*rows.shape[:-1], len(doublings), 2), np.nan), years.item()
+        # A vague prior can give parameters that floating point cannot follow.
+        within = (np.abs(rows) < LARGEST_LOGARITHM).all(-1)
+        for part, drift in ((slice(years), nu.ravel()), (slice(years, None), None)):
+            if len(doublings[part]):
+                run = Run(doublings[part], volcanic[part], np.empty(0), abrupt=drift is None)
+                drawn[within, part] = np.stack(simulate(rows[within], run, rng, drift), -1)
+        drawn[..., 0] += np.sqrt(variance) * rng.normal(size=drawn.shape[:-1])
+        return drawn
+
+
+class EnergyBalance(Continuous):
+    """Temperature and flux (model, step, 2) of stochastic three-box models, as a PyMC distribution.
+
+    The steps are the years of a scenario run, one for each value of `nu`, and then those of an
+    abrupt-4xCO2 run. The density is the Kalman filter's, and skips NaN: pass such data through
+    `with_gaps`.
+
+    Args:
+        log_phi: (model, parameter): the logarithms of the paper's 13 parameters, of the extended
+            structure's 15, or of the 11 that an abrupt run alone needs.
+        nu: (year,): the shared discrepancy's steps in W m-2; None if there is no scenario run.
+        doublings: (step,): doublings of CO2-equivalent concentration.
+        aerosol_depth: (step,): volcanic aerosol optical depth.
+        error_sd: The error of an observed temperature: a number, or (step,).
+    """
+
+    rv_op = EnergyBalanceRV()
+
+    @classmethod
+    def dist(
+        cls,
+        log_phi: Any,
+        nu: Any,
+        doublings: Any,
+        aerosol_depth: Any,
+        error_sd: Any = 0.0,
+        **options: Any,
+    ) -> Any:
+        log_phi = pt.as_tensor(log_phi)
+        if log_phi.shape[-1].eval(mode="FAST_COMPILE") == ABRUPT_PARAMETERS:
+            unused = pt.zeros((log_phi.shape[0], PAPER_SIZE - ABRUPT_PARAMETERS))
+            log_phi = pt.concatenate([log_phi, unused], axis=1)
+        years = 0 if nu is None else int(pt.as_tensor(nu).shape[0].eval(mode="FAST_COMPILE"))
+        columns = pt.broadcast_arrays(doublings, -pt.as_tensor(aerosol_depth), error_sd**2)
+        drift = pt.zeros(1) if nu is None else nu
+        return super().dist([log_phi, drift, pt.stack(columns, axis=1), years], **options)
+
+    def support_point(rv: Any, size: Any, *parameters: Any) -> Any:
+        return pt.zeros_like(rv)
+
+    def logp(value: Any, log_phi: Any, nu: Any, drivers: Any, years: Any) -> Any:
+        """The layout is that of `Timeline`; with fixed data it is worked out only once."""
+        models, steps = (int(n) for n in value.shape[:2].eval(mode="FAST_COMPILE"))
+        years, seen = years.eval(mode="FAST_COMPILE").item(), ~pt.isnan(value)
+        runs = [
+            [first, last - first, 2.0 * abrupt, 1.0 - abrupt, seen[:, first:last, 1].any()]
+            for first, last, abrupt in ((0, years, False), (years, steps, True))
+            if last > first
+        ]
+        rows = pt.stack([pt.where(seen, value, 0.0), seen], axis=-1).reshape((models, steps, 4))
+        lanes = np.arange(-(-models // WIDTH) * WIDTH) % models
+        data = rows[lanes].reshape((-1, WIDTH, steps, 4)).transpose(0, 2, 3, 1)
+        table = pt.stack([pt.stack(run) for run in runs])
+        filtered = kalman(log_phi, nu.ravel(), table, drivers.reshape((steps, 3)), data)[0]
+        return filtered - 0.5 * np.log(2 * np.pi) * seen.sum((1, 2))
+
+
+def _related_logp(value: Any, members: Any, correlation: Any, mu: Any, covariance: Any) -> Any:
+    precision, log_det = invert(covariance)
+    deviation, sizes = value - mu, members.sum(0)
+    sums, between = members.T @ deviation, 1 + (sizes - 1) * correlation
+    squares = ((deviation @ precision) * deviation).sum()
+    squares -= (((sums @ precision) * sums).sum(1) * correlation / between).sum()
+    log_det_of_models = ((sizes - 1) * pt.log1p(-correlation) + pt.log(between)).sum()
+    models, parameters = value.shape
+    log_dets = parameters * log_det_of_models + models * (
+        log_det[0] + parameters * np.log(2 * np.pi)
+    )
+    return -(squares / (1 - correlation) + log_dets) / 2
+
+
+def _related_draw(
+    members: Any, correlation: Any, mu: Any, covariance: Any, *, rng: Any, size: Any
+) -> Any:
+    own, shared = (rng.normal(size=(count, len(mu))) for count in members.shape)
+    standard = np.sqrt(1 - correlation) * own + np.sqrt(correlation) * members @ shared
+    return mu + standard @ np.linalg.cholesky(covariance).T
+
+
+def RelatedNormal(
+    name: str, mu: Any, covariance: Any, correlation: Any, families: Any, **options: Any
+) -> Any:
+    """A PyMC variable whose rows are MvNormal(mu, covariance), and correlated within a family.
+
+    `families` has one label for each row. `options` are PyMC's.
+    """
+    labels = np.asarray(families)
+    return pm.CustomDist(
+        name,
+        (labels[:, None] == np.unique(labels)).astype(float),
+        correlation,
+        mu,
+        covariance,
+        logp=_related_logp,
+        random=_related_draw,
+        support_point=lambda rv, size, members, _, mu, __: pt.broadcast_to(mu, rv.shape),
+        signature="(m,f),(),(n),(n,n)->(m,n)",
+        class_name="RelatedNormal",
+        **options,
+    )

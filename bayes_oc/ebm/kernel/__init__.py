@@ -1,0 +1,1 @@
+"""The compiled energy balance model: likelihood, gradient and trajectories. No PyMC."""

@@ -1,0 +1,139 @@
+"""Whole trajectories of the stochastic model, free or conditional on observed temperatures."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_oc.ebm.kernel import system as layout
+from bayes_oc.ebm.kernel.timeline import Run
+
+Array = NDArray[Any]
+_DRAWS_AT_ONCE = 1000
+_UNPACK = np.array(
+    [[max(i, j) * (max(i, j) + 1) // 2 + min(i, j) for j in range(5)] for i in range(5)]
+)
+
+
+def _times(matrices: Array, vectors: Array) -> Array:
+    return np.asarray(np.einsum("nij,nj->ni", matrices, vectors))
+
+
+def _inner(a: Array, b: Array) -> Array:
+    return np.asarray(np.einsum("ni,ni->n", a, b))
+
+
+def _root(matrices: Array, portable: bool) -> Array:
+    values, vectors = np.linalg.eigh(matrices)
+    if portable:  # LAPACK's choice of signs differs between machines.
+        largest = np.take_along_axis(vectors, np.abs(vectors).argmax(1)[:, None], 1)
+        vectors = vectors * np.sign(largest)
+    return np.asarray(vectors * np.sqrt(np.maximum(values, 0))[:, None])
+
+
+class _StateSpace:
+    """The matrices of n parameter sets, under the forcing of `run`."""
+
+    def __init__(self, log_phi: Array, run: Run, discrepancy: bool) -> None:
+        self.entries = layout.system_entries(np.array(log_phi, dtype=float, order="C"))
+        if not np.isfinite(self.entries).all():
+            raise ArithmeticError("Parameters beyond exp(+-15) cannot be simulated.")
+        self.run, self.extended = run, discrepancy and log_phi.shape[1] == layout.EXTENDED_SIZE
+        self.transition = self.vector(layout.DECAY)[:, None] * np.eye(5)
+        self.transition[:, :, 0] += self.vector(layout.COUPLING)
+        self.stationary, self.growth = map(self.matrix, (layout.STATIONARY, layout.GROWTH_NOISE))
+        self.noise = self.matrix(layout.NOISE) + discrepancy * self.matrix(layout.DISCREPANCY_NOISE)
+        self.temperature, self.flux = self.vector(layout.TEMPERATURE), self.vector(layout.FLUX)
+
+    def noise_in(self, t: int) -> Array:
+        if not self.extended or t == len(self.run.doublings):
+            return self.noise
+        return np.asarray(self.noise + abs(self.run.doublings[t]) * self.growth)
+
+    def vector(self, start: int) -> Array:
+        return np.ascontiguousarray(self.entries[:, start : start + 5])
+
+    def matrix(self, start: int) -> Array:
+        return np.asarray(self.entries[:, start + _UNPACK])
+
+    def free_states(self, nu: Array, rng: np.random.Generator, paired_years: int | None) -> Array:
+        """(years, n, 5)."""
+        run, count, years = self.run, len(self.entries), len(self.run.doublings)
+        co2, volcanic, curvature = self.entries[:, layout.CO2_COEFFICIENT :].T
+        forcing_gain, drift_gain = self.vector(layout.FORCING_GAIN), self.vector(layout.DRIFT_GAIN)
+        start_root, root, growth_root = (
+            _root(x, paired_years is not None) for x in (self.stationary, self.noise, self.growth)
+        )
+        later_rng, growth_rng = rng.spawn(2)
+        state = _times(start_root, rng.normal(size=(count, 5)))
+        state[:, 0] += 2 * co2 * run.abrupt
+        states = rng.normal(size=(paired_years or years, count, 5))[:years]
+        if years > len(states):
+            later = later_rng.normal(size=(years - len(states), count, 5))
+            states = np.concatenate([states, later])
+        for t, (doublings, eruption) in enumerate(zip(run.doublings, run.volcanic, strict=True)):
+            forcing = co2 * doublings + volcanic * eruption
+            noise = _times(root, states[t])
+            if self.extended:
+                forcing = forcing + curvature * doublings**2
+                noise += abs(doublings) ** 0.5 * _times(
+                    growth_root, growth_rng.normal(size=(count, 5))
+                )
+            driven = forcing_gain * forcing[:, None] + drift_gain * nu[:, t, None]
+            state = states[t] = _times(self.transition, state) + driven + noise
+        return states
+
+    def add_smoothed(self, states: Array, misfits: Array, variances: Array) -> None:
+        """Add the unforced model's mean given `misfits` (Durbin and Koopman 2002) to `states`."""
+        h, forward = self.temperature, self.transition
+        backward = np.ascontiguousarray(forward.swapaxes(1, 2))
+        first_cov = forward @ self.stationary @ backward + self.noise_in(0)
+        mean, cov = np.zeros_like(h), first_cov
+        gains, scaled = np.zeros((len(misfits), *h.shape)), np.zeros(misfits.shape)
+        for t, misfit in enumerate(misfits):
+            if np.isfinite(misfit[0]):
+                cross, error = _times(cov, h), misfit - _inner(h, mean)
+                variance = _inner(h, cross) + variances[t]
+                gains[t], scaled[t] = cross / variance[:, None], error / variance
+                mean = mean + gains[t] * error[:, None]
+                cov = cov - gains[t][:, :, None] * cross[:, None]
+            mean, cov = _times(forward, mean), forward @ cov @ backward + self.noise_in(t + 1)
+        pulls = np.zeros((len(states) + 1, *h.shape))
+        for t in reversed(range(len(misfits))):
+            later = _times(backward, pulls[t + 1])
+            pulls[t] = later + h * (scaled[t] - _inner(gains[t], later))[:, None]
+        mean = _times(first_cov, pulls[0])
+        for t in range(len(states)):
+            states[t] += mean
+            mean = _times(forward, mean) + _times(self.noise_in(t + 1), pulls[t + 1])
+
+
+def simulate(
+    log_phi: Array,
+    run: Run,
+    rng: np.random.Generator,
+    nu: Array | None = None,
+    given: Run | None = None,
+    paired_years: int | None = None,
+) -> tuple[Array, Array]:
+    """Temperature and flux (n, years) under the forcing of `run`, for `log_phi` (n, size).
+
+    With `nu` (n, years) there is a discrepancy. `given` holds observed temperatures of the first
+    years to condition on. The trajectories carry natural variability but no observation error.
+    Calls with one seed and one `paired_years` share their random numbers, whatever their lengths.
+    """
+    drift = np.broadcast_to(0.0 if nu is None else nu, (len(log_phi), len(run.doublings)))
+    temperature, flux = np.empty(drift.shape), np.empty(drift.shape)
+    for start in range(0, len(log_phi), _DRAWS_AT_ONCE):
+        part = slice(start, start + _DRAWS_AT_ONCE)
+        system = _StateSpace(log_phi[part], run, discrepancy=nu is not None)
+        states = system.free_states(drift[part], rng, paired_years)
+        if given is not None:
+            observed = given.temperature[0]
+            sd = np.broadcast_to(given.error_sd, observed.shape)
+            free = np.einsum("tni,ni->tn", states[: len(observed)], system.temperature)
+            misfits = observed[:, None] - free - sd[:, None] * rng.normal(size=free.shape)
+            system.add_smoothed(states, misfits, sd**2)
+        temperature[part] = np.einsum("tni,ni->nt", states, system.temperature)
+        flux[part] = np.einsum("tni,ni->nt", states, system.flux)
+    return temperature, flux

@@ -1,0 +1,396 @@
+"""The fitted ensemble, which is the slow stage, and the projections that follow from it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from bayes_oc import series
+from bayes_oc.core.estimate import SampleEstimate, StudentEstimate
+from bayes_oc.core.options import resolve_seed, stream
+from bayes_oc.core.paths import CELSIUS, WarmingPaths, When
+from bayes_oc.core.seams import figures, named_data
+from bayes_oc.ebm import pathways, physics
+from bayes_oc.ebm.cut import RealWorld, sample_cut
+from bayes_oc.ebm.data import check_observations, observed_run
+from bayes_oc.ebm.fair import fair_table
+from bayes_oc.ebm.kernel.timeline import Timeline
+from bayes_oc.ebm.kernel.trajectories import simulate
+from bayes_oc.errors import InputError, notify
+from bayes_oc.fitting.fit import (
+    Fit,
+    FitSettings,
+    Quantities,
+    diagnostics_group,
+    diagnostics_table,
+    revised,
+    stacked,
+    unstacked,
+    warn_if_unconverged,
+)
+from bayes_oc.series import Period
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+TOO_NARROW = (
+    "The paper's structure gives intervals that are too narrow in tests on held-out models: "
+    'use structure="extended" (--structure extended).'
+)
+
+
+def check_kappa(kappa: float) -> float:
+    if not 0 < kappa < np.inf:
+        raise InputError(f"kappa must be positive (1 treats the real world as a model): {kappa}.")
+    return float(kappa)
+
+
+@dataclass(frozen=True, kw_only=True)
+class EnsembleOptions:
+    kappa: float
+    joint: bool
+    ordered: bool
+    structure: str = "paper"
+
+
+@dataclass(frozen=True, kw_only=True)
+class InnerChains:
+    """The length and R-hat of the real world's chains, one for each draw of the ensemble."""
+
+    iterations: int
+    rhat: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class EnsembleSettings(FitSettings):
+    options: EnsembleOptions
+    real_world_seed: int | None = None
+    cut: InnerChains | None = None
+
+
+class EnsembleFit(Fit):
+    """The posterior of `HierarchicalEBM` for the climate models."""
+
+    kind = "ensemble"
+    settings: EnsembleSettings
+
+    @property
+    def ensemble(self) -> xr.Dataset:
+        """The runs and forcing that were fitted."""
+        return self.group("input_ensemble")
+
+    @property
+    def shared_discrepancy(self) -> xr.DataArray:
+        """Draws of alpha, the running sum of nu, in W m-2 (chain, draw, year)."""
+        return self.posterior["nu"].cumsum("year").assign_coords(year=self.posterior["year"])
+
+    def parameter_table(self) -> pd.DataFrame:
+        """Posterior means of each model's parameters: the paper's Table 2."""
+        phi = xr.apply_ufunc(np.exp, self.posterior["log_phi"])
+        return pd.DataFrame(phi.mean(("chain", "draw")).to_pandas())
+
+    @property
+    def description(self) -> str:
+        """The ensemble and its scenario, in words."""
+        attrs: dict[Any, Any] = self.ensemble.attrs
+        words = [str(self.ensemble.sizes["model"]), attrs.get("name", "climate"), "models"]
+        return " ".join(words) + (f" under {attrs['scenario']}" if "scenario" in attrs else "")
+
+    def new_model(self, seed: int | None = None) -> xr.Dataset:
+        """A new climate model for each draw: its `log_phi`, `ecs`, `tcr` and `warming` by year.
+
+        The warming is relative to the model's pre-industrial state.
+        """
+        rng = stream(self.seed if seed is None else resolve_seed(seed), "new model")
+        log_phi, forcing = new_parameters(self, rng), self._forcing
+        nu = pathways.drift_under(self.posterior, self.ensemble, forcing, rng)
+        warming, _ = simulate(log_phi, pathways.run_of(forcing), rng, nu)
+        posterior = self.posterior.drop_dims("year").assign_coords(year=forcing["year"])
+        return xr.Dataset(
+            {
+                "log_phi": unstacked(log_phi, posterior, "parameter"),
+                "ecs": unstacked(physics.ecs(log_phi), posterior, units=CELSIUS),
+                "tcr": unstacked(physics.tcr(log_phi), posterior, units=CELSIUS),
+                "warming": unstacked(warming, posterior, "year", units=CELSIUS),
+            }
+        )
+
+    def constrain(
+        self, observations: xr.Dataset, kappa: float = 1.0, seed: int | None = None
+    ) -> "Projection":
+        """Project the real world from its observed temperature, without refitting the ensemble.
+
+        Args:
+            observations: `temperature` and `sd` by year, as anomalies from an early baseline.
+            kappa: The real world's log-parameters are Normal(mu, kappa^2 covariance).
+            seed: By default that of the fit.
+        """
+        projection = constrained(self, observations, kappa, seed)
+        warn_if_unconverged(projection)
+        return projection
+
+    def plot(self, ax: "Axes | None" = None, level: float = 0.9) -> "Axes":
+        """The shared forcing discrepancy: the paper's figure 3."""
+        return figures().plot_discrepancy(self, level=level, ax=ax)
+
+    @property
+    def _forcing(self) -> xr.Dataset:
+        return self.group("pathway") if "pathway" in self._tree.children else self.ensemble
+
+    def quantities(self) -> Quantities:
+        ecs = physics.ecs(new_parameters(self, stream(self.seed, "new model")))
+        return {"ECS of a new model": unstacked(ecs, self.posterior, units=CELSIUS)}
+
+    def summary_quantities(self) -> Quantities:
+        return self.quantities() | {"sigma_nu": self.posterior["sigma_nu"]}
+
+    def key_quantities(self) -> Quantities:
+        log_phi = self.posterior["log_phi"].sel(parameter=["k1", "F_C"])
+        return self.summary_quantities() | {"log_phi": log_phi}
+
+    @property
+    def caveat(self) -> str:
+        """What a reader must know of this structure's intervals, if anything."""
+        return TOO_NARROW if self.settings.options.structure == "paper" else ""
+
+    def headline(self) -> str:
+        return (
+            f"Energy balance fit to {self.description}. {self.diagnostics!r} {self.caveat}".strip()
+        )
+
+
+class Projection(EnsembleFit, WarmingPaths):
+    """The real world's warming in every year, given the ensemble and the observations.
+
+    `when` is a year, or a period: (2021, 2040), "2021-2040" or slice(2021, 2040). By default it is
+    the last year. `baseline` is a period, by default that of the observations. Trajectories carry
+    natural variability, but no observation error.
+    """
+
+    kind = "projection"
+
+    @property
+    def observations(self) -> xr.Dataset:
+        return self.group("input_observations")
+
+    @property
+    def kappa(self) -> float:
+        return float(self.settings.options.kappa)
+
+    @property
+    def ecs(self) -> SampleEstimate:
+        """The real world's equilibrium climate sensitivity, F_C / k1."""
+        return SampleEstimate(physics.ecs(self.posterior["real_log_phi"].values), units=CELSIUS)
+
+    @property
+    def tcr(self) -> SampleEstimate:
+        """The real world's transient climate response."""
+        return SampleEstimate(physics.tcr(self.posterior["real_log_phi"].values), units=CELSIUS)
+
+    def trajectories(self, baseline: Period | None = None) -> xr.DataArray:
+        """Warming (chain, draw, year); the past is drawn conditional on the observations."""
+        warming = self.group("predictions")["warming"]
+        return (warming - baseline_offset(self, baseline)).assign_attrs(warming.attrs)
+
+    @property
+    def scenario(self) -> str:
+        """The name of the forcing that is followed."""
+        return str(self._forcing.attrs.get("scenario", "the fitted scenario"))
+
+    @property
+    def forcing(self) -> xr.Dataset:
+        """Its `doublings` of CO2 and volcanic `aerosol_depth`, by year."""
+        return self._forcing[["doublings", "aerosol_depth"]]
+
+    def under(
+        self, forcing: Any, name: str | None = None, last_year: int | None = None
+    ) -> "Projection":
+        """The same real world under another forcing, without refitting.
+
+        Each draw keeps its parameters, its past and its weather, so the difference between two
+        pathways is due to the forcing alone: see `avoided`.
+
+        Args:
+            forcing: A scenario such as "ssp126"; a file or DataFrame with the columns of
+                `forcing.csv`; or a Dataset from `datasets.forcing`.
+            name: For figures and tables.
+            last_year: At most 2300. By default a named scenario ends with the fitted runs, and a
+                table with its last row.
+
+        Warns:
+            DataWarning: Outside the forcing or the years of the fitted runs.
+        """
+        if self._tree.attrs["bayes_oc_format"] < 2:
+            raise InputError(
+                "This projection was saved in format 1, whose draws cannot be paired with another "
+                "pathway's. Renew it with projection.constrain(projection.observations), which "
+                "takes seconds, or refit it if it is joint."
+            )
+        if not isinstance(forcing, xr.Dataset):
+            forcing = named_data().forcing(forcing)
+        name = name or str(
+            forcing.attrs.get("scenario", forcing.attrs.get("source", "the pathway"))
+        )
+        observed = int(self.observations["year"][-1])
+        pathway = pathways.joined_pathway(self.ensemble, observed, forcing, name, last_year)
+        pathways.warn_of_extrapolation(self.ensemble, pathway)
+        if self.settings.options.structure == "paper":
+            notify(
+                "The paper's structure keeps the shared discrepancy of the fitted scenario under "
+                'every other: use structure="extended" (--structure extended).'
+            )
+        return with_real_world(self, self.posterior["real_log_phi"], {"pathway": pathway})
+
+    def avoided(self, other: "Projection", when: When = None) -> SampleEstimate:
+        """How much less it warms here than under `other`, a pathway of the same projection."""
+        mine, theirs = (x.posterior["real_log_phi"] for x in (self, other))
+        if not mine.equals(theirs):
+            raise InputError("The draws are not paired: take both from one projection's `under`.")
+        when = min(self.last_year, other.last_year) if when is None else when
+        return SampleEstimate(other._warming(when) - self._warming(when), units=CELSIUS)
+
+    def parameter_table(self) -> pd.DataFrame:
+        """Posterior means of the parameters of each model and of the real world."""
+        table = super().parameter_table()
+        table.loc["Real world"] = np.exp(stacked(self.posterior["real_log_phi"])).mean(0)
+        return table
+
+    def to_fair(self) -> pd.DataFrame:
+        """The real world's draws under FaIR's column names. FaIR has no forcing discrepancy."""
+        return fair_table(stacked(self.posterior["real_log_phi"]))
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        level: float | Sequence[float] = 0.9,
+        baseline: Period | None = None,
+        comparison: StudentEstimate | None = None,
+        samples: int = 0,
+    ) -> "Axes":
+        """The projection with the observations, at one or several levels.
+
+        `comparison` is from `anomaly_method`, and `samples` a number of trajectories to draw.
+        """
+        options = {"level": level, "baseline": baseline, "comparison": comparison}
+        return figures().plot_projection(self, ax=ax, samples=samples, **options)
+
+    def baseline_words(self, baseline: Period | None = None) -> str:
+        """The baseline, as figures and sentences name it."""
+        period = self.observations.attrs.get("baseline") if baseline is None else baseline
+        return "pre-industrial" if period is None else "{}-{}".format(*series.as_period(period))
+
+    @property
+    def description(self) -> str:
+        fitted = super().description
+        if "pathway" not in self._tree.children:
+            return fitted
+        return f"{fitted.replace(' under ', ' fitted to ', 1)}, under {self.scenario}"
+
+    def quantities(self) -> Quantities:
+        log_phi = stacked(self.posterior["real_log_phi"])
+        return {
+            f"warming in {self.last_year}": self._warming(None),
+            "ECS": unstacked(physics.ecs(log_phi), self.posterior, units=CELSIUS),
+            "TCR": unstacked(physics.tcr(log_phi), self.posterior, units=CELSIUS),
+        }
+
+    def key_quantities(self) -> Quantities:
+        real = self.posterior["real_log_phi"].sel(parameter=["k1", "F_C"])
+        return super().key_quantities() | {"real_log_phi": real}
+
+    def headline(self) -> str:
+        return f"{self.sentence()} {self.diagnostics!r} {self.caveat}".strip()
+
+    def sentence(self, level: float = 0.9) -> str:
+        """The last year's warming in words."""
+        name = self.observations.attrs.get("name", "the observations")
+        return (
+            f"Warming in {self.last_year} above {self.baseline_words()} is "
+            f"{self.warming().describe(level)}, from {self.description} and {name} "
+            f"to {int(self.observations['year'][-1])}."
+        )
+
+
+def new_parameters(fit: EnsembleFit, rng: np.random.Generator) -> np.ndarray:
+    mu, covariance = (stacked(fit.posterior[name]) for name in ("mu", "covariance"))
+    return physics.draw_parameters(mu, covariance, fit.settings.options.ordered, rng)
+
+
+def baseline_offset(projection: Projection, baseline: Period | None) -> Any:
+    """The observed mean over `baseline`, or each trajectory's own if a year is unseen."""
+    if baseline is None:
+        return 0.0
+    own = series.select_period(projection.group("predictions")["warming"], baseline, "baseline")
+    observed = projection.observations["temperature"].reindex(year=own["year"])
+    return observed.mean().item() if observed.notnull().all() else own.mean("year")
+
+
+def constrained(
+    fit: EnsembleFit, observations: xr.Dataset, kappa: float, seed: int | None
+) -> Projection:
+    """The cut: the real world's parameters for each draw of the ensemble, and its trajectories."""
+    posterior, options = fit.posterior, replace(fit.settings.options, kappa=check_kappa(kappa))
+    if options.joint:
+        raise InputError("This joint fit has already seen observations: refit to change them.")
+    seed = fit.seed if seed is None else resolve_seed(seed)
+    observations = check_observations(observations, posterior["year"].values)
+    problem = RealWorld(
+        Timeline(observed_run(fit.ensemble, observations)),
+        stacked(posterior["mu"]),
+        kappa**2 * stacked(posterior["covariance"]),
+        stacked(posterior["nu"])[:, : observations.sizes["year"]],
+        options.ordered,
+    )
+    with threadpool_limits(1):
+        drawn, report = sample_cut(problem, stream(seed, "cut"), fit.settings.sampler.cores)
+    return with_real_world(
+        fit,
+        unstacked(drawn, posterior, "parameter"),
+        {"input_observations": observations},
+        options=options,
+        real_world_seed=seed,
+        cut=report,
+    )
+
+
+def with_real_world(
+    fit: EnsembleFit, log_phi: xr.DataArray, groups: Mapping[str, xr.Dataset] = {}, **settings: Any
+) -> Projection:
+    """The projection of a real world with these parameters. New observations drop a pathway."""
+    posterior = fit.posterior.drop_dims("world", errors="ignore").assign(real_log_phi=log_phi)
+    ensemble, forcing = fit.ensemble, groups.get("pathway", fit.ensemble)
+    observations = (fit.groups | dict(groups))["input_observations"]
+    chosen = settings.get("real_world_seed", fit.settings.real_world_seed)
+    seed = fit.seed if chosen is None else chosen
+    warming, flux = simulate(
+        stacked(log_phi),
+        pathways.run_of(forcing),
+        stream(seed, "trajectories"),
+        pathways.drift_under(posterior, ensemble, forcing, stream(seed, "later drift")),
+        observed_run(ensemble, observations),
+        paired_years=ensemble.sizes["year"],
+    )
+    like = log_phi.to_dataset(name="log_phi").assign_coords(year=forcing["year"].values)
+    predictions = {
+        "warming": unstacked(warming, like, "year", units=CELSIUS),
+        "flux": unstacked(flux, like, "year", units="W m-2"),
+    }
+    changed = {"pathway": None, **groups, "posterior": posterior}
+    projection = revised(
+        fit, Projection, changed | {"predictions": xr.Dataset(predictions)}, **settings
+    )
+
+    # What was diagnosed for the ensemble holds; the real world is new.
+    known = None
+    if "diagnostics" in fit.idata.children:
+        known = fit.diagnostics.table
+        known = known[known.index.str.match(r"(log_phi|mu|covariance|nu)\[|log_likelihood")]
+    if cut := projection.settings.cut:
+        inner = {"rhat": cut.rhat, "ess": np.nan, "key": False}
+        known = pd.concat([known, pd.DataFrame(inner, index=["the real world's inner chains"])])
+    projection.idata["diagnostics"] = diagnostics_group(diagnostics_table(projection, known))
+    return projection  # type: ignore[no-any-return]

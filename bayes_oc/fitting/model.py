@@ -1,0 +1,281 @@
+"""The pattern of every model: data in, a PyMC model, a fit."""
+
+import copy
+import logging
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from bayes_oc.core.options import SamplerOptions
+from bayes_oc.core.priors import Prior, Priors
+from bayes_oc.core.result import is_ours
+from bayes_oc.errors import InputError, unknown
+from bayes_oc.fitting.fit import BUILDERS, INPUT, Fit, warn_if_unconverged
+from bayes_oc.fitting.folds import Fold
+from bayes_oc.sampling.compat import quietly
+from bayes_oc.sampling.diagnostics import remedy
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+FitT = TypeVar("FitT", bound=Fit)
+_log = logging.getLogger("bayes_oc")
+
+
+class BayesianModel(ABC, Generic[FitT]):
+    """Data and named priors. Constructing one validates; only `fit` samples.
+
+    A method of your own is a subclass. Its constructor passes `priors` and all its other arguments,
+    by name, to this one. It sets `fit_class`, and writes the first three of these hooks:
+
+    | Hook | Gives | Needed for |
+    |---|---|---|
+    | `default_priors` | The named priors | Everything |
+    | `define` | The PyMC model | Everything |
+    | `inputs` | The data to save | Everything |
+    | `from_inputs` | The model again, from those | Predictive draws of a loaded fit |
+    | `ensemble_members`, `hold_out` | Folds and their predictions | `cross_validate` |
+    | `precondition` | Better coordinates | Speed alone |
+    | `finish` | The result, from the sampler's fit | Work after sampling |
+    """
+
+    fit_class: ClassVar[type[Fit]]
+    sampler_defaults: ClassVar[Mapping[str, Any]] = {}
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if is_ours(cls) or not is_ours(getattr(BUILDERS.get(cls.__name__), "__self__", cls)):
+            BUILDERS[cls.__name__] = cls.from_inputs
+
+    def __init__(self, priors: Priors | str | None, **arguments: Any) -> None:
+        self._arguments = arguments
+        if isinstance(priors, str):
+            if priors not in self.named_priors:
+                raise unknown("set of priors", priors, self.named_priors)
+            priors = self.named_priors[priors]
+        defaults = self.default_priors()
+        self._overrides = {name: _checked(name, x, defaults) for name, x in (priors or {}).items()}
+        self._priors = defaults | self._overrides
+        self._observed: dict[str, Any] = {}
+        self._model: pm.Model | None = None
+        self._defined: set[str] = set()
+        self._extended: set[str] = set()
+
+    @abstractmethod
+    def default_priors(self) -> dict[str, Prior]:
+        """The priors that users can override, each under the name of its variable."""
+
+    @abstractmethod
+    def define(self, model: "pm.Model") -> None:
+        """Add the variables to the empty `model`, which is the current context.
+
+        Give the data as observed variables: densities, predictions and simulations follow from
+        those. `distributions.from_prior` makes a variable from one of `self.priors`.
+        """
+
+    @abstractmethod
+    def inputs(self) -> dict[str, xr.Dataset]:
+        """All the data that the result depends on, by name. They are saved with the fit."""
+
+    @classmethod
+    def from_inputs(cls, inputs: Mapping[str, xr.Dataset], **options: Any) -> Self:
+        """The model from its saved `inputs`; by default they are the constructor's arguments."""
+        return cls(**inputs, **options)
+
+    def ensemble_members(self) -> dict[str, str]:
+        """The climate models that can play the real world, each with its family."""
+        raise InputError(f"{type(self).__name__} has no ensemble of models to cross-validate.")
+
+    def hold_out(self, names: list[str], seed: int, **options: Any) -> Fold:
+        """Fit without these climate models, and predict them. `options` are for `fit`."""
+        raise InputError(f"{type(self).__name__} does not say how to hold a model out.")
+
+    def precondition(
+        self, model: "pm.Model", options: SamplerOptions, earlier: xr.Dataset | None
+    ) -> "pm.Model":
+        """A model with the posterior of `model`, in coordinates that are quicker to sample.
+
+        `earlier` is the posterior of an attempt that fell short, if there was one.
+        """
+        return model
+
+    def finish(self, fit: Any) -> FitT:
+        """The result, from the sampler's fit, which is a `fit_class`."""
+        return fit  # type: ignore[no-any-return]
+
+    def extend(self, model: "pm.Model") -> None:
+        """Override this to add PyMC code that survives the refits of a study."""
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        """Every named prior, the user's laid over the defaults."""
+        return dict(self._priors)
+
+    @property
+    def named_priors(self) -> Mapping[str, Priors]:
+        """Ready-made alternatives, which `priors=` accepts by name."""
+        return {}
+
+    @property
+    def alternatives(self) -> dict[str, dict[str, Any]]:
+        """What `compare_priors` tries by default."""
+        return {name: dict(priors) for name, priors in self.named_priors.items()}
+
+    @property
+    def unsampled_options(self) -> tuple[str, ...]:
+        """Arguments that only `finish` reads, so that a change to them needs no new draws."""
+        return ()
+
+    @property
+    def model(self) -> "pm.Model":
+        """The PyMC model. What you add to it takes part in `fit`.
+
+        You can also assign a model of your own with the same names of variables.
+        """
+        if self._model is None:
+            with quietly():
+                import pymc as pm
+
+                from bayes_oc.sampling.transforms import rebuilt
+
+                with pm.Model(model=None) as model:
+                    self.define(model)
+                    defined = set(model.named_vars)
+                    self.extend(model)
+                if self._observed:
+                    model = rebuilt(model, lambda whole: pm.observe(whole, self._observed))
+            self._model, self._defined, self._extended = model, defined, set(model.named_vars)
+        return self._model
+
+    @model.setter
+    def model(self, model: "pm.Model") -> None:
+        self._model, self._defined, self._extended = model, set(), set()
+
+    def fit(self, seed: int | None = None, **options: Any) -> FitT:
+        """Sample the posterior with NUTS.
+
+        Args:
+            seed: Fixes every random number. Without one a new seed is chosen and recorded.
+            **options: `draws`, `tune`, `chains`, `cores`, `target_accept`, `thin`, `progressbar`,
+                `sampler` ("nutpie" or "pymc"), and `retries`: how often a fit that has not
+                converged is run again, longer or with smaller steps (2, or 0 if you set `draws`).
+
+        Warns:
+            ConvergenceWarning: If the diagnostics fall short; it says what to change.
+        """
+        checked = SamplerOptions.checked(seed, options, self.sampler_defaults)
+        fit = self._attempt(checked, None)
+        while better := remedy(fit.diagnostics, checked):
+            _log.info(
+                "%s. Sampling again with target_accept=%.3f and thin=%d.",
+                "; ".join(problem.split(":")[0] for problem in fit.diagnostics.problems),
+                better.target_accept,
+                better.thin,
+            )
+            checked, fit = better, self._attempt(better, fit.posterior)
+        warn_if_unconverged(fit)
+        return fit
+
+    def replace(self, **changes: Any) -> Self:
+        """The same model with other constructor arguments."""
+        if added := _added(self, self._extended):
+            raise InputError(
+                f"This study rebuilds the model, which would lose what you added ({added[0]}). "
+                "Subclass the model and add your variables in its `extend` method."
+            )
+        # A subclass's constructor may take other arguments, so its attributes are copied instead.
+        ours = next(cls for cls in type(self).__mro__ if is_ours(cls))
+        kind: Any = type(self) if ours is BayesianModel else ours
+        other = copy.copy(self)
+        kind.__init__(other, **{**self._arguments, "priors": self._overrides, **changes})
+        return other
+
+    def simulate(self, rng: np.random.Generator) -> tuple[Self, dict[str, np.ndarray]]:
+        """The model on data drawn from its prior, and the values of all its variables.
+
+        The data keep their gaps.
+        """
+        model = self.model
+        from bayes_oc.sampling.evaluation import draw_forward, observed_values
+        from bayes_oc.sampling.variables import with_gaps
+
+        names = [x.name for x in (*model.basic_RVs, *model.deterministics)]
+        drawn = {name: x[0] for name, x in draw_forward(model, names, 1, rng).items()}
+        # Default priors may scale with the data, so they are fixed here.
+        other = self.replace(priors=self.priors)
+        other._observed = {
+            name: with_gaps(np.where(np.isnan(seen), np.nan, drawn[name]))
+            for name, seen in observed_values(model).items()
+        }
+        return other, drawn
+
+    def _attempt(self, options: SamplerOptions, earlier: xr.Dataset | None) -> FitT:
+        model = self.model
+        from bayes_oc.sampling.evaluation import arviz_groups
+        from bayes_oc.sampling.nuts import sample
+
+        with quietly():
+            draws, statistics = sample(self.precondition(model, options, earlier), options)
+            groups = arviz_groups(model, draws) | {"sample_stats": statistics}
+        fit = self.fit_class.from_groups(
+            groups | {INPUT + name: data for name, data in self.inputs().items()},
+            model=type(self).__name__,
+            options=options_of(self),
+            priors=self._priors,
+            sampler=options,
+            extensions=_added(self, self._defined),
+        )
+        fit._source = self
+        return self.finish(fit)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_model": None}
+
+    def __repr__(self) -> str:
+        lines = [f"  {name} ~ {prior!r}" for name, prior in self._priors.items()]
+        return "\n".join([f"{type(self).__name__} with priors", *lines])
+
+
+def _checked(name: str, given: Any, defaults: Mapping[str, Prior]) -> Prior:
+    if name not in defaults:
+        raise unknown("prior", name, defaults)
+    if isinstance(given, Prior) and given == defaults[name]:
+        return given
+    with quietly():
+        from bayes_oc.sampling.variables import checked_prior
+
+        return checked_prior(name, given)
+
+
+def _added(model: BayesianModel[Any], known: set[str]) -> list[str]:
+    return [] if model._model is None else sorted(set(model._model.named_vars) - known)
+
+
+def options_of(model: BayesianModel[Any]) -> dict[str, Any]:
+    """The constructor's arguments that are plain values, and not data."""
+    inputs = model.inputs()
+    return {
+        name: value
+        for name, value in model._arguments.items()
+        if isinstance(value, str | int | float | None) and name not in inputs
+    }
+
+
+def varied(model: BayesianModel[Any], changes: Mapping[str, Any]) -> BayesianModel[Any]:
+    """Names of constructor arguments set those; all other names are priors."""
+    arguments = {
+        name: value
+        for name, value in changes.items()
+        if name in model._arguments and name not in model.priors
+    }
+    priors = {name: value for name, value in changes.items() if name not in arguments}
+    return model.replace(**arguments, priors=model._overrides | priors)
+
+
+def carry_observed(simulated: BayesianModel[Any], other: BayesianModel[Any]) -> None:
+    """Give `other` the simulated values of those observed variables that it has too."""
+    names = set(other.replace().model.named_vars)
+    other._observed = {name: x for name, x in simulated._observed.items() if name in names}

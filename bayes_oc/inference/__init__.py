@@ -1,1 +1,0 @@
-"""What all models share: priors, sampling, diagnostics, results and studies."""

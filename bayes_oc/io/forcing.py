@@ -1,0 +1,94 @@
+"""Tables of forcing, as doublings of CO2 and volcanic aerosol depth."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_oc.errors import InputError, listed
+from bayes_oc.io.tables import Table, load_table
+from bayes_oc.names import split_units, standard_units
+
+# AR6's forcing for doubled CO2, and the volcanic forcing per unit optical depth of the prior.
+_DOUBLING_FORCING, _FORCING_PER_DEPTH = 3.93, -20.0
+_PREINDUSTRIAL_PPM = 284.3
+
+
+def _values(table: Table, column: str, *units: str) -> np.ndarray:
+    """A column whose header, if it gives units, gives one of these."""
+    given = split_units(column)[1]
+    if given and standard_units(given).casefold() not in [x.casefold() for x in units]:
+        raise InputError(f"{table.path}: {column!r} must be in {units[0]}, not in {given}.")
+    return table.numbers(column)
+
+
+def forcing_of(table: Table) -> xr.Dataset | None:
+    """`doublings` and `aerosol_depth` by year, as far as the table has them.
+
+    W m-2 and ppm have no zero of their own: the attribute `from_first_year` says so, and
+    `preindustrial` gives the value that is usual for 1850.
+    """
+    doublings, total = table.find("doublings"), table.find("total")
+    co2, depth = table.find("co2_ppm", "co2eq_ppm"), table.find("aerosol_depth", "aod")
+    volcanic = table.find("volcanic")
+    if doublings is total is co2 is None:
+        return None
+    columns, eruptions = {}, None if volcanic is None else _values(table, volcanic, "W m-2")
+    attrs: dict[str, Any] = {"from_first_year": int(doublings is None), "source": table.path.stem}
+    if depth is not None:
+        columns["aerosol_depth"] = table.numbers(depth)
+    elif eruptions is not None:
+        columns["aerosol_depth"] = eruptions / _FORCING_PER_DEPTH
+    if doublings is not None:
+        columns["doublings"] = _values(table, doublings, "doublings", "1", "-", "CO2")
+    elif total is not None:
+        other = _values(table, total, "W m-2") - (0 if eruptions is None else eruptions)
+        columns["doublings"], attrs["preindustrial"] = other / _DOUBLING_FORCING, 0.0
+    else:
+        ppm = _values(table, co2, "ppm", "ppmv")
+        if (ppm <= 0).any():
+            raise table.error(int((ppm <= 0).argmax()), co2, "a concentration must be positive.")
+        columns["doublings"], attrs["preindustrial"] = np.log2(ppm), np.log2(_PREINDUSTRIAL_PPM)
+    year = table.require("year")
+    table.check_distinct(table.years(year), year)
+    variables = {name: ("year", values) for name, values in columns.items()}
+    return xr.Dataset(variables, {"year": table.years(year)}, attrs).sortby("year")
+
+
+def read_forcing(source: Any) -> xr.Dataset:
+    """From a file, or from a DataFrame with the same columns."""
+    if isinstance(source, pd.DataFrame):
+        with TemporaryDirectory() as scratch:
+            path = Path(scratch, "the table.csv")
+            source.to_csv(path, index=source.index.name is not None)
+            try:
+                return read_forcing(path)
+            except InputError as error:
+                raise InputError(str(error).replace(str(path), "The table")) from None
+    if not isinstance(source, str | Path):
+        raise InputError(
+            f"A forcing is a name, a file or a DataFrame; got {type(source).__name__}."
+        )
+    table = load_table(source)
+    forcing = forcing_of(table)
+    if forcing is None:
+        raise InputError(
+            f"{source} needs one of the columns doublings, co2_ppm or total (W m-2); "
+            f"it has: {listed(table.frame.columns)}."
+        )
+    return forcing
+
+
+def with_forcing(ensemble: xr.Dataset, forcing: xr.Dataset) -> xr.Dataset:
+    if not ensemble.sizes["year"]:
+        raise InputError("The runs start after the last year.")
+    years = np.arange(int(ensemble["year"].min()), int(ensemble["year"].max()) + 1)
+    if len(gaps := np.setdiff1d(years, forcing["year"])):
+        raise InputError(f"The forcing does not cover these years of the runs: {listed(gaps)}.")
+    used = forcing.sel(year=years)
+    if forcing.attrs.get("from_first_year"):
+        used["doublings"] = used["doublings"] - used["doublings"].values[0]
+    return ensemble.reindex(year=years).assign(used.data_vars)

@@ -1,0 +1,106 @@
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import xarray as xr
+from support import unconverged
+
+import bayes_oc as boc
+from bayes_oc.sampling.compat import quietly
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+CLASSES = {
+    "abrupt": "AbruptFit",
+    "amplitude fit": "AmplitudeFit",
+    "closed-form check": "ClosedFormCheck",
+    "constraint": "Constraint",
+    "constraint fit": "ConstraintFit",
+    "cross-validation": "CrossValidation",
+    "ensemble": "EnsembleFit",
+    "error fit": "ErrorFit",
+    "interval calibration": "IntervalCalibration",
+    "maximum likelihood": "MaximumLikelihood",
+    "method comparison": "MethodComparison",
+    "predictive check": "PredictiveCheck",
+    "prior comparison": "PriorComparison",
+    "prior sensitivity": "PriorSensitivity",
+    "projection": "Projection",
+    "ranking": "Ranking",
+    "simulation-based calibration": "SimulationCalibration",
+    "verification": "Verification",
+}
+
+
+def test_a_loaded_projection_summarises_plots_and_predicts(projection, tmp_path):
+    loaded = boc.load(projection.save(tmp_path / "new folder" / "fit.nc"))
+    pd.testing.assert_frame_equal(loaded.summary(), projection.summary())
+    assert (repr(loaded), loaded.priors, loaded.seed) == (repr(projection), projection.priors, 1)
+    assert loaded.ensemble.equals(projection.ensemble)
+    assert "pymc" in json.loads(loaded.idata.attrs["versions"])
+    with unconverged():
+        assert (
+            loaded.constrain(loaded.observations, 2).interval()
+            == projection.constrain(projection.observations, 2).interval()
+        )
+    assert loaded.plot().get_xlabel() == "Year"
+
+
+def test_arviz_accepts_a_fit(climloco_fit):
+    with quietly():
+        import arviz as az
+
+    old = az.__version__.startswith("0.")
+    accepted = az.from_datatree(climloco_fit.idata) if old else climloco_fit.idata
+    table = az.summary(accepted, var_names=["prediction"], round_to=8)
+    assert float(table["mean"].iloc[0]) == pytest.approx(climloco_fit.mean)
+
+
+def test_a_failed_save_leaves_the_old_file(hec_fit, tmp_path, monkeypatch):
+    path = hec_fit.save(tmp_path / "fit.nc")
+
+    def fail(self, scratch, **_):
+        scratch.write_text("half")
+        raise OSError("disk full")
+
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", fail)
+    with pytest.raises(OSError, match="disk full"):
+        hec_fit.save(path)
+    assert list(tmp_path.iterdir()) == [path]
+    assert boc.load(path).interval() == hec_fit.interval()
+
+
+def test_other_files_are_refused_by_cause(hec_fit, tmp_path):
+    (tmp_path / "text.nc").write_text("hello")
+    xr.Dataset({"a": 1}).to_netcdf(tmp_path / "plain.nc", engine="h5netcdf")
+    future = hec_fit.idata.copy()
+    future.attrs = future.attrs | {"bayes_oc_format": 99}
+    future.to_netcdf(tmp_path / "future.nc", engine="h5netcdf")
+    for name, message in (
+        ("text", "damaged"),
+        ("plain", "not a saved"),
+        ("future", "upgrade"),
+        ("absent", "no such file"),
+    ):
+        with pytest.raises(boc.InputError, match=message):
+            boc.load(tmp_path / f"{name}.nc")
+
+
+@pytest.mark.parametrize("kind", CLASSES)
+def test_files_of_format_1_open_whole(kind):
+    result = boc.load(FIXTURES / "format1" / f"{kind.replace(' ', '-')}.nc")
+    expected = json.loads((FIXTURES / "format1" / "summaries.json").read_text())[kind]
+    assert type(result).__name__ == CLASSES[kind]
+    assert result.summary().iloc[0].astype(float).fillna(0).tolist() == pytest.approx(
+        expected, rel=1e-6
+    )
+    assert "<table" in result._repr_html_()
+    if hasattr(result, "plot"):
+        assert result.plot().has_data()
+
+
+def test_names_stay_text_in_html():
+    data = boc.ConstraintData(
+        {"<b>x</b>": [1, 2, 4]}, xr.DataArray([1, 3, 4], dims="model", name="<script>"), 2, 0.1
+    )
+    assert "<script>" not in boc.constrain(data, "hec")._repr_html_()

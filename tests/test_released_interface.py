@@ -1,0 +1,43 @@
+"""Programs written against a release keep working."""
+
+import json
+from pathlib import Path
+
+import pytest
+from interface import interface
+
+import bayes_oc as boc
+
+FIXTURES = Path(__file__).parent / "fixtures"
+RELEASED = json.loads((FIXTURES / "interface-57a7f64.json").read_text())
+
+
+def test_every_released_name_and_argument_is_there_in_its_place():
+    today = interface()["python"]
+    assert not RELEASED["python"].keys() - today.keys()
+    for name, arguments in RELEASED["python"].items():
+        now = {argument: (kind, default) for argument, kind, default in today[name]}
+        for place, (argument, kind, default) in enumerate(arguments):
+            assert argument in now, f"{name} has lost {argument}"
+            assert default in (None, now[argument][1]), f"{name}: the default of {argument}"
+            if kind == "POSITIONAL_OR_KEYWORD":
+                assert today[name][place][:2] == [argument, kind], f"{name}: {argument} has moved"
+        for argument in now.keys() - {x[0] for x in arguments}:
+            assert now[argument][1] is not None, f"{name} now requires {argument}"
+
+
+def test_every_released_flag_is_there():
+    today = interface()["commands"]
+    for command, flags in RELEASED["commands"].items():
+        assert not set(flags) - set(today[command]), command
+
+
+@pytest.mark.parametrize(
+    ("name", "fixture"), [("projection", "projection"), ("constraint-fit", "hec_fit")]
+)
+def test_a_fit_has_the_groups_and_variables_of_the_release(name, fixture, request):
+    old, new = boc.load(FIXTURES / "format1" / f"{name}.nc"), request.getfixturevalue(fixture)
+    assert "log_likelihood" in new.posterior
+    for group, data in old.groups.items():
+        for variable in data.data_vars:
+            assert new.group(group)[variable].dims == data[variable].dims

@@ -41,6 +41,9 @@ from .ebm.abrupt import AbruptFit as AbruptFit
 from .ebm.abrupt import MaximumLikelihood as MaximumLikelihood
 from .ebm.anomalies import anomaly_method as anomaly_method
 from .ebm.hierarchical import HierarchicalEBM as HierarchicalEBM
+from .ebm.real_checks import RealWorldCheck as RealWorldCheck
+from .ebm.real_checks import check_heat_uptake as check_heat_uptake
+from .ebm.real_checks import hindcast as hindcast
 from .ebm.results import EnsembleFit as EnsembleFit
 from .ebm.results import Projection as Projection
 from .errors import BayesOCError as BayesOCError

@@ -5,7 +5,7 @@ from bayes_oc.sampling.compat import quietly
 with quietly():
     from bayes_oc.calibration.distribution import SinhArcsinh
     from bayes_oc.ebm.data import stacked_runs
-    from bayes_oc.ebm.distributions import EnergyBalance, RelatedNormal
+    from bayes_oc.ebm.distributions import EnergyBalance, RelatedNormal, SharedSteps
     from bayes_oc.proxies.distribution import OneFactorNormal
     from bayes_oc.sampling.variables import from_prior, restrict, with_gaps
 
@@ -13,6 +13,7 @@ __all__ = [
     "EnergyBalance",
     "OneFactorNormal",
     "RelatedNormal",
+    "SharedSteps",
     "SinhArcsinh",
     "from_prior",
     "restrict",

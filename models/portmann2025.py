@@ -54,9 +54,8 @@ def main() -> None:
     trace = pm.sample(
         model=build(both), nuts_sampler="nutpie", draws=2000, random_seed=1, progressbar=False
     )
-    print(
-        f"| Both, by the PyMC model | | {spread(boc.SampleEstimate(trace.posterior['prediction']))} |"
-    )
+    sampled = boc.SampleEstimate(trace.posterior["prediction"])
+    print(f"| Both, by the PyMC model | | {spread(sampled)} |")
 
 
 if __name__ == "__main__":

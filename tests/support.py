@@ -57,6 +57,16 @@ def assert_mean(draws, expected, effective=None):
     assert gaps.max() < 4.5, f"{gaps.max():.1f} standard errors"
 
 
+def log_likelihood(model, point):
+    """Of a PyMC model, at these values of its free variables; the others are drawn."""
+    from bayes_oc.sampling.evaluation import arviz_groups, draw_forward
+
+    names = [rv.name for rv in model.free_RVs]
+    drawn = draw_forward(model, names, 1, np.random.default_rng(0))
+    given = {name: np.array(point.get(name, x[0]), float)[None, None] for name, x in drawn.items()}
+    return arviz_groups(model, given)["posterior"]["log_likelihood"].item()
+
+
 def assert_rate(hits, probability):
     hits = np.asarray(hits)
     assert stats.binomtest(int(hits.sum()), hits.size, probability).pvalue > 1e-4, hits.mean()

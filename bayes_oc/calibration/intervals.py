@@ -109,7 +109,7 @@ class IntervalCalibration(Result):
         if "asymmetric" in methods:
             ends["asymmetric"] = self._asymmetric(level)
         if bayes is not None:
-            if not bayes._input("learned")["errors"].equals(learned["errors"]):
+            if not bayes.group("input_learned")["errors"].equals(learned["errors"]):
                 raise InputError("This ErrorModel was fitted to another calibration.")
             ends["bayes"], methods = bayes.factors(list(values)), [*methods, "bayes"]
         stacked = xr.concat(

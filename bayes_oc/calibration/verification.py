@@ -70,6 +70,6 @@ class Verification(TableResult):
             f"{share:.1%} ({method})" for method, share in coverage.xs(level, level="level").items()
         )
         return (
-            f"The {100 * level:g}% intervals cover {found} of {settings['count']} "
-            f"observations {span_words(settings['period'])}."
+            f"The {100 * level:g}% intervals cover {found} of {settings.count} "
+            f"observations {span_words(settings.period)}."
         )

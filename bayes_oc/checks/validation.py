@@ -55,7 +55,7 @@ class CrossValidation(StudyResult):
         standard error that takes the families, not the models, as independent.
         """
         scores = self.scores
-        labels = scores["scenario"].values if "scenario" in scores.coords else []
+        labels: Any = scores["scenario"].values if "scenario" in scores.coords else []
         chosen = {str(label): [i] for i, label in enumerate(labels) if label}
         if not chosen:
             raise InputError("This cross-validation has no scores of a period's warming.")

@@ -6,6 +6,7 @@ from typing import Any
 import bayes_oc as boc
 from bayes_oc.cli import _options as options
 from bayes_oc.errors import InputError, listed, notify
+from bayes_oc.names import MODEL_COLUMNS
 
 
 def existing(path: str | Path, known: Any) -> Path:
@@ -53,7 +54,7 @@ def observations(
     name: str, baseline: str | None, last_year: int | None, sd: float | None, **reading: Any
 ) -> Any:
     chosen = options.given(baseline=options.period(baseline, "--baseline"), last_year=last_year)
-    known = ("hadcrut4", "hadcrut5", "synthetic")
+    known = ("hadcrut4", "hadcrut5", "igcc", "synthetic")
     if name.lower() not in known:
         return boc.read_observations(existing(name, known), sd=sd, **chosen, **reading)
     options.refuse("to named observations", **reading)
@@ -63,6 +64,17 @@ def observations(
         **chosen
     )
     return data if sd is None else data.assign(sd=data["sd"] * 0 + sd)
+
+
+def families(path: Path | None) -> dict[str, str] | None:
+    if path is None:
+        return None
+    from bayes_oc.io.tables import load_table
+
+    table = load_table(path)
+    column = table.require(*MODEL_COLUMNS)
+    table.check_distinct(table.labels(column), column)
+    return dict(zip(table.labels(column), table.labels(table.require("family")), strict=True))
 
 
 def default_observations(runs: Any) -> str:

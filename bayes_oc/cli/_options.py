@@ -46,6 +46,13 @@ Scenario = Annotated[
 ]
 Models = Annotated[str | None, Option(help="Model names separated by commas, or 'all'.")]
 Forcing = Annotated[Path | None, Option(help="A table of forcing for your own ensemble.")]
+Structure = Annotated[
+    str | None,
+    Option(help="paper (default), or extended, whose intervals hold in tests on held-out models."),
+]
+Families = Annotated[
+    Path | None, Option(help="A table with the columns model and family, for your own ensemble.")
+]
 Kappa = Annotated[
     float | None,
     Option(help="How much further from the ensemble reality may be than a model; 1 by default."),
@@ -103,7 +110,7 @@ def period(text: str | None, option: str) -> Any:
     """ "1850-1900" as years, or "2004-01-01:2004-01-31" as dates."""
     if text is None:
         return None
-    if years := re.fullmatch(r"(-?\d{1,4})[-:](-?\d{1,4})", text.strip()):
+    if years := re.fullmatch(r"(-?\d{1,4})[-:\u2013](-?\d{1,4})", text.strip()):
         return int(years[1]), int(years[2])
     if option in ("--learn", "--validate") and text.count(":") == 1:
         return tuple(text.split(":"))

@@ -9,8 +9,8 @@ import typer
 import bayes_oc as boc
 from bayes_oc.cli import _options as o
 from bayes_oc.cli._output import Output
+from bayes_oc.cli._projection import FILES, projection_findings
 from bayes_oc.cli._running import say
-from bayes_oc.cli.project import FILES, projection_findings
 
 
 def demo(

@@ -8,87 +8,20 @@ import typer
 import bayes_oc as boc
 from bayes_oc.cli import _inputs
 from bayes_oc.cli import _options as o
-from bayes_oc.cli._output import Findings, Output
+from bayes_oc.cli._output import Output
+from bayes_oc.cli._projection import FILES, add_check, projection_findings
 from bayes_oc.cli._running import say
-from bayes_oc.errors import InputError, check_level, notify
+from bayes_oc.errors import InputError, check_level
 from bayes_oc.names import key
 
-FILES = (
-    "fit.nc projection.csv parameters.csv fair.csv projection.png exceedance.png ecs.png "
-    "discrepancy.png"
-)
 
-
-def _probability(share: float) -> str:
-    """Draws cannot show that anything is certain."""
-    return "under 0.01" if share < 0.01 else "over 0.99" if share > 0.99 else f"{share:.2f}"
-
-
-def projection_findings(projection: Any, level: float) -> Findings:
-    year, warming, runs = projection.last_year, projection.warming(), projection.ensemble
-    exceedance = {f"{x:.1f}": projection.exceedance(x) for x in (1.5, 2.0)}
-    own_seed = projection.settings.real_world_seed
-    period = (max(year - 19, int(runs["year"][0])), year)
-
-    def comparison() -> Any:
-        try:
-            return boc.anomaly_method(runs["temperature"], projection.observations)
-        except InputError as error:
-            notify(f"The figures do not show the anomaly method. {error}")
-            return None
-
-    return Findings(
-        [
-            projection.sentence(level),
-            f"The probability of more than 1.5 °C in {year} is {_probability(exceedance['1.5'])}, "
-            f"and of more than 2 °C {_probability(exceedance['2.0'])}.",
-            f"The mean over {period[0]}-{year} is {projection.warming(period).describe(level)}.",
-            f"ECS is {projection.ecs.describe(level)}, and TCR {projection.tcr.describe(level)}.",
-            repr(projection.diagnostics),
-        ],
-        {
-            "warming": {"year": year, **warming.to_dict(level)},
-            "period": {
-                "first_year": period[0],
-                "last_year": year,
-                **projection.warming(period).to_dict(level),
-            },
-            "exceedance": exceedance,
-            "ecs": projection.ecs.to_dict(level),
-            "tcr": projection.tcr.to_dict(level),
-            "diagnostics": projection.diagnostics.to_dict(),
-            "level": level,
-            "kappa": projection.kappa,
-            "baseline": projection.baseline_words(),
-            "models": runs["model"].values,
-        },
-        saved={"fit.nc": projection},
-        tables={
-            "projection.csv": lambda: projection.table(level),
-            "parameters.csv": projection.parameter_table,
-            "fair.csv": projection.to_fair,
-        },
-        figures={
-            "projection.png": (
-                "Warming, and the anomaly method on the same models.",
-                lambda: projection.plot(level=level, comparison=comparison()),
-            ),
-            "exceedance.png": (
-                "The probability of a year above 1.5 and 2 °C.",
-                lambda: boc.plots.plot_exceedance(projection, comparison=comparison()),
-            ),
-            "ecs.png": ("Equilibrium climate sensitivity.", lambda: boc.plots.plot_ecs(projection)),
-            "discrepancy.png": (
-                "The forcing discrepancy that the models share.",
-                lambda: boc.plots.plot_discrepancy(projection, level=level),
-            ),
-        },
-        sources=[runs.attrs, projection.observations.attrs],
-        seed=projection.seed if own_seed is None else own_seed,
-    )
-
-
-def _saved_fit(path: Path, ensemble: str | None, scenario: str | None, models: str | None) -> Any:
+def _saved_fit(
+    path: Path,
+    ensemble: str | None,
+    scenario: str | None,
+    models: str | None,
+    structure: str | None,
+) -> Any:
     """The saved ensemble, which must be the one that any other options describe."""
     fit = boc.load(path / "fit.nc" if path.is_dir() else path)
     if not isinstance(fit, boc.EnsembleFit):
@@ -103,6 +36,7 @@ def _saved_fit(path: Path, ensemble: str | None, scenario: str | None, models: s
         "--ensemble": ensemble is None
         or key(Path(ensemble).resolve().name) in (key(attrs.get("name")), key(attrs.get("source"))),
         "--scenario": scenario is None or key(scenario) == key(attrs.get("scenario")),
+        "--structure": structure in (None, fit.settings.options.structure),
         "--models": wanted is None or sorted(map(key, wanted)) == fitted,
     }
     for option, agrees in checks.items():
@@ -113,16 +47,58 @@ def _saved_fit(path: Path, ensemble: str | None, scenario: str | None, models: s
     return fit
 
 
+def _check_ahead(
+    ensemble: Any,
+    observations: Any,
+    forcings: dict[str, Any],
+    until: int | None,
+    hindcast: int | None,
+) -> None:
+    """Refuse what would fail after the fit, before it."""
+    from bayes_oc.ebm.data import check_observations
+    from bayes_oc.ebm.pathways import joined_pathway
+    from bayes_oc.ebm.real_checks import check_hindcast_year
+
+    observations = check_observations(observations, ensemble["year"].values)
+    for name, forcing in forcings.items():
+        joined_pathway(
+            ensemble,
+            int(observations["year"][-1]),
+            forcing,
+            forcing.attrs.get("scenario", name),
+            until,
+        )
+    if hindcast is not None:
+        check_hindcast_year(observations, hindcast)
+
+
 def project(
     context: typer.Context,
     ensemble: o.Ensemble = None,
     scenario: o.Scenario = None,
     observations: Annotated[
         str | None,
-        typer.Option(help="hadcrut4 (default with cmip5), hadcrut5, synthetic, or a file."),
+        typer.Option(help="hadcrut4 (default with cmip5), hadcrut5, igcc, synthetic, or a file."),
     ] = None,
     models: o.Models = None,
     forcing: o.Forcing = None,
+    structure: o.Structure = None,
+    families: o.Families = None,
+    under: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="Also project under a scenario, such as ssp119, or a table; repeat for more."
+        ),
+    ] = None,
+    until: Annotated[
+        int | None, typer.Option(help="The last year of each --under, at most 2300.")
+    ] = None,
+    hindcast: Annotated[
+        int | None, typer.Option(help="Test the projection from observations up to this year.")
+    ] = None,
+    heat_uptake: Annotated[
+        bool, typer.Option("--heat-uptake", help="Test it against the observed heat uptake.")
+    ] = False,
     drift: Annotated[
         bool, typer.Option("--drift", help="Remove the piControl's trend from your own runs.")
     ] = False,
@@ -162,6 +138,10 @@ def project(
         draws=draws, tune=tune, chains=chains, target_accept=target_accept, sampler=sampler
     )
     reading = o.given(column=column, sheet=sheet, decimal=decimal, encoding=encoding)
+    if not under:
+        o.refuse("without --under", until=until)
+    forcings = {name: boc.datasets.forcing(name) for name in under or ()}
+    heat = boc.datasets.igcc_heat() if heat_uptake else None
     if fit is None:
         runs = _inputs.ensemble(ensemble, scenario, models, forcing, drift)
         observed = _inputs.observations(
@@ -172,16 +152,32 @@ def project(
             **reading,
         )
         model = boc.HierarchicalEBM(
-            runs, observed, joint=joint, priors=priors, **o.given(kappa=kappa)
+            runs,
+            observed,
+            joint=joint,
+            priors=priors,
+            families=_inputs.families(families),
+            **o.given(kappa=kappa, structure=structure),
         )
+        if joint:
+            o.refuse("with --joint", hindcast=hindcast)
+        _check_ahead(model.ensemble, model.observations, forcings, until, hindcast)
         say(
             f"Fitting {runs.sizes['model']} models. The first fit on a machine also compiles, "
             "for about a minute."
         )
         projection = model.fit(seed, **o.sampling(**sampling))
     else:
-        o.refuse("with --fit", forcing=forcing, drift=drift, joint=joint, priors=priors, **sampling)
-        saved = _saved_fit(fit, ensemble, scenario, models)
+        o.refuse(
+            "with --fit",
+            families=families,
+            forcing=forcing,
+            drift=drift,
+            joint=joint,
+            priors=priors,
+            **sampling,
+        )
+        saved = _saved_fit(fit, ensemble, scenario, models, structure)
         if observations is None and isinstance(saved, boc.Projection):
             o.refuse(
                 "without --observations",
@@ -194,7 +190,18 @@ def project(
         else:
             name = observations or _inputs.default_observations(saved.ensemble)
             observed = _inputs.observations(name, baseline, last_year, obs_sd, **reading)
+        _check_ahead(saved.ensemble, observed, forcings, until, hindcast)
         projection = saved.constrain(
             observed, getattr(saved, "kappa", 1.0) if kappa is None else kappa, seed
         )
-    output.finish(projection_findings(projection, level))
+    pathways = {
+        name: projection.under(x, x.attrs.get("scenario", name), until)
+        for name, x in forcings.items()
+    }
+    findings = projection_findings(projection, level, pathways)
+    if hindcast is not None:
+        add_check(findings, "hindcast", boc.hindcast(projection, hindcast, level))
+    if heat is not None:
+        add_check(findings, "heat_uptake", boc.check_heat_uptake(projection, heat, level))
+        findings.sources.append(heat.attrs)
+    output.finish(findings)

@@ -9,7 +9,21 @@ import bayes_oc as boc
 from bayes_oc.cli import _inputs
 from bayes_oc.cli import _options as o
 from bayes_oc.cli._output import Findings, Output, records
-from bayes_oc.errors import InputError, check_level, unknown
+from bayes_oc.errors import InputError, check_level, listed, notify, unknown
+from bayes_oc.names import key
+
+
+def _other_runs(runs: Any, ensemble: str | None, scenario: str, forcing: Path | None) -> Any:
+    """The same ensemble's runs in another scenario."""
+    o.refuse("with --under, where each scenario has its standard forcing", forcing=forcing)
+    name = ensemble or str(runs.attrs["name"])
+    if name.lower() in ("cmip5", "cmip6", "synthetic"):
+        found = _inputs.ensemble(name, scenario, "all", None)
+    else:
+        found = boc.read_ensemble(name, scenario, forcing=boc.datasets.forcing(scenario))
+    if lacking := sorted(set(runs["model"].values) - set(found["model"].values)):
+        notify(f"Not scored under {scenario}, which they did not run: {listed(lacking)}.")
+    return found.isel(model=found["model"].isin(runs["model"]).values)
 
 
 def validate(
@@ -32,6 +46,18 @@ def validate(
     scenario: o.Scenario = None,
     models: o.Models = None,
     forcing: o.Forcing = None,
+    structure: o.Structure = None,
+    families: o.Families = None,
+    by: Annotated[str, typer.Option(help="Hold out each model, or each whole family.")] = "model",
+    family: Annotated[
+        str | None, typer.Option(help="For a constraint: the column of model families.")
+    ] = None,
+    under: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="Also predict the held-out models' runs in this scenario; repeat for more."
+        ),
+    ] = None,
     kappa: o.Kappa = None,
     priors: o.PriorSet = None,
     last_year: Annotated[
@@ -39,7 +65,8 @@ def validate(
         typer.Option(help="The last year of a held-out model that is seen; 2019 by default."),
     ] = None,
     hold_out: Annotated[
-        str | None, typer.Option(help="Hold out only these models, separated by commas.")
+        str | None,
+        typer.Option(help="Hold out only these models or families, separated by commas."),
     ] = None,
     level: o.Level = 0.9,
     executor: Annotated[
@@ -65,10 +92,15 @@ def validate(
     """Test the intervals: each climate model in turn plays the real world."""
     check_level(level)
     output = Output(
-        context, as_json, out, force, "validation.nc summary.csv scores.csv validation.png"
+        context,
+        as_json,
+        out,
+        force,
+        "validation.nc summary.csv periods.csv scores.csv validation.png",
     )
     reading = o.given(sheet=sheet, decimal=decimal, encoding=encoding)
     model: Any
+    others = {}
     if table is None:
         o.refuse(
             "without a table",
@@ -77,17 +109,28 @@ def validate(
             obs=obs,
             obs_sd=obs_sd,
             method=method,
+            family=family,
             model_column=model_column,
             **reading,
         )
         runs = _inputs.ensemble(ensemble, scenario, models, forcing)
+        others = {name: _other_runs(runs, ensemble, name, forcing) for name in under or ()}
+        # Periods carry the scenario's name as it is spelled here.
+        runs = runs.assign_attrs(scenario=scenario or key(runs.attrs.get("scenario", "synthetic")))
+        others = {name: x for name, x in others.items() if key(name) != key(runs.attrs["scenario"])}
         # Only the span of these observations matters: each held-out model takes their place.
         span = runs["doublings"].sel(year=slice(last_year or 2019)) * 0
         if not span.size:
             raise InputError(f"The runs start after {last_year or 2019}: set --last-year.")
         placeholder = span.to_dataset(name="temperature").assign(sd=span)
         model, source = (
-            boc.HierarchicalEBM(runs, placeholder, priors=priors, **o.given(kappa=kappa)),
+            boc.HierarchicalEBM(
+                runs,
+                placeholder,
+                priors=priors,
+                families=_inputs.families(families),
+                **o.given(kappa=kappa, structure=structure),
+            ),
             runs.attrs,
         )
     else:
@@ -98,6 +141,9 @@ def validate(
             models=models,
             forcing=forcing,
             kappa=kappa,
+            structure=structure,
+            families=families,
+            under=under,
             priors=priors,
             last_year=last_year,
         )
@@ -112,6 +158,7 @@ def validate(
             obs_sd,
             reading,
             model_column=model_column,
+            family=family,
         )
         model, source = (
             (boc.HEC if method == "bayes-hec" else boc.ClimLoco)(data),
@@ -120,6 +167,8 @@ def validate(
     result = boc.cross_validate(
         model,
         models=None if o.names(hold_out) == "all" else o.names(hold_out),
+        by=by,
+        under=others,
         level=level,
         seed=seed,
         executor=int(executor) if executor and executor.isdecimal() else executor,
@@ -132,18 +181,21 @@ def validate(
         "n_models": result.scores.sizes["model"],
         "scores": records(result.summary()),
     }
-    output.finish(
-        Findings(
-            [str(result)],
-            values | {"failures": result.failures, "unconverged": result.unconverged},
-            result.summary(),
-            saved={"validation.nc": result},
-            tables={
-                "summary.csv": result.summary,
-                "scores.csv": lambda: result.scores.to_dataframe().dropna(subset="mean"),
-            },
-            figures={"validation.png": ("The held-out models against their predictions.", figure)},
-            sources=[source],
-            seed=result.settings.seed,
-        )
+    findings = Findings(
+        [str(result)],
+        values | {"by": by, "failures": result.failures, "unconverged": result.unconverged},
+        result.summary(),
+        saved={"validation.nc": result},
+        tables={
+            "summary.csv": result.summary,
+            "scores.csv": lambda: result.scores.to_dataframe().dropna(subset="mean"),
+        },
+        figures={"validation.png": ("The held-out models against their predictions.", figure)},
+        sources=[source],
+        seed=result.settings.seed,
     )
+    if table is None:
+        findings.values["periods"] = records(result.periods.drop("all", errors="ignore"))
+        findings.values["pooled"] = records(result.periods.query("scenario == 'all'"))
+        findings.tables["periods.csv"] = lambda: result.periods
+    output.finish(findings)

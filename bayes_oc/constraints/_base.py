@@ -97,12 +97,14 @@ class ConstraintModel(BayesianModel[ConstraintFit]):
         multivariate_normal(
             "observed", real_x, noise, observed=self.data.observed, dims="predictor"
         )
-        if self._chosen.sign_confidence is not None:
-            line, sigma = self._depart_from_models(real_x, line, sigma)
+        if (confidence := self._chosen.sign_confidence) is not None:
+            line, sigma = self._depart_from_models(confidence, real_x, line, sigma)
         value = line + sigma * residual
         pm.Deterministic("prediction", pm.math.exp(value) if self._chosen.link == "log" else value)
 
-    def _depart_from_models(self, real_x: Any, line: Any, sigma: Any) -> tuple[Any, Any]:
+    def _depart_from_models(
+        self, confidence: float, real_x: Any, line: Any, sigma: Any
+    ) -> tuple[Any, Any]:
         """Williamson and Sansom (2019): the real world's regression scatters around the models'."""
         import pymc as pm
         from scipy.special import ndtri
@@ -114,7 +116,7 @@ class ConstraintModel(BayesianModel[ConstraintFit]):
         fit = closed_forms.regress(mean, covariance, mean[:-1], 0.0)
         variance = fit.residual_variance * (m - 1) / (m - 3 - p)
         slopes = variance * np.linalg.inv(covariance[:-1, :-1]) / (m - 1)
-        quantile = ndtri((1 + self._chosen.sign_confidence) / 2)
+        quantile = ndtri((1 + confidence) / 2)
         inflation = np.maximum(0, fit.slope**2 / quantile**2 / np.diag(slopes) - 1)
         # A model that takes its parameters as known has yet to count their own variance.
         inflation = inflation + (self._family == "HEC")

@@ -44,11 +44,6 @@ class WarmingPaths(ABC):
     def last_year(self) -> int:
         return int(self.trajectories()["year"][-1])
 
-    def _warming(self, when: When, baseline: Period | None = None) -> xr.DataArray:
-        paths = self.trajectories(baseline)
-        period = series.as_period(int(paths["year"][-1]) if when is None else when)
-        return series.select_period(paths, period).mean("year", keep_attrs=True)
-
     def _running_mean(self, window: int, baseline: Period | None) -> tuple[np.ndarray, np.ndarray]:
         """The centred means (draw, year) of every whole window, and their years."""
         paths = self.trajectories(baseline)
@@ -59,7 +54,9 @@ class WarmingPaths(ABC):
 
     def warming(self, when: When = None, baseline: Period | None = None) -> SampleEstimate:
         """The distribution of warming in a year, or of its mean over a period."""
-        return SampleEstimate(self._warming(when, baseline), units=CELSIUS)
+        paths = self.trajectories(baseline)
+        period = series.as_period(int(paths["year"][-1]) if when is None else when)
+        return SampleEstimate(_rows(series.select_period(paths, period)).mean(1), units=CELSIUS)
 
     def interval(
         self, when: When = None, level: float = 0.9, baseline: Period | None = None

@@ -46,6 +46,8 @@ class Result(ABC):
     kind: ClassVar[str]
     settings: Settings
     """How the result was made. A subclass annotates it with its own dataclass."""
+    tree: xr.DataTree
+    """All that `save` writes."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -56,7 +58,7 @@ class Result(ABC):
             KINDS[cls.kind] = cls
 
     def __init__(self, tree: xr.DataTree) -> None:
-        self._tree = tree
+        self.tree = tree
         saved = json.loads(tree.attrs["settings"])
         self.settings = decode(get_type_hints(type(self))["settings"], saved)
 
@@ -75,11 +77,11 @@ class Result(ABC):
     @property
     def groups(self) -> dict[str, xr.Dataset]:
         """The Datasets that the result is made of, by name."""
-        return {name: self.group(name) for name in self._tree.children}
+        return {name: self.group(name) for name in self.tree.children}
 
     def group(self, name: str) -> xr.Dataset:
         """One of `groups`."""
-        return self._tree.children[name].to_dataset()
+        return self.tree.children[name].to_dataset()
 
     @abstractmethod
     def headline(self) -> str:
@@ -95,7 +97,7 @@ class Result(ABC):
         if path.is_dir():
             raise InputError(f"{path} is a folder: name a file, such as {path / 'result.nc'}.")
         path.parent.mkdir(parents=True, exist_ok=True)
-        write_netcdf(self._tree, path)
+        write_netcdf(self.tree, path)
         return path
 
     def __str__(self) -> str:

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _NAMES = list(physics.PARAMETERS[:N])
-_STARTS = 12
+_STARTS = 24
 _REACH = 9.0
 
 

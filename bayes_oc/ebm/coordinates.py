@@ -97,7 +97,7 @@ def preconditioned(model: pm.Model, start: Approximation, real: Quadratic | None
         "covariance": MatrixLogarithm(axes, logarithm, 0.3),
         "log_phi": _Conditional(start.likelihood),
         "nu": _ConditionalDrift(start.drift),
-        "shared_factor": Affine(0.0, 0.05),
+        "shared_factor": Affine(0.0, 0.02),
     }
     if real is not None:
         transforms["real_log_phi"] = _Conditional(real)

@@ -13,7 +13,7 @@ from bayes_oc.ebm.kernel.lanes import WIDTH
 from bayes_oc.ebm.kernel.system import LARGEST_LOGARITHM, PAPER_SIZE
 from bayes_oc.ebm.kernel.timeline import Run
 from bayes_oc.ebm.kernel.trajectories import simulate
-from bayes_oc.ebm.physics import ABRUPT_PARAMETERS
+from bayes_oc.ebm.physics import ABRUPT_PARAMETERS, autoregression
 from bayes_oc.sampling.covariance import invert
 from bayes_oc.sampling.internals.kernel_op import KernelOp
 
@@ -147,5 +147,35 @@ def RelatedNormal(
         support_point=lambda rv, size, members, _, mu, __: pt.broadcast_to(mu, rv.shape),
         signature="(m,f),(),(n),(n,n)->(m,n)",
         class_name="RelatedNormal",
+        **options,
+    )
+
+
+def _shared_logp(value: Any, expected: Any, memory: Any, sigma: Any) -> Any:
+    rest = pt.cumsum(value) - expected
+    before = pt.concatenate([pt.zeros(1), rest[:-1]])
+    return pm.logp(pm.Normal.dist(memory * before, sigma), rest).sum()
+
+
+def _shared_draw(expected: Any, memory: Any, sigma: Any, *, rng: Any, size: Any) -> Any:
+    rest = autoregression(0.0, memory, sigma * rng.normal(size=len(expected)))
+    return np.diff(expected + rest, prepend=0)
+
+
+def SharedSteps(name: str, expected: Any, memory: Any, sigma: Any, **options: Any) -> Any:
+    """A PyMC variable: the yearly steps of a path that is `expected` plus an AR(1) process.
+
+    The process starts at 0, keeps the share `memory` each year, and gains noise of sd `sigma`.
+    """
+    return pm.CustomDist(
+        name,
+        expected,
+        memory,
+        sigma,
+        logp=_shared_logp,
+        random=_shared_draw,
+        support_point=lambda rv, size, *_: pt.zeros_like(rv),
+        signature="(t),(),()->(t)",
+        class_name="SharedSteps",
         **options,
     )

@@ -128,7 +128,7 @@ class HierarchicalEBM(BayesianModel[Any]):
     def define(self, model: "pm.Model") -> None:
         import pymc as pm
 
-        from bayes_oc.ebm.distributions import EnergyBalance, RelatedNormal
+        from bayes_oc.ebm.distributions import EnergyBalance, RelatedNormal, SharedSteps
         from bayes_oc.sampling.covariance import multivariate_normal
         from bayes_oc.sampling.variables import from_prior, restrict, with_gaps
 
@@ -142,11 +142,12 @@ class HierarchicalEBM(BayesianModel[Any]):
             "covariance", priors["covariance"], ("parameter", "other_parameter")
         )
         sigma_nu = from_prior("sigma_nu", priors["sigma_nu"], positive=True)
-        expected = 0.0
         if self.structure == "extended":
-            steps = physics.forcing_steps(self.ensemble["doublings"].values)
-            expected = from_prior("shared_factor", priors["shared_factor"]) * steps
-        nu = pm.Normal("nu", expected, sigma_nu, dims="year")
+            factor, memory = (from_prior(x, priors[x]) for x in ("shared_factor", "shared_memory"))
+            expected = factor * (physics.DOUBLING_FORCING * self.ensemble["doublings"].values)
+            nu = SharedSteps("nu", expected, memory, sigma_nu, dims="year")
+        else:
+            nu = pm.Normal("nu", 0, sigma_nu, dims="year")
         if "family_correlation" in priors:
             kinship = from_prior("family_correlation", priors["family_correlation"])
             families = self.ensemble["family"].values

@@ -28,7 +28,7 @@ def _check(forcing: Any, name: str, first: int, last: int) -> xr.Dataset:
             )
     if "aerosol_depth" in used and abs(used["aerosol_depth"]).max() > _DEEPEST_AEROSOL:
         raise InputError(f"The aerosol_depth of {name} is beyond 2: check its units.")
-    return used  # type: ignore[no-any-return]
+    return used
 
 
 def _last_year(forcing: xr.Dataset, name: str, fitted_end: int, wanted: int | None) -> int:
@@ -128,10 +128,20 @@ def run_of(forcing: xr.Dataset) -> Run:
 def drift_under(
     posterior: xr.Dataset, fitted: xr.Dataset, pathway: xr.Dataset, rng: np.random.Generator
 ) -> np.ndarray:
-    """nu (draws, years): one part follows the forcing, and the rest stays as fitted."""
+    """nu (draws, years). One part of its sum follows the forcing, and the rest stays as fitted.
+
+    The paper's structure is the case of no such part, and of a rest that never fades.
+    """
     nu, years = posterior["nu"].values.reshape(-1, fitted.sizes["year"]), pathway.sizes["year"]
-    factor = np.asarray(posterior.get("shared_factor", 0.0)).reshape(-1, 1)
-    rest = (nu - factor * physics.forcing_steps(fitted["doublings"].values))[:, :years]
-    later = rng.normal(size=(years - rest.shape[1], len(nu))).T
-    rest = np.hstack([rest, later * posterior["sigma_nu"].values.reshape(-1, 1)])
-    return np.asarray(rest + factor * physics.forcing_steps(pathway["doublings"].values))
+    factor, memory, sigma = (
+        np.ravel(posterior.get(name, default))
+        for name, default in (("shared_factor", 0.0), ("shared_memory", 1.0), ("sigma_nu", np.nan))
+    )
+    before, now = (
+        np.outer(physics.DOUBLING_FORCING * x["doublings"].values, factor)
+        for x in (fitted, pathway)
+    )
+    rest = (nu.T.cumsum(0) - before)[:years]
+    noise = sigma * rng.normal(size=(years - len(rest), len(nu)))
+    rest = np.vstack([rest, physics.autoregression(rest[-1], memory, noise)])
+    return np.diff(rest + now, axis=0, prepend=0).T

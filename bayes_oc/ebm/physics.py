@@ -39,21 +39,31 @@ def default_priors() -> dict[str, Prior]:
 
 
 def extended_priors(related: bool) -> dict[str, Prior]:
-    """Models differ by about 25% in each parameter, and by 5% in curvature, before the data."""
-    spread = np.r_[np.full(len(PARAMETERS) + 1, 0.25), 0.05]
+    """Models differ by about 25% in a parameter, and the ensemble refines that.
+
+    The exceptions are the parameters through which a model could fit its own weather in place of
+    its response. Their spreads are held at those of Sansom et al.'s Table 2.
+    """
+    held = {"C2": 0.33, "C3": 0.28, "k3": 0.47, "epsilon": 0.10}
+    spread = dict.fromkeys(EXTENDED_PARAMETERS, 0.25) | held | {"curvature": 0.05}
+    doubt = [0.03 if name in held else 0.7 for name in EXTENDED_PARAMETERS]
+    # Curvature that all models share would be a shared discrepancy by another name.
+    centre_sd = [0.005 if name == "curvature" else PRIOR_SD for name in EXTENDED_PARAMETERS]
     priors = default_priors() | {
-        "mu": Prior(
-            "Normal", mu=EXTENDED_CENTRE, sigma=np.r_[np.full(len(spread) - 1, PRIOR_SD), 0.1]
-        ),
-        "covariance": Prior("InverseWishart", nu=len(spread) + 2, scale=spread**2),
+        "mu": Prior("Normal", mu=EXTENDED_CENTRE, sigma=centre_sd),
+        "covariance": Prior("LKJ", eta=4, sd_median=list(spread.values()), sd_log_sd=doubt),
         "shared_factor": Prior("Normal", mu=0, sigma=0.2),
+        "shared_memory": Prior("Beta", alpha=2, beta=2),
     }
     return priors | ({"family_correlation": Prior("Beta", alpha=2, beta=2)} if related else {})
 
 
-def forcing_steps(doublings: Array) -> Array:
-    """Each year's rise in forcing, in W m-2."""
-    return np.asarray(DOUBLING_FORCING * np.diff(doublings, prepend=0))
+def autoregression(start: Any, memory: Any, noise: Array) -> Array:
+    """An AR(1) process (years, ...) from the year after `start`."""
+    path = np.empty_like(noise)
+    for year, innovation in enumerate(noise):
+        start = path[year] = memory * start + innovation
+    return path
 
 
 def ecs(log_phi: Array) -> Array:

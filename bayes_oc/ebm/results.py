@@ -139,7 +139,7 @@ class EnsembleFit(Fit):
 
     @property
     def _forcing(self) -> xr.Dataset:
-        return self.group("pathway") if "pathway" in self._tree.children else self.ensemble
+        return self.group("pathway") if "pathway" in self.idata.children else self.ensemble
 
     def quantities(self) -> Quantities:
         ecs = physics.ecs(new_parameters(self, stream(self.seed, "new model")))
@@ -224,7 +224,7 @@ class Projection(EnsembleFit, WarmingPaths):
         Warns:
             DataWarning: Outside the forcing or the years of the fitted runs.
         """
-        if self._tree.attrs["bayes_oc_format"] < 2:
+        if self.idata.attrs["bayes_oc_format"] < 2:
             raise InputError(
                 "This projection was saved in format 1, whose draws cannot be paired with another "
                 "pathway's. Renew it with projection.constrain(projection.observations), which "
@@ -251,7 +251,7 @@ class Projection(EnsembleFit, WarmingPaths):
         if not mine.equals(theirs):
             raise InputError("The draws are not paired: take both from one projection's `under`.")
         when = min(self.last_year, other.last_year) if when is None else when
-        return SampleEstimate(other._warming(when) - self._warming(when), units=CELSIUS)
+        return SampleEstimate(other.warming(when).values - self.warming(when).values, units=CELSIUS)
 
     def parameter_table(self) -> pd.DataFrame:
         """Posterior means of the parameters of each model and of the real world."""
@@ -286,14 +286,16 @@ class Projection(EnsembleFit, WarmingPaths):
     @property
     def description(self) -> str:
         fitted = super().description
-        if "pathway" not in self._tree.children:
+        if "pathway" not in self.idata.children:
             return fitted
         return f"{fitted.replace(' under ', ' fitted to ', 1)}, under {self.scenario}"
 
     def quantities(self) -> Quantities:
         log_phi = stacked(self.posterior["real_log_phi"])
         return {
-            f"warming in {self.last_year}": self._warming(None),
+            f"warming in {self.last_year}": unstacked(
+                self.warming().values, self.posterior, units=CELSIUS
+            ),
             "ECS": unstacked(physics.ecs(log_phi), self.posterior, units=CELSIUS),
             "TCR": unstacked(physics.tcr(log_phi), self.posterior, units=CELSIUS),
         }
@@ -393,4 +395,4 @@ def with_real_world(
         inner = {"rhat": cut.rhat, "ess": np.nan, "key": False}
         known = pd.concat([known, pd.DataFrame(inner, index=["the real world's inner chains"])])
     projection.idata["diagnostics"] = diagnostics_group(diagnostics_table(projection, known))
-    return projection  # type: ignore[no-any-return]
+    return projection

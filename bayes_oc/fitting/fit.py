@@ -65,11 +65,11 @@ class Fit(Result):
     @property
     def idata(self) -> xr.DataTree:
         """The draws, densities and data as a tree with ArviZ's groups."""
-        return self._tree
+        return self.tree
 
     def to_arviz(self) -> Any:
         """`idata` as the installed ArviZ and PyMC take it: an InferenceData on Python 3.11."""
-        return for_arviz(self._tree)
+        return for_arviz(self.idata)
 
     @property
     def posterior(self) -> xr.Dataset:
@@ -85,9 +85,9 @@ class Fit(Result):
 
     @property
     def diagnostics(self) -> Diagnostics:
-        if "diagnostics" not in self._tree.children:
+        if "diagnostics" not in self.idata.children:
             table = diagnostics_table(self)
-            self._tree["diagnostics"] = diagnostics_group(table)
+            self.idata["diagnostics"] = diagnostics_group(table)
         table = self.group("diagnostics").to_dataframe()
         return Diagnostics(table, int(self.group("sample_stats")["diverging"].sum()))
 
@@ -124,7 +124,7 @@ class Fit(Result):
         drawn = draw_forward(graph, [x for names in groups.values() for x in names], draws, rng)
         for group, names in groups.items():
             arrays = {x: labelled(graph, x, drawn[x][None], "chain", "draw") for x in names}
-            self._tree[group] = storable(xr.Dataset(arrays))
+            self.idata[group] = storable(xr.Dataset(arrays))
         return self
 
     def sample_posterior_predictive(
@@ -150,7 +150,7 @@ class Fit(Result):
             name: labelled(graph, name, x.reshape(*shape, *x.shape[1:]), "chain", "draw")
             for name, x in drawn.items()
         }
-        self._tree["posterior_predictive"] = storable(xr.Dataset(arrays).assign_coords(draw=kept))
+        self.idata["posterior_predictive"] = storable(xr.Dataset(arrays).assign_coords(draw=kept))
         return self
 
     def __getstate__(self) -> dict[str, Any]:

@@ -83,7 +83,7 @@ class BayesianModel(ABC, Generic[FitT]):
     @classmethod
     def from_inputs(cls, inputs: Mapping[str, xr.Dataset], **options: Any) -> Self:
         """The model from its saved `inputs`; by default they are the constructor's arguments."""
-        return cls(**inputs, **options)
+        return cls(**{**inputs, **options})
 
     def ensemble_members(self) -> dict[str, str]:
         """The climate models that can play the real world, each with its family."""
@@ -104,7 +104,7 @@ class BayesianModel(ABC, Generic[FitT]):
 
     def finish(self, fit: Any) -> FitT:
         """The result, from the sampler's fit, which is a `fit_class`."""
-        return fit  # type: ignore[no-any-return]
+        return fit
 
     def extend(self, model: "pm.Model") -> None:
         """Override this to add PyMC code that survives the refits of a study."""

@@ -1,5 +1,6 @@
 """One look for every figure, set on the axes and never through matplotlib's global settings."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -67,16 +68,46 @@ def band(
     ax.plot(x, centre, color=colour, label=label, **{"linewidth": 1.6, **line})
 
 
-def plume(ax: Axes, draws: Any, level: float, colour: str, label: str | None) -> None:
-    """The mean and central interval of a DataArray of draws by year."""
-    tail, values = (
-        (1 - check_level(level)) / 2,
-        draws.transpose(..., "year").values.reshape(-1, draws.sizes["year"]),
-    )
-    lower, upper = np.quantile(values, [tail, 1 - tail], axis=0)
-    band(ax, draws["year"].values, lower, values.mean(0), upper, colour, label)
+def levels(level: float | Sequence[float]) -> list[float]:
+    """One or several interval levels, the narrowest first."""
+    return sorted(check_level(float(x)) for x in np.atleast_1d(level))
+
+
+def interval_words(level: float | Sequence[float]) -> str:
+    return ", ".join(map(percent, levels(level)))
+
+
+def plume(
+    ax: Axes,
+    draws: Any,
+    level: float | Sequence[float],
+    colour: str,
+    label: str | None,
+    samples: int = 0,
+) -> None:
+    """The mean, central intervals and some of a DataArray of draws by year."""
+    years = draws["year"].values
+    values = draws.transpose(..., "year").values.reshape(-1, len(years))
+    if not 0 <= samples <= len(values):
+        raise InputError(
+            f"samples must be from 0 to {len(values)}, the number of draws: {samples}."
+        )
+    for one in levels(level):
+        ends = np.quantile(values, [(1 - one) / 2, (1 + one) / 2], axis=0)
+        ax.fill_between(years, *ends, color=colour, alpha=0.2, linewidth=0)
+    for row in np.linspace(0, len(values) - 1, samples).astype(int):
+        ax.plot(years, values[row], color=colour, linewidth=0.4, alpha=0.7)
+    ax.plot(years, values.mean(0), color=colour, label=label, linewidth=1.6)
     ax.set_xlabel("Year")
     ax.margins(x=0)
+
+
+def unused_colour(
+    ax: Axes, choices: Sequence[str] = (VERMILION, BLUE, GREEN, PURPLE, ORANGE)
+) -> str:
+    """So that a second result on the same axes looks different."""
+    taken = [line.get_color() for line in ax.lines]
+    return next((colour for colour in choices if colour not in taken), choices[0])
 
 
 def error_lines(ax: Axes, years: Any, errors: Any, label: str) -> None:

@@ -1,61 +1,158 @@
 """The figures of Sansom et al. (2021)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from bayes_oc import series
 from bayes_oc.core.estimate import SampleEstimate, StudentEstimate
 from bayes_oc.core.options import stream
+from bayes_oc.core.paths import When
 from bayes_oc.ebm import physics
 from bayes_oc.ebm.abrupt import AbruptEBM
+from bayes_oc.ebm.real_checks import RealWorldCheck
 from bayes_oc.ebm.results import EnsembleFit, Projection, baseline_offset, new_parameters
-from bayes_oc.errors import unknown
+from bayes_oc.errors import InputError, unknown
 from bayes_oc.plots import _style as style
 from bayes_oc.series import Period
 
+_COOL_TO_WARM = (style.BLUE, "#56B4E9", style.GREEN, style.ORANGE, style.VERMILION, "#8B1A1A")
 QUANTITIES = {"temperature": "Warming (°C)", "flux": "Net downward flux (W m$^{-2}$)"}
+
+
+def _frame(ax: Axes, projection: Projection, baseline: Period | None) -> None:
+    """The observations, the axis and the legend."""
+    observed = projection.observations["temperature"]
+    offset = float(np.mean(baseline_offset(projection, baseline)))
+    name = style.plain(projection.observations.attrs.get("name", "Observations")).lstrip("_")
+    if name not in ax.get_legend_handles_labels()[1]:
+        ax.plot(observed["year"], observed - offset, ".", color=style.INK, markersize=3, label=name)
+    ax.grid(axis="y", color=style.PALE, linewidth=0.4)
+    ax.set_axisbelow(True)
+    ax.set_ylabel(f"Warming above {projection.baseline_words(baseline)} (°C)")
+    style.legend(ax, loc="upper left")
 
 
 def plot_projection(
     projection: Projection,
     *,
-    level: float = 0.9,
+    level: float | Sequence[float] = 0.9,
     baseline: Period | None = None,
     comparison: StudentEstimate | None = None,
     samples: int = 0,
+    label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Observed and projected warming (figure 6). `comparison` is from `anomaly_method`."""
-    ax, observed = style.axes(ax), projection.observations["temperature"]
-    offset, interval = float(np.mean(baseline_offset(projection, baseline))), style.percent(level)
+    """Observed and projected warming (figure 6), at one or several levels.
+
+    `comparison` is from `anomaly_method`, and `samples` a number of trajectories to draw.
+    """
+    ax = style.axes(ax)
+    colour = style.unused_colour(ax)
+    first = colour == style.VERMILION
     if comparison is not None:
-        lower, upper = comparison.interval(level)
-        label = f"Anomaly method, mean and {interval}"
+        offset = float(np.mean(baseline_offset(projection, baseline)))
+        widest = style.levels(level)[-1]
+        lower, upper = comparison.interval(widest)
+        words = f"Anomaly method, mean and {style.percent(widest)}"
         parts = (x - offset for x in (lower, comparison.mean, upper))
-        style.band(ax, lower["year"], *parts, style.GREY, label, linestyle="--", linewidth=1.2)  # type: ignore[call-arg]
-    style.plume(
-        ax,
-        projection.trajectories(baseline),
-        level,
-        style.VERMILION,
-        f"Projection, mean and {interval}",
+        style.band(ax, lower["year"], *parts, style.GREY, words, linestyle="--", linewidth=1.2)  # type: ignore[call-arg]
+    name = label or (
+        "Projection" if first else f"{projection.description}, kappa {projection.kappa:g}"
     )
-    name = str(projection.observations.attrs.get("name", "Observations")).lstrip("_")
-    ax.plot(
-        observed["year"],
-        observed - offset,
-        ".",
-        color=style.INK,
-        markersize=3,
-        label=style.plain(name),
+    words = f"{style.plain(name).lstrip('_')}, mean and {style.interval_words(level)}"
+    style.plume(ax, projection.trajectories(baseline), level, colour, words, samples)
+    if first:
+        ax.set_title(style.plain(projection.description), loc="left")
+    _frame(ax, projection, baseline)
+    return ax
+
+
+def plot_scenarios(
+    projections: Sequence[Projection],
+    *,
+    level: float | Sequence[float] = 0.9,
+    baseline: Period | None = None,
+    samples: int = 0,
+    ax: Axes | None = None,
+) -> Axes:
+    """Several pathways of one projection, from its `under`, with their shared past."""
+    projections = list(projections.values() if isinstance(projections, Mapping) else projections)
+    if not projections or not all(isinstance(x, Projection) for x in projections):
+        raise InputError("Give a list of projections, such as [p, p.under('ssp126')].")
+    first, ax = projections[0], style.axes(ax, (7.5, 4.6))
+    if not all(x.observations.equals(first.observations) for x in projections):
+        raise InputError("These projections have different observations: plot each on the axes.")
+    now = int(first.observations["year"][-1])
+    style.plume(ax, first.trajectories(baseline).sel(year=slice(now)), level, style.GREY, None)
+    common = min(x.last_year for x in projections)
+    ordered = sorted(projections, key=lambda x: x.warming(common).mean)
+    for i, projection in reversed(list(enumerate(ordered))):
+        colour = _COOL_TO_WARM[round(i * (len(_COOL_TO_WARM) - 1) / max(len(ordered) - 1, 1))]
+        future = projection.trajectories(baseline).sel(year=slice(now, None))
+        style.plume(
+            ax, future, level, colour, style.plain(projection.scenario).lstrip("_"), samples
+        )
+    ax.set_title(f"Means and {style.interval_words(level)} intervals", loc="left")
+    _frame(ax, first, baseline)
+    return ax
+
+
+def plot_prior_and_posterior(projection: Projection, when: When = None, *, ax: Any = None) -> Any:
+    """Warming, ECS and TCR before the observations are used, and after. `ax` is 1 x 3.
+
+    "Before" is a new model drawn from the fitted ensemble.
+    """
+    period = series.as_period(
+        (projection.last_year - 19, projection.last_year) if when is None else when
     )
-    ax.grid(axis="y", color=style.PALE, linewidth=0.4)
-    ax.set_axisbelow(True)
-    ax.set_ylabel(f"Warming above {projection.baseline_words(baseline)} (°C)")
-    ax.set_title(style.plain(projection.description), loc="left")
+    new, grid = projection.new_model(), style.panels(ax, 1, 3, (10, 3.4))
+    years = "-".join(map(str, dict.fromkeys(period)))
+    pairs = {
+        f"Warming in {years}": (
+            series.period_mean(new["warming"], period),
+            projection.warming(period),
+        ),
+        "Equilibrium climate sensitivity": (new["ecs"], projection.ecs),
+        "Transient climate response": (new["tcr"], projection.tcr),
+    }
+    for panel, (name, (draws, after)) in zip(grid[0], pairs.items(), strict=True):
+        before = SampleEstimate(draws)
+        ends = np.r_[before.interval(0.995), after.interval(0.995)]
+        values = np.linspace(ends.min(), ends.max(), 200)
+        panel.plot(values, before.density(values), "--", color=style.INK, label="Models alone")
+        panel.plot(values, after.density(values), color=style.VERMILION, label="With observations")
+        panel.set(xlabel=f"{name} (°C)", ylim=(0, None))
+    grid[0, 0].set_ylabel("Density (per °C)")
+    style.legend(grid[0, 1], loc="upper right")
+    return grid
+
+
+def plot_real_world_check(check: RealWorldCheck, *, ax: Axes | None = None) -> Axes:
+    """A hindcast, or the check of heat uptake."""
+    ax, years, settings = style.axes(ax), check.by_year, check.settings
+    label = f"Predicted, mean and {style.percent(settings.level)}"
+    style.band(
+        ax, years["year"], years["lower"], years["mean"], years["upper"], style.VERMILION, label
+    )
+    seen = years["year"] <= (settings.last_seen or -np.inf)
+    for part, colour, words in (
+        (seen, style.GREY, "Observed, and used"),
+        (~seen, style.INK, "Observed, not used"),
+    ):
+        if part.any():
+            ax.plot(
+                years["year"][part],
+                years["observed"][part],
+                ".",
+                color=colour,
+                markersize=4,
+                label=words,
+            )
+    ax.set(xlabel="Year", ylabel=settings.axis)
     style.legend(ax, loc="upper left")
     return ax
 

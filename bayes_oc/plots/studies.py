@@ -113,7 +113,7 @@ def plot_validation_errors(validation: CrossValidation, *, ax: Axes | None = Non
 def plot_validation(validation: CrossValidation, name: str | None = None, *, ax: Any = None) -> Any:
     """The held-out model `name` above all errors (Sansom et al.'s figure 4). `ax` is 2 x 2."""
     scores = validation.scores.isel(approach=0)
-    if scores.sizes["quantity"] != 2:
+    if not set(QUANTITIES) <= set(scores["quantity"].values):
         raise InputError("This figure is for the energy balance model; use validation.plot().")
     name = name or str(scores["model"].values[0])
     if name not in scores["model"]:

@@ -8,7 +8,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from support import QUIET, assert_rate, unconverged, without_notices
+from support import QUIET, assert_rate, log_likelihood, unconverged, without_notices
 
 import bayes_oc as boc
 from bayes_oc.calibration import learning
@@ -274,9 +274,9 @@ def test_the_error_models_density_is_that_of_the_transformed_normal():
     def cdf(x):
         return stats.norm.cdf(np.sinh(np.arcsinh((x - 0.3) / 1.7) / 1.3 + 0.4))
 
-    point = {model[name]: [value] for name, value in values.items()}
+    point = {name: [value] for name, value in values.items()}
     expected = np.log((cdf(z + 1e-4) - cdf(z - 1e-4)) / 2e-4).sum()
-    assert model["log_likelihood"].eval(point, mode="FAST_COMPILE") == pytest.approx(expected, 1e-5)
+    assert log_likelihood(model, point) == pytest.approx(expected, 1e-5)
 
 
 @pytest.mark.slow

@@ -4,7 +4,7 @@ from constraint_coverage import coverage
 from constraint_options import outliers, scores
 from default_posterior import DefaultPosterior
 from scipy import stats
-from support import QUIET, assert_mean, unconverged
+from support import QUIET, assert_mean, log_likelihood, unconverged
 
 import bayes_oc as boc
 
@@ -41,12 +41,11 @@ def test_families_variability_and_shrinkage_give_the_stated_likelihood():
     model = boc.ClimLoco(data, families=True, internal_variability=True, shrinkage=True).model
     point = {"x_mean": [0.1], "intercept": 0.3, "slope": [2.0], "shrinkage": 0.25, "sigma": 0.7}
     point |= {"family_correlation": 0.6, "forced_x": forced[:, None], "real_x": [0.4]}
-    given = {model[name]: value for name, value in point.items()}
     kin = 0.6 * (family[:, None] == family) + 0.4 * np.eye(6)
     targets = stats.multivariate_normal(0.3 + 0.5 * (forced - 0.1), 0.49 * kin + 0.16 * np.eye(6))
     expected = targets.logpdf(y) + stats.norm(forced, 0.3).logpdf(x).sum()
     expected += stats.norm(0.4, 0.5).logpdf(0.2)
-    assert model["log_likelihood"].eval(given, mode="FAST_COMPILE") == pytest.approx(expected)
+    assert log_likelihood(model, point) == pytest.approx(expected)
 
 
 def test_the_default_covers_with_few_models_where_known_parameters_do_not():

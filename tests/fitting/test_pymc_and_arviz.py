@@ -82,7 +82,8 @@ def test_leave_one_out_agrees_with_refits_and_with_the_textbook(problem):
     # The relative error of the mean importance weight, with a tenth of the draws effective.
     weights = np.exp(-terms)
     errors = weights.std(0) / weights.mean(0) / np.sqrt(len(terms) / 10)
-    assert (reliable := np.flatnonzero(np.ravel(k) < 0.7)).size >= 10
+    reliable = np.flatnonzero(np.ravel(k) < 0.7)
+    assert reliable.size >= 10
     for i in reliable:
         (x, y), held = table.drop(i)[["x", "y"]].to_numpy().T, table.loc[i]
         line = stats.linregress(x, y)
@@ -132,7 +133,7 @@ def test_what_extend_adds_counts_everywhere(problem, tmp_path):
 
 
 def test_building_a_model_runs_no_optimiser(monkeypatch):
-    monkeypatch.setattr("bayes_oc.ebm.approximation.minimize", lambda *_, **__: pytest.fail())
+    monkeypatch.setattr("bayes_oc.ebm.approximation.minimize", lambda *_, **__: pytest.fail("ran"))
     assert CASES["HierarchicalEBM, joint"]().model["observed"].owner.op.name == "energy_balance"
 
 

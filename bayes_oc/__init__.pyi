@@ -56,10 +56,10 @@ from .fitting.fit import FitSettings as FitSettings
 from .fitting.folds import Fold as Fold
 from .fitting.folds import Prediction as Prediction
 from .fitting.model import BayesianModel as BayesianModel
+from .io.cmip import read_cmip as read_cmip
+from .io.drift import control_anomaly as control_anomaly
 from .io.ensembles import read_ensemble as read_ensemble
 from .io.forecasts import read_forecast as read_forecast
-from .io.netcdf import control_anomaly as control_anomaly
-from .io.netcdf import read_cmip as read_cmip
 from .io.observations import read_observations as read_observations
 from .io.series_tables import read_series as read_series
 from .io.tables import read_table as read_table

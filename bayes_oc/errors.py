@@ -1,5 +1,6 @@
 """The errors and warnings of the package."""
 
+import logging
 import sys
 import warnings
 from collections.abc import Iterable
@@ -32,6 +33,11 @@ def notify(message: str, category: type[Warning] = DataWarning) -> None:
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("bayes_oc."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def report_reading(source: str, words: str) -> None:
+    """Say how an input was read: on the command line always, and in Python through `logging`."""
+    logging.getLogger("bayes_oc.reading").info("Read %s: %s.", source, words)
 
 
 def listed(names: Iterable[object], most: int = 12) -> str:

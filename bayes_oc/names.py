@@ -8,21 +8,48 @@ from bayes_oc.errors import InputError, listed, unknown
 
 _UNITS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
 _STATISTIC = (
-    r"(mean|average|avg|median|std|stdev|stddev|sd|standard(deviation|error)|\d?(sigma|σ)|spread"  # noqa: RUF001
+    r"(mean|average|avg|median|std|stdev|stddev|sd|standard(dev|deviation|error)|\d(sd|std)|[pq](0?5|10|17|25|50|75|83|90|95)|percentile\d*|\d?(sigma|σ)|spread"  # noqa: RUF001
     r"|variance|min|max|minimum|maximum|range|total|sum|count|mmm|mme|mem|\d+%|\d+thpercentile"
     r"|mittelwert|mittel|durchschnitt|summe|gesamt|moyenne|media|promedio|gemiddelde)"
 )
 _GROUP = (
-    r"(multi|inter|model|models|ensemble|ens|all|of|the|grand|overall|sub|weighted|cmip\d?|mme|mm)"
+    r"(multi|inter|model|models|ensemble|ens|all|of|the|grand|overall|sub|weighted|cmip\d?|mme|mm"
+    r"|over|across|\d+(models|gcms|runs|members)|of\d+|n\d+)"
 )
 _SUMMARY = re.compile(rf"{_GROUP}*{_STATISTIC}+{_GROUP}*|multimodel(ensemble)?|ensemble|allmodels")
-_OBSERVATION = re.compile(r"obs|observed|observations?|realworld|reanalysis")
+_OBSERVATION = re.compile(
+    r"\b(obs\d?|observed|observations?|observational|real ?world|reanalysis|era ?(5|20c|40|interim)"
+    r"|had ?crut ?\d?|had ?i?sst ?\d?|gistemp|berkeley|noaa ?global ?temp|ersst ?v?\d?|merra ?2?"
+    r"|jra ?(25|55|3q)|ceres|gpcp|20 ?cr ?v?\d?|cowtan|ncep ncar)\b"
+)
+MEMBER = re.compile(r"[\s_.:(-]+(r\d+i\d+p\d+(?:f\d+)?|(?:run|member)[\s_]?\d+)\)?$", re.IGNORECASE)
+"""A member's label at the end of a model's name."""
+MEMBER_COLUMNS = (
+    "run",
+    "member",
+    "variant",
+    "variant_label",
+    "member_id",
+    "realization",
+    "ensemble_member",
+)
 _SAME_UNITS = {
     "K": ("k", "kelvin", "degk", "degreesk", "degreek"),
     "°C": ("c", "degc", "celsius", "degreesc", "degreec", "degreecelsius", "degreescelsius"),
     "W m-2": ("wm2",),
 }
-MODEL_COLUMNS = ("model", "models", "model name", "source_id", "climate_model", "gcm", "name")
+MODEL_COLUMNS = (
+    "model",
+    "models",
+    "model name",
+    "source_id",
+    "climate_model",
+    "gcm",
+    "esm",
+    "model_id",
+    "dataset",
+    "name",
+)
 
 
 def key(name: object) -> str:
@@ -53,7 +80,7 @@ def is_summary(label: object) -> bool:
 
 
 def is_observation(label: object) -> bool:
-    return _OBSERVATION.fullmatch(_words(label)) is not None
+    return _OBSERVATION.search(re.sub(r"[\W_]+", " ", str(label)).casefold()) is not None
 
 
 def match_column(columns: Iterable[Any], *wanted: str) -> Any:

@@ -42,6 +42,17 @@ def hierarchical(joint: bool = False) -> boc.HierarchicalEBM:
     return boc.HierarchicalEBM(ensemble, observations, joint=joint, priors=_ebm_priors()[1])
 
 
+def extended() -> boc.HierarchicalEBM:
+    """Joint, because only a full posterior must calibrate exactly."""
+    paper, (centre, priors) = hierarchical(), _ebm_priors()
+    spread = np.r_[np.full(14, 0.15), 0.05]
+    priors |= {
+        "mu": Prior("Normal", mu=np.r_[centre, np.log(0.04), 0], sigma=spread),
+        "covariance": Prior("LKJ", eta=4, sd_median=spread, sd_log_sd=0.2),
+    }
+    return paper.replace(structure="extended", families=list("aabc"), joint=True, priors=priors)
+
+
 def abrupt() -> boc.AbruptEBM:
     ensemble = boc.datasets.synthetic_ensemble().isel(abrupt_year=slice(30))
     prior = Prior("Normal", mu=_ebm_priors()[0][:11], sigma=0.3)
@@ -76,4 +87,5 @@ CASES: dict[str, Callable[[], Any]] = {
     "AbruptEBM": abrupt,
     "HierarchicalEBM": hierarchical,
     "HierarchicalEBM, joint": lambda: hierarchical(joint=True),
+    "HierarchicalEBM, extended": extended,
 }

@@ -46,7 +46,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--ensemble", choices=ENSEMBLES, default="cmip6")
     parser.add_argument("--variant", choices=VARIANTS, action="append", help="by default all")
-    parser.add_argument("--store", default="folds", help="keeps finished folds, and the results")
+    parser.add_argument("--family", action="append", help="hold out only these")
+    parser.add_argument("--store", default="folds", help="keeps finished folds")
     given = parser.parse_args()
     warnings.simplefilter("ignore", boc.DataWarning)
     scenarios, last_year = ENSEMBLES[given.ensemble]
@@ -54,9 +55,13 @@ def main() -> None:
     fitted = runs.pop(scenarios[0]).assign_attrs(scenario=scenarios[0])
     for name in given.variant or VARIANTS:
         result = boc.cross_validate(
-            variant(name, fitted, last_year), by="family", under=runs, seed=1, store=given.store
+            variant(name, fitted, last_year),
+            by="family",
+            models=given.family,
+            under=runs,
+            seed=1,
+            store=given.store,
         )
-        result.save(f"{given.store}/{given.ensemble} {name}.nc")
         print(f"\n{name}: {result}\n{result.periods.round(3).to_string()}")
         print(result.summary().loc[["temperature", "ECS"]].round(3).to_string(), flush=True)
 

@@ -8,7 +8,7 @@ from scipy import linalg, stats
 
 
 def matrices(phi, discrepancy):
-    gamma, c1, c2, c3, k1, k2, k3, eps, sigma_f, sigma_t, f_c, f_v, sigma_delta = phi
+    gamma, c1, c2, c3, k1, k2, k3, eps, sigma_f, sigma_t, f_c, f_v, sigma_delta = phi[:13]
     g = np.array(
         [
             [-gamma, 0, 0, 0, 0],
@@ -38,7 +38,12 @@ def joint(phi, run, nu=None):
     state = np.array([2 * phi[10] * run.abrupt, 0, 0, 0, 0])
     mean, blocks = np.empty((years, 2)), np.empty((years, 2, years, 2))
     for t in range(years):
-        state = transition @ state + gain @ [run.doublings[t], run.volcanic[t], drift[t]]
+        doublings = run.doublings[t]
+        if len(phi) == 15 and nu is not None:
+            sigma_delta = np.sqrt(phi[12] ** 2 + phi[13] ** 2 * abs(doublings))
+            noise = matrices([*phi[:12], sigma_delta], True)[2]
+            doublings = doublings + (phi[14] - 1) * doublings**2
+        state = transition @ state + gain @ [doublings, run.volcanic[t], drift[t]]
         cov = transition @ cov @ transition.T + noise
         mean[t], cross = readout @ state, cov @ readout.T
         for later in range(t, years):

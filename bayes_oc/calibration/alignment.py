@@ -9,6 +9,7 @@ import xarray as xr
 from bayes_oc.errors import InputError, listed, notify
 from bayes_oc.names import standard_units
 from bayes_oc.series import LONGITUDE_NAMES
+from bayes_oc.units import temperature_scale
 
 Span = tuple[int | str, int | str]
 """The first and last year or date, both included."""
@@ -49,10 +50,30 @@ def _rename(array: xr.DataArray, names: tuple[str, ...], what: str) -> xr.DataAr
     return array.drop_vars(names[0], errors="ignore").rename({found[0]: names[0]})
 
 
+def _on_valid_time(array: xr.DataArray, what: str) -> xr.DataArray:
+    """Along the times that are forecast, in place of those at which the forecasts started."""
+    valid = array["valid_time"]
+    start = next((x for x in valid.dims if x in (*_TIME_DIMS, "forecast_reference_time")), None)
+    if start is None or valid.ndim > 2:
+        raise InputError(f"The {what}'s valid_time must lie along time, and at most one lead.")
+    if valid.ndim == 2:
+        [lead] = set(valid.dims) - {start}
+        each = [_on_valid_time(one, what) for one in array.transpose(lead, ...)]
+        return xr.concat(each, lead, join="outer", coords="different", compat="equals")
+    plain = array.drop_vars([start, "valid_time"], errors="ignore")
+    return (plain if start == "time" else plain.rename({start: "time"})).assign_coords(
+        time=valid.values
+    )
+
+
 def with_time(array: Any, what: str) -> xr.DataArray:
     if not isinstance(array, xr.DataArray):
         raise InputError(f"The {what} must be an xarray DataArray; got {type(array).__name__}.")
+    if "valid_time" in array.coords and "valid_time" not in array.dims:
+        array = _on_valid_time(array, what)
     array = _rename(array, _TIME_DIMS, what)
+    if array["time"].attrs.get("standard_name") == "forecast_reference_time":
+        raise InputError(f"The {what}'s time is when it was started: add a coordinate valid_time.")
     if "time" not in array.indexes:
         raise InputError(f"The {what} has no time coordinate, and nothing is matched by position.")
     return array if array.indexes["time"].is_monotonic_increasing else array.sortby("time")
@@ -139,7 +160,12 @@ def select(array: xr.DataArray, span: Span, what: str) -> xr.DataArray:
 
 
 def check_units(first: Any, second: Any, names: tuple[str, str]) -> None:
-    if first and second and standard_units(first) != standard_units(second):
+    if (
+        first
+        and second
+        and standard_units(first) != standard_units(second)
+        and (temperature_scale(first) or 1) != (temperature_scale(second) or 2)
+    ):
         raise InputError(
             f"The {names[0]} is in {first} but the {names[1]} in {second}: convert one."
         )

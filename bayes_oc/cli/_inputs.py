@@ -5,7 +5,7 @@ from typing import Any
 
 import bayes_oc as boc
 from bayes_oc.cli import _options as options
-from bayes_oc.errors import InputError, listed, notify
+from bayes_oc.errors import InputError, listed, notify, report_reading
 from bayes_oc.names import MODEL_COLUMNS
 
 
@@ -21,6 +21,7 @@ def ensemble(
     models: str | None,
     forcing: Path | None,
     drift: bool = False,
+    **own: Any,
 ) -> Any:
     from bayes_oc.io.ensembles import MissingForcingError, choose
 
@@ -29,7 +30,7 @@ def ensemble(
         options.names(models),
     )
     if name.lower() in ("cmip5", "cmip6", "synthetic"):
-        options.refuse("to a named ensemble", forcing=forcing, drift=drift)
+        options.refuse("to a named ensemble", forcing=forcing, drift=drift, **own)
         if name.lower() != "synthetic":
             return getattr(boc.datasets, name.lower())(
                 models=wanted, **options.given(scenario=scenario)
@@ -38,7 +39,11 @@ def ensemble(
         data = boc.datasets.synthetic_ensemble()
         return data.sel(model=choose(data["model"].values, None if wanted == "all" else wanted))
     path = existing(name, ("cmip5", "cmip6", "synthetic"))
-    arguments: dict[str, Any] = {"models": None if wanted == "all" else wanted, "drift": drift}
+    arguments: dict[str, Any] = {
+        "models": None if wanted == "all" else wanted,
+        "drift": drift,
+        **own,
+    }
     try:
         return boc.read_ensemble(path, scenario, forcing=forcing, **arguments)
     except MissingForcingError as missing:
@@ -111,7 +116,7 @@ def constraint(
             f"Give one --obs and one --obs-sd per --x; got {len(x)} --x, "
             f"{len(obs)} --obs and {len(obs_sd)} --obs-sd."
         )
-    read = load_table(path, **reading)
+    read = load_table(path, **reading).where(columns.get("where"))
     for column in (*x, y):
         read.numbers(read.require(column))
     distinct = list(dict.fromkeys(x))
@@ -128,7 +133,10 @@ def constraint(
             sds,
             model=columns.get("model_column"),
             family=columns.get("family"),
+            observed_units=columns.get("obs_units"),
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    words = f"{listed(data.predictors)} as X and {data.target} as Y, of {listed(data.models, 4)}"
+    report_reading(path.name, f"{words} ({data.n_models} models)")
     return boc.ConstraintData.from_dataset(data.to_dataset().assign_attrs(source=path.name))

@@ -38,6 +38,30 @@ Encoding = Annotated[
     str | None, Option(help="A legacy code page, such as cp1251.", rich_help_panel=_TABLES)
 ]
 
+Column = Annotated[
+    str | None, Option(help="The column or variable of observed values.", rich_help_panel=_TABLES)
+]
+Roles = Annotated[
+    list[str] | None,
+    Option(
+        "--role",
+        help="ROLE=COLUMN, for time, month, value, sd, half-width, lower or upper; repeatable.",
+        rich_help_panel=_TABLES,
+    ),
+]
+LimitsLevel = Annotated[
+    float | None, Option(help="The probability within the file's limits.", rich_help_panel=_TABLES)
+]
+Units = Annotated[
+    str | None, Option(help="Those of the file's values, such as degF.", rich_help_panel=_TABLES)
+]
+Where = Annotated[
+    list[str] | None,
+    Option(
+        help="COLUMN=LABEL picks rows of a long table; repeat for more.", rich_help_panel=_TABLES
+    ),
+]
+
 Ensemble = Annotated[
     str | None, Option(help="cmip5 (default), cmip6, synthetic, or your own file or folder.")
 ]
@@ -82,6 +106,9 @@ Observations = Annotated[
 ObservationSds = Annotated[
     list[float] | None, Option("--obs-sd", help="The standard deviation of each --obs.")
 ]
+ObservationUnits = Annotated[
+    list[str] | None, Option("--obs-units", help="The units of each --obs, if not its column's.")
+]
 ModelColumn = Annotated[str | None, Option(help="The column of model names, if it is not found.")]
 
 
@@ -104,6 +131,16 @@ def names(text: str | None) -> Any:
     if text is None or text.strip().lower() == "all":
         return text and "all"
     return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def pairs(given: list[str] | None, option: str) -> dict[str, str] | None:
+    """Repeated NAME=VALUE."""
+    parts = [[word.strip() for word in text.split("=", 1)] for text in given or ()]
+    if any(len(part) != 2 for part in parts) or len({part[0] for part in parts}) < len(parts):
+        raise InputError(
+            f"{option} takes NAME=VALUE, each name once; got {', '.join(given or ())}."
+        )
+    return {part[0]: part[1] for part in parts} or None
 
 
 def period(text: str | None, option: str) -> Any:

@@ -12,7 +12,7 @@ from typing import Any
 
 import typer
 
-from bayes_oc.cli._running import notices, say
+from bayes_oc.cli._running import notices, readings, say
 from bayes_oc.errors import InputError
 
 REPORT = "report.html"
@@ -124,7 +124,9 @@ class Output:
             self._write(self.out, findings)
         if self.as_json:
             values = findings.values | ({} if findings.seed is None else {"seed": findings.seed})
-            typer.echo(json.dumps(_jsonable(values | {"warnings": notices}), indent=2))
+            typer.echo(
+                json.dumps(_jsonable(values | {"inputs": readings, "warnings": notices}), indent=2)
+            )
         else:
             typer.echo("\n".join(findings.sentences))
             if findings.table is not None:

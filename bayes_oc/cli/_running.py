@@ -13,6 +13,8 @@ from bayes_oc.errors import BayesOCError, ConvergenceWarning, DataWarning
 
 notices: list[str] = []
 """The warnings of the running command, for its JSON and its report."""
+readings: list[str] = []
+"""How it read each input."""
 
 
 def say(message: str) -> None:
@@ -21,7 +23,11 @@ def say(message: str) -> None:
 
 class _Progress(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say(record.getMessage())
+        if record.name != "bayes_oc.reading":
+            say(record.getMessage())
+        elif record.getMessage() not in readings:
+            readings.append(record.getMessage())
+            say(record.getMessage())
 
 
 def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
@@ -35,6 +41,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     def run(**arguments: Any) -> None:
         os.environ.setdefault("MPLBACKEND", "agg")
         notices.clear()
+        readings.clear()
         log, handler = logging.getLogger("bayes_oc"), _Progress()
         log.setLevel(logging.INFO)
         log.addHandler(handler)

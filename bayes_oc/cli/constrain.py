@@ -23,6 +23,7 @@ def constrain(
     y: o.Target = None,
     obs: o.Observations = None,
     obs_sd: o.ObservationSds = None,
+    obs_units: o.ObservationUnits = None,
     method: Annotated[
         str,
         typer.Option(
@@ -62,6 +63,7 @@ def constrain(
         float | None,
         typer.Option(help="Your confidence in the slope's sign.", rich_help_panel=_BAYES),
     ] = None,
+    where: o.Where = None,
     sheet: o.Sheet = None,
     decimal: o.Decimal = None,
     encoding: o.Encoding = None,
@@ -91,7 +93,16 @@ def constrain(
         o.refuse(f"to the method {method}", ddof=ddof)
     reading = o.given(sheet=sheet, decimal=decimal, encoding=encoding)
     data = _inputs.constraint(
-        table, x, y, obs, obs_sd, reading, model_column=model_column, family=family
+        table,
+        x,
+        y,
+        obs,
+        obs_sd,
+        reading,
+        model_column=model_column,
+        family=family,
+        obs_units=obs_units,
+        where=o.pairs(where, "--where"),
     )
     switches = {
         "shrinkage": shrinkage,

@@ -15,6 +15,11 @@ def inspect(
     context: typer.Context,
     file: Annotated[Path, typer.Argument(help="A table or a netCDF file.")],
     last_year: o.LastYear = None,
+    column: o.Column = None,
+    role: o.Roles = None,
+    limits_level: o.LimitsLevel = None,
+    units: o.Units = None,
+    where: o.Where = None,
     sheet: o.Sheet = None,
     decimal: o.Decimal = None,
     encoding: o.Encoding = None,
@@ -22,9 +27,15 @@ def inspect(
 ) -> None:
     """Show how a file is understood."""
     from bayes_oc.io.inspection import inspect_file
+    from bayes_oc.io.roles import Choices
 
+    roles = (o.pairs(role, "--role") or {}) | o.given(value=column)
     found = inspect_file(
-        file, last_year, **o.given(sheet=sheet, decimal=decimal, encoding=encoding)
+        file,
+        last_year,
+        Choices(roles, limits_level, units),
+        o.pairs(where, "--where"),
+        **o.given(sheet=sheet, decimal=decimal, encoding=encoding),
     )
     lines = []
     for name, value in found.items():

@@ -47,6 +47,15 @@ def _saved_fit(
     return fit
 
 
+def _branch_years(given: list[str] | None) -> dict[str, int] | None:
+    try:
+        return {
+            run: int(year) for run, year in (o.pairs(given, "--branch-year") or {}).items()
+        } or None
+    except ValueError:
+        raise InputError(f"--branch-year is like CESM2/abrupt-4xCO2=501; got {given}.") from None
+
+
 def _check_ahead(
     ensemble: Any,
     observations: Any,
@@ -102,6 +111,14 @@ def project(
     drift: Annotated[
         bool, typer.Option("--drift", help="Remove the piControl's trend from your own runs.")
     ] = False,
+    member: Annotated[
+        list[str] | None,
+        typer.Option(help="MODEL=MEMBER picks one of your own runs; repeat for more."),
+    ] = None,
+    branch_year: Annotated[
+        list[str] | None,
+        typer.Option(help="For --drift, MODEL/EXPERIMENT=YEAR: where a run left its piControl."),
+    ] = None,
     kappa: o.Kappa = None,
     joint: Annotated[
         bool, typer.Option("--joint", help="Let the observations feed back on the ensemble.")
@@ -114,10 +131,11 @@ def project(
     baseline: o.Baseline = None,
     last_year: o.LastYear = None,
     obs_sd: o.ObservedSd = None,
-    column: Annotated[
-        str | None,
-        typer.Option(help="The column of observed values.", rich_help_panel="Observations"),
-    ] = None,
+    column: o.Column = None,
+    role: o.Roles = None,
+    limits_level: o.LimitsLevel = None,
+    units: o.Units = None,
+    where: o.Where = None,
     sheet: o.Sheet = None,
     decimal: o.Decimal = None,
     encoding: o.Encoding = None,
@@ -137,13 +155,17 @@ def project(
     sampling = o.given(
         draws=draws, tune=tune, chains=chains, target_accept=target_accept, sampler=sampler
     )
-    reading = o.given(column=column, sheet=sheet, decimal=decimal, encoding=encoding)
+    reading = o.given(column=column, sheet=sheet, decimal=decimal, encoding=encoding, units=units)
+    reading |= o.given(
+        roles=o.pairs(role, "--role"), level=limits_level, where=o.pairs(where, "--where")
+    )
+    own = o.given(members=o.pairs(member, "--member"), branch_years=_branch_years(branch_year))
     if not under:
         o.refuse("without --under", until=until)
     forcings = {name: boc.datasets.forcing(name) for name in under or ()}
     heat = boc.datasets.igcc_heat() if heat_uptake else None
     if fit is None:
-        runs = _inputs.ensemble(ensemble, scenario, models, forcing, drift)
+        runs = _inputs.ensemble(ensemble, scenario, models, forcing, drift, **own)
         observed = _inputs.observations(
             observations or _inputs.default_observations(runs),
             baseline,
@@ -170,6 +192,8 @@ def project(
     else:
         o.refuse(
             "with --fit",
+            member=member,
+            branch_year=branch_year,
             families=families,
             forcing=forcing,
             drift=drift,

@@ -37,8 +37,11 @@ def _control_runs(paths: list[Path], reading: dict[str, Any]) -> dict[str, Any]:
 
 def _instrumental(path: Path, column: str | None, reading: dict[str, Any]) -> Any:
     from bayes_oc.io.observations import read_on_own_baseline
+    from bayes_oc.io.roles import Choices
 
-    return read_on_own_baseline(path, None, column, reading)["temperature"].rename(path.name)
+    return read_on_own_baseline(path, None, Choices(o.given(value=column)), **reading)[
+        "temperature"
+    ].rename(path.name)
 
 
 def rank(

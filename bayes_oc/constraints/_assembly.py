@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import xarray as xr
 from scipy.special import chdtrc
 
 from bayes_oc.errors import InputError, listed, notify
+from bayes_oc.units import factor
 
 MATRIX = ("predictor", "other_predictor")
 
@@ -212,6 +214,28 @@ def observation(
             checked_covariance(covariance, len(names), "observed_cov"), dims=MATRIX
         )
     return _stacked(values, names), noise
+
+
+def units_of(names: Sequence[str], stated: Any, given: Sequence[Any]) -> list[str]:
+    """The units of each predictor's observation: as stated, or those of the DataArrays given."""
+    if stated is not None:
+        return (
+            [stated] * len(names)
+            if isinstance(stated, str)
+            else _each(stated, names, "observed_units")
+        )
+    labelled = [part for part in given if isinstance(part, Mapping | xr.DataArray | list | tuple)]
+    found: list[set[str]] = [set() for _ in names]
+    for part in labelled:
+        with suppress(InputError):  # Members given as rows have no entry for each predictor.
+            for units, entry in zip(found, _each(part, names, "observed"), strict=True):
+                units |= {getattr(entry, "attrs", {}).get("units", "")} - {""}
+    for name, units in zip(names, found, strict=True):
+        if any(factor(x, min(units), f"The observation of {name}") != 1 for x in units):
+            raise InputError(
+                f"The observation of {name} and its noise are in {listed(units)}: use one."
+            )
+    return [min(units, default="") for units in found]
 
 
 def checked_covariance(given: Any, size: int, what: str) -> np.ndarray:

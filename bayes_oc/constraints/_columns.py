@@ -4,8 +4,38 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_oc.errors import InputError, notify
-from bayes_oc.names import MODEL_COLUMNS, is_summary, match_column, require_column, split_units
+from bayes_oc.errors import InputError, listed, notify
+from bayes_oc.names import (
+    MEMBER,
+    MEMBER_COLUMNS,
+    MODEL_COLUMNS,
+    is_summary,
+    match_column,
+    require_column,
+    split_units,
+)
+
+
+def _unlabelled_names(table: pd.DataFrame, used: list[str]) -> str | None:
+    """Without a telling header, names are text that tells the rows or their runs apart."""
+    members = match_column(table.columns, *MEMBER_COLUMNS)
+    text = [c for c in table.columns if c not in (*used, members) and table[c].dtype.kind in "OT"]
+    labels = [c for c in text if (" " + table[c].astype(str)).str.fullmatch(MEMBER).all()]
+    members = members or next(iter(labels), None)
+
+    def tells_apart(column: str) -> bool:
+        with_member = members is not None and not table[[column, members]].duplicated().any()
+        return bool(
+            2 * table[column].nunique() > len(table)
+            or (with_member and table[column].nunique() > 2)
+        )
+
+    found = [column for column in text if column not in labels and tells_apart(column)]
+    if len(found) > 1 and table[found[0]].nunique() < max(table[c].nunique() for c in found):
+        raise InputError(
+            f"Which column names the models: {listed(found)}? Set `model` (--model-column)."
+        )
+    return found[0] if found else None
 
 
 def model_names(table: pd.DataFrame, model: str | None, used: list[str]) -> list[str]:
@@ -17,9 +47,7 @@ def model_names(table: pd.DataFrame, model: str | None, used: list[str]) -> list
     if column is None and table.index.dtype.kind in "OT":
         return [str(name).strip() for name in table.index]
     if column is None:
-        text = [c for c in table.columns if c not in used and table[c].dtype.kind in "OT"]
-        # Without a telling header, only a column that mostly differs can hold names.
-        column = next((c for c in text if 2 * table[c].nunique() > len(table)), None)
+        column = _unlabelled_names(table, used)
     if column is None:
         return [f"row {i + 1}" for i in range(len(table))]
     if table[column].isna().any():

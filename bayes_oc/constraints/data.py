@@ -9,11 +9,11 @@ import xarray as xr
 
 from bayes_oc.constraints import _assembly, _columns, _rows
 from bayes_oc.constraints._assembly import MATRIX
+from bayes_oc.constraints._units import in_units_of
 from bayes_oc.constraints.closed_forms import Moments, sample_moments
 from bayes_oc.errors import InputError, listed, notify, unknown
-from bayes_oc.names import match_column, require_column
+from bayes_oc.names import MEMBER_COLUMNS, match_column, require_column
 
-_RUN_COLUMNS = ("run", "member", "variant", "variant_label", "member_id", "realization")
 _CORE = ("model", *MATRIX, "variable", "other_variable")
 
 
@@ -35,6 +35,8 @@ class ConstraintData:
         x_sd: The internal variability of one run's X: per predictor, or (models, predictors).
         y_sd: That of Y: a number, or one per model. Both default to the scatter between runs.
         units: The units of Y.
+        observed_units: Those of the observation and its noise, one or one per predictor; by
+            default a DataArray's. They are converted to the predictor's.
     """
 
     def __init__(
@@ -51,6 +53,7 @@ class ConstraintData:
         x_sd: Any = None,
         y_sd: Any = None,
         units: str | None = None,
+        observed_units: Any = None,
         _runs_expected: bool = False,
     ) -> None:
         _assembly.check_row_order(x, y, families, x_sd, y_sd)
@@ -78,6 +81,10 @@ class ConstraintData:
         names = list(data["predictor"].values)
         value, noise = _assembly.observation(
             names, observed, observed_sd, observed_cov, observed_members
+        )
+        given = [part for part in (observed, observed_sd, observed_members) if part is not None]
+        value, noise = in_units_of(
+            data["x"], value, noise, _assembly.units_of(names, observed_units, given)
         )
         _, _, value, noise = _assembly.aligned(data["x"], data["y"], value, noise)
         attrs = {"target": target, "units": y.attrs.get("units", "") if units is None else units}
@@ -140,7 +147,7 @@ class ConstraintData:
             {spelling.get(k, k): v for k, v in given.items()} if isinstance(given, dict) else given
             for given in (observed, observed_sd)
         )
-        runs = match_column(table.columns, *_RUN_COLUMNS)
+        runs = match_column(table.columns, *MEMBER_COLUMNS)
         distinct = (
             runs is not None
             and not pd.DataFrame({"m": names, "r": table[runs].to_numpy()}).duplicated().any()

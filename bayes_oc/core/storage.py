@@ -1,9 +1,10 @@
 """A result's tree to and from one netCDF file."""
 
+import math
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,8 @@ import xarray as xr
 from bayes_oc.errors import InputError
 
 FORMAT_VERSION = 2
+LONGEST_DIMENSION = 50_000_000
+_MOST_UNPACKED = 2**30
 PathLike = str | os.PathLike[str]
 
 
@@ -50,10 +53,38 @@ def write_netcdf(data: xr.Dataset | xr.DataTree, path: Path) -> None:
         data.to_netcdf(scratch, engine="h5netcdf")
 
 
+def check_dimensions(source: Any, path: PathLike) -> int:
+    """Refuse a netCDF-4 file whose coordinates would fill the memory; returns its declared bytes.
+
+    A small file can declare any size, and xarray reads coordinates as it opens one.
+    """
+    import h5py
+
+    sizes = []
+
+    def visit(name: str, part: Any) -> None:
+        if isinstance(part, h5py.Dataset) and part.shape:
+            sizes.append((max(part.shape), math.prod(part.shape) * part.dtype.itemsize, name))
+
+    with suppress(OSError, RuntimeError, KeyError), h5py.File(source, "r") as file:
+        file.visititems(visit)
+    if hasattr(source, "seek"):
+        source.seek(0)
+    length, _, name = max(sizes, default=(0, 0, ""))
+    if length > LONGEST_DIMENSION:
+        raise InputError(
+            f"{path} declares a dimension of {length:,} for {name}, over the limit of "
+            f"{LONGEST_DIMENSION:,}."
+        )
+    return sum(size for _, size, _ in sizes)
+
+
 def read_tree(path: PathLike) -> xr.DataTree:
     """The tree of a saved result, in memory."""
     if not Path(path).is_file():
         raise InputError(f"{path}: no such file.")
+    if check_dimensions(path, path) > _MOST_UNPACKED + 100 * Path(path).stat().st_size:
+        raise InputError(f"{path} declares far more data than it holds, so it is no saved result.")
     try:
         with xr.open_datatree(path, engine="h5netcdf", decode_timedelta=True) as opened:
             tree = opened.load()

@@ -14,6 +14,7 @@ from bayes_oc.errors import InputError, unknown
 from bayes_oc.io import ensembles
 from bayes_oc.io.forcing import read_forcing, with_forcing
 from bayes_oc.io.observations import read_observations
+from bayes_oc.io.runs import ABRUPT, ABRUPT_YEARS, HISTORICAL, read_run
 from bayes_oc.io.tables import read_table
 from bayes_oc.names import key
 from bayes_oc.series import Period
@@ -152,10 +153,10 @@ def cmip6(scenario: str = "ssp245", models: Sequence[str] | str | None = None) -
         models = [model for model in families if (model, scenario) in files]
     names, runs = ensembles.choose(families, models), {}
     for (model, experiment), file in files.items():
-        if model in names and experiment in (ensembles.ABRUPT, ensembles.HISTORICAL, scenario):
-            run = ensembles.read_run(fetch(file))
-            ends = {ensembles.HISTORICAL: 2014, scenario: 2100}
-            last = ends.get(experiment, int(run["year"][0]) + ensembles.ABRUPT_YEARS - 1)
+        if model in names and experiment in (ABRUPT, HISTORICAL, scenario):
+            run = read_run(fetch(file))
+            ends = {HISTORICAL: 2014, scenario: 2100}
+            last = ends.get(experiment, int(run["year"][0]) + ABRUPT_YEARS - 1)
             runs[model, experiment] = run.sel(year=slice(last))
     attrs = {"name": "CMIP6", "scenario": CMIP6_SCENARIOS[scenario], **credit("cmip6")}
     ensemble = ensembles.assemble(runs, scenario, forcing(scenario), names).assign_attrs(attrs)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_oc import units
 from bayes_oc.ebm.kernel.timeline import Run, Timeline
 from bayes_oc.errors import InputError, listed, notify
 
@@ -35,6 +36,19 @@ def _consecutive(data: xr.Dataset, dim: str, what: str) -> xr.Dataset:
         raise InputError(f"The {what} has these years more than once: {listed(repeated)}.")
     years = years.astype(int)
     return data.assign_coords({dim: years}).reindex({dim: np.arange(years.min(), years.max() + 1)})
+
+
+def _in_our_units(data: xr.Dataset) -> xr.Dataset:
+    wanted = {"temperature": "K", "sd": "K", "flux": "W m-2", "doublings": "1"}
+    converted = data.copy()
+    for name, values in data.data_vars.items():
+        target = wanted.get(str(name).removeprefix("abrupt_"), "")
+        stated = values.attrs.get("units") or (
+            name == "sd" and data["temperature"].attrs.get("units")
+        )
+        if (factor := units.factor(stated, target, str(name))) != 1:
+            converted[name] = (values * factor).assign_attrs(units=target)
+    return converted
 
 
 def _check_size(name: str, values: xr.DataArray) -> None:
@@ -127,6 +141,7 @@ def check_ensemble(given: Any, fewest: int = 1, families: Any = None) -> xr.Data
         if name in given and set(given[name].dims) != set(dims):
             raise InputError(f"{name} must have the dimensions {dims}, not {given[name].dims}.")
     data = given[[name for name in _LAYOUT if name in given]].reset_coords(drop=True)
+    data = _in_our_units(data)
     data = data.astype(float).compute().assign_coords(model=given["model"].to_numpy().astype(str))
     data = _consecutive(_consecutive(data, "year", "ensemble"), "abrupt_year", "ensemble")
     data = data.transpose("model", ...).assign_attrs(given.attrs)
@@ -169,7 +184,9 @@ def check_observations(given: Any, years: Any) -> xr.Dataset:
         )
     if given["temperature"].dims != ("year",):
         raise InputError("The observed temperature must have the one dimension 'year'.")
-    data = given[["temperature", "sd"]].reset_coords(drop=True).astype(float).compute()
+    data = (
+        _in_our_units(given[["temperature", "sd"]]).reset_coords(drop=True).astype(float).compute()
+    )
     data = _consecutive(data, "year", "observed series").assign_attrs(given.attrs)
     _check_size("temperature", data["temperature"])
     seen = data["year"].values[data["temperature"].notnull().values]

@@ -35,6 +35,34 @@ _TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("\u00a0\u202f\u2009", " ")
     | dict.fromkeys("\u200b\ufeff\x1a")
 )
+_VALUE = r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)"
+_MARKED = re.compile(
+    rf"({_VALUE}) ?(?:[*†‡§¶]+|[¹²³⁴-⁹ᵃᵇᶜᵈ]+|\^\{{?\w\}}?|\[\w\]|(?:±|\+/-|\+-) ?{_VALUE})"
+)
+_ALMOST = re.compile(r"[<>~≈]? ?[+-]?\d*[.,]\d+ ?(?:[a-z]|\([^()]*\))?")
+_TIME_NAMES = {"year", "years", "yr", "yrs", "time", "date", "datetime", "timestamp", "age", "yyyy"}
+_TIME_NAMES |= {"yyyymm", "yyyymmdd", "ka", "kyr", "bp", "jahr", "annee", "année", "año", "ano"}
+_TIME_QUALIFIERS = {"ce", "ad", "bc", "bce", "b2k", "ky", "kyrs", "cal", "calendar", "decimal"}
+_TIME_QUALIFIERS |= {"valid", "utc", "mid", "before", "present", "mm", "dd", "month", "fractional"}
+
+
+def time_words(header: str) -> set[str] | None:
+    """The words of a header that names a time and nothing else, such as "Age (ka BP)"."""
+    text = re.sub(r"(year|month|day|hour)s[ _]since[ _][-\d :]+", " time ", header.casefold())
+    text = re.sub(r"(year|age|yrs?|cal|ka)(?=(ce|ad|bp|bce?|cal|yrs?)+\b)", r"\1 ", text)
+    words = set(re.findall(r"[^\W_]+", text.replace("b.p.", "bp").replace("c.e.", "ce")))
+    return words if words & _TIME_NAMES and words <= _TIME_NAMES | _TIME_QUALIFIERS else None
+
+
+def without_mark(cell: str) -> str:
+    """A number without its footnote mark or its ±, and any other cell as it is."""
+    found = _MARKED.fullmatch(cell)
+    return found[1] if found else cell
+
+
+def holds_number(cell: str) -> bool:
+    """Whether the cell stands in a number's place, even if it cannot be read as one."""
+    return is_number(cell) or bool(_MARKED.fullmatch(cell) or _ALMOST.fullmatch(cell))
 
 
 def plain_typography(text: str) -> str:
@@ -80,7 +108,7 @@ def decimal_evidence(cells: Iterable[str]) -> dict[str, str]:
     Cells such as 1,234 that could be read either way are under "1.234" and "1,234".
     """
     evidence: dict[str, str] = {}
-    for cell in cells:
+    for cell in map(without_mark, cells):
         if ("," in cell or ("." in cell and "." not in evidence)) and not is_missing(cell):
             marks = [mark for mark in ".," if parse(cell, mark) is not None]
             if marks:

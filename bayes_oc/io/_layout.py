@@ -9,11 +9,12 @@ from functools import partial
 
 from bayes_oc.errors import InputError
 from bayes_oc.io import _splitting as splitting
-from bayes_oc.io._cells import is_missing, is_number
+from bayes_oc.io._cells import holds_number, is_missing, time_words
 from bayes_oc.io._limits import check_shape
+from bayes_oc.io._markup import as_plain_table
 from bayes_oc.io._source import Row
 from bayes_oc.io._splitting import SAMPLE, Line
-from bayes_oc.names import is_summary, standard_units
+from bayes_oc.names import MODEL_COLUMNS, is_summary, key, standard_units
 
 _COMMENT = re.compile(r"\s*\"?(#(?!N/A)|%|//)")
 _RULE_MARKS, _RULE_RUN = re.compile(r"[\s|+:,;=_*~-]+"), re.compile(r"[-=_*~]{3}")
@@ -31,6 +32,7 @@ class Layout:
 
 def split_text(text: str) -> Layout:
     check_shape(max(text.count("\n"), text.count("\r")), 1)
+    text = as_plain_table(text)
     numbered = [
         (n, line) for n, line in enumerate(re.split(r"\r+\n|\r|\n", text), 1) if line.strip()
     ]
@@ -60,8 +62,9 @@ def split_text(text: str) -> Layout:
         layout.comments = [line.strip() for _, line in comments]
         above = [(n, line.lstrip(" #%/")) for n, line in comments if n < layout.rows[0][0]]
         if layout.header is None and above:
-            names = plain(above[-1:])[0][1]
-            if len(names) == len(layout.rows[0][1]) and not any(map(is_number, names)):
+            names = [name.rstrip(",") for name in plain(above[-1:])[0][1]]
+            words = not any(holds_number(name) or name.startswith(("[", "(")) for name in names)
+            if words and len(set(names)) == len(names) == len(layout.rows[0][1]):
                 layout.header = names
         return layout
     raise errors[plain]
@@ -93,37 +96,49 @@ def _is_units(cells: list[str]) -> bool:
     )
 
 
-def _is_year_header(cells: list[str]) -> bool:
-    years = [int(cell) for cell in cells if cell.isdecimal() and int(cell) >= 850]
-    consecutive = len(years) > 2 and years == list(range(years[0], years[0] + len(years)))
-    return consecutive and not is_number(cells[0]) and len(years) == sum(map(is_number, cells))
+def _holds_numbered_header(cells: list[str], below: list[Row]) -> bool:
+    """Whether a row's numbers are the years or the members that head its columns."""
+    numbers = [int(cell) for cell in cells if cell.isdecimal()]
+    if holds_number(cells[0]) or len(numbers) != sum(map(holds_number, cells)) or not numbers:
+        return False
+    if key(cells[0]) in map(key, MODEL_COLUMNS) or time_words(cells[0]):
+        return True
+    rising = all(a < b for a, b in itertools.pairwise([849, *numbers, 2501]))
+    whole = [all(x.isdecimal() for x in row if holds_number(x)) for _, row in below[:SAMPLE]]
+    consecutive = len(numbers) > 2 and numbers[-1] - numbers[0] == len(numbers) - 1
+    return rising and (consecutive or not any(whole))
 
 
 def _label(cells: list[str], loose: bool) -> str:
     """The words before a row's first value; a leading row number is passed over."""
-    rest = cells[1:] if is_number(cells[0]) else list(itertools.dropwhile(lambda x: not x, cells))
-    words = list(itertools.takewhile(lambda x: not (is_number(x) or is_missing(x)), rest))
+    rest = (
+        cells[1:] if holds_number(cells[0]) else list(itertools.dropwhile(lambda x: not x, cells))
+    )
+    words = list(itertools.takewhile(lambda x: not (holds_number(x) or is_missing(x)), rest))
     return " ".join(words if loose else words[:1])
 
 
 def arrange(rows: list[Row], loose: bool = False) -> Layout:
     """Sort rows into titles, header, data and what is left out. `loose` rows are single words."""
     rows = [(n, cells) for n, cells in rows if any(cells) and not _COMMENT.match(cells[0])]
-    with_numbers = [cells for _, cells in rows if any(map(is_number, cells))]
+    with_numbers = [cells for _, cells in rows if any(map(holds_number, cells))]
     if not with_numbers:
         raise InputError("no row holds a number.")
     summaries = {
-        n for n, cells in rows if is_summary(_label(cells, loose)) and any(map(is_number, cells))
+        n for n, cells in rows if is_summary(_label(cells, loose)) and any(map(holds_number, cells))
     }
     if len(summaries) == len(with_numbers):
         summaries = set()
-    with_numbers = [cells for n, cells in rows if n not in summaries and any(map(is_number, cells))]
+    with_numbers = [
+        cells for n, cells in rows if n not in summaries and any(map(holds_number, cells))
+    ]
     width = Counter(map(len, reversed(with_numbers))).most_common(1)[0][0]
     full = [cells for cells in with_numbers[-SAMPLE:] if len(cells) == width]
     numeric = [
         i
         for i in range(width)
-        if 2 * sum(is_number(c[i]) for c in full) >= max(1, sum(not is_missing(c[i]) for c in full))
+        if 2 * sum(holds_number(c[i]) for c in full)
+        >= max(1, sum(not is_missing(c[i]) for c in full))
     ]
     if width < 2:
         raise InputError("there is only one column.")
@@ -131,10 +146,10 @@ def arrange(rows: list[Row], loose: bool = False) -> Layout:
     def is_data(cells: list[str]) -> bool:
         """Judged from the right too, so that a row with a cell too few or too many counts."""
         places = [i + shift for shift in {0, len(cells) - width} for i in numeric]
-        values = {i for i in places if 0 <= i < len(cells) and is_number(cells[i])}
+        values = {i for i in places if 0 <= i < len(cells) and holds_number(cells[i])}
         if len(cells) == width:
             return bool(values) and (sum(map(bool, cells)) > 1 or cells[0].isdecimal())
-        return 2 * sum(map(is_number, cells)) >= max(2, len(cells)) or (
+        return 2 * sum(map(holds_number, cells)) >= max(2, len(cells)) or (
             not loose and len(cells) > 1 and 2 * len(values) > len(numeric)
         )
 
@@ -143,7 +158,7 @@ def arrange(rows: list[Row], loose: bool = False) -> Layout:
         raise InputError("no row of data was found.")
     # A title with a number in it can look like data, but it has words where the data have numbers.
     for i, (_, cells) in enumerate(rows[start : start + 10], start):
-        if len(cells) == width and all(cells) and not any(map(is_number, cells)):
+        if len(cells) == width and all(cells) and not any(map(holds_number, cells)):
             start = (
                 i + 1
                 if _names_columns(cells, numeric) and not _has_header(rows[:start], width)
@@ -151,7 +166,7 @@ def arrange(rows: list[Row], loose: bool = False) -> Layout:
             )
             break
         if len(cells) == width and all(
-            is_number(cells[j]) or is_missing(cells[j]) for j in numeric
+            holds_number(cells[j]) or is_missing(cells[j]) for j in numeric
         ):
             break
     header, titles, start = _header(rows, start, width, numeric)
@@ -163,6 +178,8 @@ def arrange(rows: list[Row], loose: bool = False) -> Layout:
         note = len(cells) != width or sum(map(bool, cells)) == 1
         if n in summaries or cells == header or (i > end and note):
             layout.left_out.append((n, cells))
+        elif len(cells) != width and i < end and not any(map(holds_number, cells + rows[i + 1][1])):
+            raise InputError(f"a second table starts at line {n}: keep one table in a file.")
         elif len(cells) != width:
             raise InputError(f"line {n} has {len(cells)} cells where the table has {width}.")
         else:
@@ -181,7 +198,11 @@ def _header(
         return [" ".join(filter(None, cells)) for _, cells in rows[:stop]]
 
     named_above = _has_header(rows[:start][-1:], width)
-    if _is_year_header(rows[start][1]) and start + 1 < len(rows) and not named_above:
+    if (
+        _holds_numbered_header(rows[start][1], rows[start + 1 :])
+        and start + 1 < len(rows)
+        and not named_above
+    ):
         return rows[start][1], titles(start), start + 1
     units = [""] * width
     at = start - 1

@@ -4,6 +4,7 @@ from bayes_oc.errors import InputError
 
 MOST_BYTES = 200 * 2**20
 """Of a table on disk, and of a workbook once it is unpacked."""
+LONGEST_LINE = 2 * 2**20
 MOST_ROWS = 2_000_000
 MOST_COLUMNS = 20_000
 MOST_CELLS = 20_000_000

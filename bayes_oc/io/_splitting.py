@@ -8,7 +8,7 @@ from collections import Counter
 import numpy as np
 
 from bayes_oc.errors import InputError
-from bayes_oc.io._cells import is_missing, is_number
+from bayes_oc.io._cells import holds_number, is_missing, is_number
 from bayes_oc.io._source import Row
 
 Line = tuple[int, str]
@@ -97,7 +97,7 @@ def _score(lines: list[Line], separator: str) -> int:
     numbers: Counter[int] = Counter()
     for _, cells in rows:
         if len(cells) > 1:
-            numbers[len(cells)] += sum(map(is_number, cells))
+            numbers[len(cells)] += sum(holds_number(x) * (1 + ("±" in x)) for x in cells)
     return max(numbers.values(), default=0)
 
 

@@ -1,7 +1,6 @@
 """Users' own ensembles for the energy balance model."""
 
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,87 +8,25 @@ import numpy as np
 import xarray as xr
 
 from bayes_oc.core.storage import PathLike
-from bayes_oc.errors import InputError, listed, notify, unknown
+from bayes_oc.errors import InputError, listed, notify, report_reading, unknown
 from bayes_oc.io._source import is_netcdf
+from bayes_oc.io.drift import control_anomaly
 from bayes_oc.io.forcing import read_forcing, with_forcing
-from bayes_oc.io.netcdf import control_anomaly, identify, load_whole, open_netcdf, read_cmip
-from bayes_oc.io.tables import Table, load_table
-from bayes_oc.names import MODEL_COLUMNS, is_summary, key
-
-Runs = dict[tuple[str, str], xr.Dataset]
-"""Annual `temperature` and `flux` by (model, experiment key)."""
-
-ABRUPT, HISTORICAL, CONTROL = "abrupt4xco2", "historical", "picontrol"
-ABRUPT_YEARS = 150
-EXPERIMENT_COLUMNS = ("experiment", "experiment_id", "scenario")
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
-_FILE_NAME = re.compile(
-    r"(.+?)_(abrupt[-_]?4xco2|historical|picontrol|ssp[\d.-]+|rcp[\d.]+)(_.*)?", re.I
+from bayes_oc.io.netcdf import load_whole, open_netcdf
+from bayes_oc.io.runs import (
+    ABRUPT,
+    ABRUPT_YEARS,
+    CONTROL,
+    HISTORICAL,
+    TABLE_SUFFIXES,
+    Available,
+    Runs,
+    load_runs,
+    runs_in_folder,
+    runs_in_table,
 )
-
-
-def _annual_values(table: Table) -> xr.Dataset:
-    """The temperature and flux of every row."""
-    columns = {"temperature": table.numbers(table.require("temperature", "tas"))}
-    if (net := table.find("flux", "rndt", "toa", "net")) is not None:
-        columns["flux"] = table.numbers(net)
-    elif any(table.find(name) is not None for name in ("rsdt", "rsut", "rlut")):
-        down, reflected, emitted = (
-            table.numbers(table.require(n)) for n in ("rsdt", "rsut", "rlut")
-        )
-        columns["flux"] = down - reflected - emitted
-    years = table.years(table.require("year"))
-    return xr.Dataset({name: ("year", values) for name, values in columns.items()}, {"year": years})
-
-
-def read_run(path: PathLike) -> xr.Dataset:
-    table = load_table(path)
-    run = _annual_values(table)
-    table.check_distinct(run["year"].values, table.require("year"))
-    return run.sortby("year")
-
-
-def _tidy_runs(table: Table) -> Runs:
-    models = table.labels(table.require(*MODEL_COLUMNS))
-    experiments = [key(x) for x in table.labels(table.require(*EXPERIMENT_COLUMNS))]
-    rows = _annual_values(table)
-    keys = {"model": models, "experiment": experiments, "year": rows["year"].values}
-    table.check_distinct(keys, table.require("year"))
-    groups = table.frame.groupby([models, np.array(experiments)], sort=False).indices
-    return {(str(m), str(e)): rows.isel(year=at).sortby("year") for (m, e), at in groups.items()}
-
-
-def _folder_runs(folder: Path) -> Runs:
-    tables: dict[tuple[str, str], Path] = {}
-    fields: dict[tuple[str, str], list[Path]] = {}
-    ignored = []
-    for path in sorted(p for p in folder.rglob("*") if p.is_file() and not p.name.startswith(".")):
-        if path.suffix == ".nc":
-            with open_netcdf(path) as data:
-                names = identify(data)
-            if not {"model", "experiment"} <= set(names):
-                raise InputError(f"{path} lacks the attributes source_id and experiment_id.")
-            fields.setdefault((names["model"], key(names["experiment"])), []).append(path)
-        elif path.suffix.lower() in _TABLE_SUFFIXES and (found := _FILE_NAME.fullmatch(path.stem)):
-            if (other := tables.setdefault((found[1], key(found[2])), path)) != path:
-                raise InputError(
-                    f"{other} and {path} are runs of one model and experiment: keep one."
-                )
-        elif path.stem.lower() != "forcing":
-            ignored.append(path.name)
-    if both := set(tables) & set(fields):
-        raise InputError(
-            f"{folder} has {listed(min(both))} both as a table and as netCDF: keep one."
-        )
-    if not tables and not fields:
-        raise InputError(
-            f"{folder} has no CMIP netCDF files and no tables named MODEL_EXPERIMENT.csv."
-        )
-    if ignored:
-        notify(f"Not named MODEL_EXPERIMENT, and so not read: {listed(ignored)}.")
-    return {run: read_run(path) for run, path in tables.items()} | {
-        run: read_cmip(paths) for run, paths in fields.items()
-    }
+from bayes_oc.io.tables import load_table
+from bayes_oc.names import is_summary, key
 
 
 def choose(available: Iterable[str], wanted: Sequence[str] | None) -> list[str]:
@@ -108,7 +45,7 @@ def choose(available: Iterable[str], wanted: Sequence[str] | None) -> list[str]:
     return chosen
 
 
-def _choose_scenario(runs: Runs, scenario: str | None) -> str:
+def _choose_scenario(runs: Available, scenario: str | None) -> str:
     present = sorted({experiment for _, experiment in runs} - {ABRUPT, HISTORICAL, CONTROL})
     if scenario is None and len(present) == 1:
         return present[0]
@@ -120,7 +57,7 @@ def _choose_scenario(runs: Runs, scenario: str | None) -> str:
 
 
 def _model_runs(
-    runs: Runs, model: str, scenario: str, drift: bool
+    runs: Runs, model: str, scenario: str, drift: bool, branch_years: Mapping[str, int]
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """One model's historical-plus-scenario run and its abrupt run, as anomalies."""
     transient, abrupt = runs[model, scenario], runs[model, ABRUPT]
@@ -130,7 +67,10 @@ def _model_runs(
         transient = transient.combine_first(past).drop_attrs(deep=False).assign_attrs(past.attrs)
     if (control := runs.get((model, CONTROL))) is not None:
         transient, abrupt = (
-            control_anomaly(run, control, drift=drift) for run in (transient, abrupt)
+            control_anomaly(
+                run, control, drift=drift, branch_year=branch_years.get(key(f"{model}/{name}"))
+            )
+            for name, run in ((HISTORICAL, transient), (ABRUPT, abrupt))
         )
     elif drift:
         raise InputError(f"{model} has no piControl run to take the drift from.")
@@ -152,6 +92,7 @@ def assemble(
     models: Sequence[str] | None = None,
     last_year: int = 2100,
     drift: bool = False,
+    branch_years: Mapping[str, int] | None = None,
 ) -> xr.Dataset:
     """Runs and forcing as the Dataset that `HierarchicalEBM` takes."""
     names = choose(dict.fromkeys(model for model, _ in runs), models)
@@ -175,7 +116,7 @@ def assemble(
                 for run in pair
             ]
         )
-        for pair in (_model_runs(runs, name, scenario, drift) for name in names)
+        for pair in (_model_runs(runs, name, scenario, drift, branch_years or {}) for name in names)
     ]
     ensemble = xr.concat(each, "model", join="outer", data_vars="all", combine_attrs="drop")
     ensemble = ensemble.assign_coords(model=names)
@@ -183,6 +124,13 @@ def assemble(
         notify(f"Runs are used up to {last_year}, and abrupt-4xCO2 runs for {ABRUPT_YEARS} years.")
     ensemble = ensemble.sel(year=slice(last_year), abrupt_year=slice(ABRUPT_YEARS))
     return with_forcing(ensemble, forcing).assign_attrs(scenario=scenario)
+
+
+def _reported(ensemble: xr.Dataset) -> xr.Dataset:
+    first, last = ensemble["year"].values[[0, -1]] if ensemble.sizes["year"] else (None, None)
+    words = f"{listed(ensemble.data_vars)} of {listed(ensemble['model'].values)}, {first}-{last}"
+    report_reading(ensemble.attrs["source"], words)
+    return ensemble
 
 
 class MissingForcingError(InputError):
@@ -197,6 +145,8 @@ def read_ensemble(
     models: Sequence[str] | None = None,
     last_year: int = 2100,
     drift: bool = False,
+    members: Mapping[str, str] | None = None,
+    branch_years: Mapping[str, int] | None = None,
 ) -> xr.Dataset:
     """An ensemble for `HierarchicalEBM` from a tidy table, a folder or a netCDF Dataset.
 
@@ -210,6 +160,9 @@ def read_ensemble(
         models: Use only these.
         last_year: Where the runs are cut.
         drift: Remove each piControl's linear trend, not only its mean.
+        members: By model, the member of the scenario to use, if there are several.
+        branch_years: For `drift`, the control's year at which a run starts, in place of the files':
+            such as `{"CESM2/abrupt-4xCO2": 501, "CESM2/historical": 601}`.
     """
     path = Path(path)
     if forcing is not None and not isinstance(forcing, xr.Dataset):
@@ -226,21 +179,38 @@ def read_ensemble(
             raise InputError(
                 f"{path} holds the scenario {ensemble.attrs['scenario']}, not {scenario}."
             )
-        if drift:
-            raise InputError(f"{path} has no piControl run to take the drift from.")
+        if drift or members or branch_years:
+            raise InputError(f"{path} has no members, and no piControl run to take the drift from.")
         if ensemble["year"].max() > last_year:
             notify(f"Runs are used up to {last_year}.")
         ensemble = ensemble.sel(model=choose(map(str, ensemble["model"].values), models))
         ensemble = ensemble.isel(year=ensemble["year"].values <= last_year).assign_attrs(attrs)
-        return ensemble if forcing is None else with_forcing(ensemble, forcing)
+        return _reported(ensemble if forcing is None else with_forcing(ensemble, forcing))
 
-    runs = _folder_runs(path) if path.is_dir() else _tidy_runs(load_table(path))
-    scenario = _choose_scenario(runs, scenario)
+    available = runs_in_folder(path) if path.is_dir() else runs_in_table(load_table(path))
+    scenario = _choose_scenario(available, scenario)
+    names = choose(dict.fromkeys(model for model, _ in available), models)
+    branching = [f"{name}/{run}" for name in names for run in ("historical", "abrupt-4xCO2")]
+    if branch_years and not drift:
+        raise InputError("branch_years serve only to remove the drift: set `drift`.")
+    years = dict(
+        zip(
+            map(key, choose(branching, list(branch_years or ()))),
+            (branch_years or {}).values(),
+            strict=True,
+        )
+    )
+    members = dict(zip(choose(names, list(members or ())), (members or {}).values(), strict=True))
     if forcing is None:
         folder = path if path.is_dir() else path.parent
-        found = [p for p in folder.glob("forcing.*") if p.suffix.lower() in _TABLE_SUFFIXES]
+        found = [p for p in folder.glob("forcing.*") if p.suffix.lower() in TABLE_SUFFIXES]
         if len(found) != 1:
             kind = InputError if found else MissingForcingError
             raise kind(f"{path} needs a forcing: name one, or keep one forcing.csv in {folder}.")
         forcing = read_forcing(found[0])
-    return assemble(runs, scenario, forcing, models, last_year, drift).assign_attrs(attrs)
+    runs = load_runs(available, scenario, names, members)
+    # A model with none of the experiments that are needed must still be named as left out.
+    runs |= {(name, ""): xr.Dataset() for name in names}
+    return _reported(
+        assemble(runs, scenario, forcing, models, last_year, drift, years).assign_attrs(attrs)
+    )

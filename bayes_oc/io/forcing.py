@@ -8,21 +8,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_oc.errors import InputError, listed
+from bayes_oc import units
+from bayes_oc.errors import InputError, listed, report_reading
+from bayes_oc.io._headers import parse, stated_units
+from bayes_oc.io._times import read_years
+from bayes_oc.io.roles import roles_in_words
 from bayes_oc.io.tables import Table, load_table
-from bayes_oc.names import split_units, standard_units
 
 # AR6's forcing for doubled CO2, and the volcanic forcing per unit optical depth of the prior.
 _DOUBLING_FORCING, _FORCING_PER_DEPTH = 3.93, -20.0
 _PREINDUSTRIAL_PPM = 284.3
 
 
-def _values(table: Table, column: str, *units: str) -> np.ndarray:
-    """A column whose header, if it gives units, gives one of these."""
-    given = split_units(column)[1]
-    if given and standard_units(given).casefold() not in [x.casefold() for x in units]:
-        raise InputError(f"{table.path}: {column!r} must be in {units[0]}, not in {given}.")
-    return table.numbers(column)
+def in_units(table: Table, column: str, wanted: str) -> np.ndarray:
+    """A column, converted from any units that its header gives."""
+    given = stated_units(parse(column))
+    return units.factor(given, wanted, f"{table.path}: {column!r}") * table.numbers(column)
 
 
 def forcing_of(table: Table) -> xr.Dataset | None:
@@ -36,26 +37,29 @@ def forcing_of(table: Table) -> xr.Dataset | None:
     volcanic = table.find("volcanic")
     if doublings is total is co2 is None:
         return None
-    columns, eruptions = {}, None if volcanic is None else _values(table, volcanic, "W m-2")
+    columns, eruptions = {}, None if volcanic is None else in_units(table, volcanic, "W m-2")
     attrs: dict[str, Any] = {"from_first_year": int(doublings is None), "source": table.path.stem}
     if depth is not None:
         columns["aerosol_depth"] = table.numbers(depth)
     elif eruptions is not None:
         columns["aerosol_depth"] = eruptions / _FORCING_PER_DEPTH
     if doublings is not None:
-        columns["doublings"] = _values(table, doublings, "doublings", "1", "-", "CO2")
+        columns["doublings"] = in_units(table, doublings, "1")
     elif total is not None:
-        other = _values(table, total, "W m-2") - (0 if eruptions is None else eruptions)
+        other = in_units(table, total, "W m-2") - (0 if eruptions is None else eruptions)
         columns["doublings"], attrs["preindustrial"] = other / _DOUBLING_FORCING, 0.0
     else:
-        ppm = _values(table, co2, "ppm", "ppmv")
+        ppm = in_units(table, co2, "ppm")
         if (ppm <= 0).any():
             raise table.error(int((ppm <= 0).argmax()), co2, "a concentration must be positive.")
         columns["doublings"], attrs["preindustrial"] = np.log2(ppm), np.log2(_PREINDUSTRIAL_PPM)
-    year = table.require("year")
-    table.check_distinct(table.years(year), year)
+    times, years = read_years(table)
+    table.check_distinct(years, times.columns[0])
+    used = {doublings or total or co2: "forcing", depth or volcanic: "volcanic forcing"}
+    roles = {times.columns[0]: "time"} | {name: role for name, role in used.items() if name}
+    attrs["reading"] = roles_in_words(roles | {x: "unused" for x in table.frame if x not in roles})
     variables = {name: ("year", values) for name, values in columns.items()}
-    return xr.Dataset(variables, {"year": table.years(year)}, attrs).sortby("year")
+    return xr.Dataset(variables, {"year": years}, attrs).sortby("year")
 
 
 def read_forcing(source: Any) -> xr.Dataset:
@@ -79,6 +83,7 @@ def read_forcing(source: Any) -> xr.Dataset:
             f"{source} needs one of the columns doublings, co2_ppm or total (W m-2); "
             f"it has: {listed(table.frame.columns)}."
         )
+    report_reading(table.path.name, forcing.attrs["reading"])
     return forcing
 
 

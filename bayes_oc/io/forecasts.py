@@ -1,6 +1,5 @@
 """Ensemble forecasts and their observations, from netCDF files and tables."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,61 +9,39 @@ import pandas as pd
 import xarray as xr
 
 from bayes_oc.core.storage import PathLike
-from bayes_oc.errors import InputError, listed, notify, unknown
+from bayes_oc.errors import InputError, listed, notify, report_reading, unknown
+from bayes_oc.io._cells import time_words
+from bayes_oc.io._headers import parse
 from bayes_oc.io._source import is_netcdf
-from bayes_oc.io.netcdf import open_netcdf
+from bayes_oc.io._times import read_times
+from bayes_oc.io.netcdf import open_netcdf, valid_values
+from bayes_oc.io.roles import is_numeric, roles_in_words
 from bayes_oc.io.tables import Table, load_table
 from bayes_oc.names import is_summary, key, split_units
+from bayes_oc.units import temperature_units_in
 
 _AXES = {
-    "time": ("time", "date", "valid_time", "year"),
     "init": ("init",),
     "lead": ("lead", "lead_time"),
-    "station": ("station", "site", "location", "region"),
-    "member": ("member", "model", "realization"),
+    "station": ("station", "site", "location", "region", "station_id", "site_id", "wmo_id"),
+    "member": ("member", "model", "realization", "number"),
 }
 _POSITIONS = {"lat": ("lat", "latitude"), "lon": ("lon", "longitude")}
 _OBSERVED = ("observed", "observation", "observations", "obs")
-_DESCRIPTIVE = ("index", "elevation", "altitude", "height", "id", "month", "day")
-_DATE = re.compile(r"(\d{4})([-/.]\d\d?([-/.]\d\d?)?([ T][\d:]+Z?)?|\d{4}(\d\d)?|\d\d)")
+_MEMBERS_DIFFER_BY = 4
+"""At most this factor in how much they vary."""
 
 
-def _times(table: Table, column: str) -> Any:
-    cells = table.labels(column)
-    if all(re.fullmatch(r"-?\d{1,4}(\.0)?", cell) for cell in cells):
-        parts = {"year": table.years(column)}
-        parts |= {
-            name: table.years(found) for name in ("month", "day") if (found := table.find(name))
-        }
-        return parts["year"] if len(parts) == 1 else pd.to_datetime({"day": 1, **parts}).to_numpy()
-    distinct, first, where = np.unique(cells, return_index=True, return_inverse=True)
-    dates = []
-    for cell, row in zip(distinct, first, strict=True):
-        form = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H"}.get(len(cell)) if cell.isdecimal() else None
-        date = (
-            pd.to_datetime(cell.removesuffix("Z"), format=form, errors="coerce")
-            if _DATE.fullmatch(cell)
-            else pd.NaT
-        )
-        if date is pd.NaT:
-            raise table.error(
-                int(row),
-                column,
-                f"{str(cell)!r} is not a date with the year first, such as 2004-01-31.",
-            )
-        dates.append(date)
-    return pd.DatetimeIndex(dates).to_numpy()[where]
-
-
-def _index(table: Table) -> tuple[dict[str, Any], list[str]]:
-    """The rows' labels by dimension, and the columns that are not values."""
+def _index(table: Table) -> tuple[dict[str, Any], dict[str, str]]:
+    """The rows' labels by dimension, and the roles of the columns that give them."""
     columns = {
         dim: found for dim, names in _AXES.items() if (found := table.find(*names)) is not None
     }
     positions = {
         dim: found for dim, names in _POSITIONS.items() if (found := table.find(*names)) is not None
     }
-    if "time" in columns:
+    times = read_times(table)
+    if times is not None:
         columns.pop("init", None)
     elif not {"init", "lead"} <= set(columns):
         raise InputError(
@@ -73,22 +50,46 @@ def _index(table: Table) -> tuple[dict[str, Any], list[str]]:
         )
     if "station" not in columns:
         columns |= positions
-    readers = {"time": _times, "station": Table.labels, "member": Table.labels}
-    labels = {
-        dim: readers.get(dim, Table.numbers)(table, column) for dim, column in columns.items()
-    }
-    table.check_distinct(labels, next(iter(columns.values())))
-    described = [
-        name for name in table.frame.columns if key(name) in (*_DESCRIPTIVE, "init", "year")
+    readers: dict[str, Any] = {"station": Table.labels, "member": Table.labels}
+    labels = {} if times is None else {"time": times.stamps()}
+    labels |= {dim: readers.get(dim, Table.numbers)(table, name) for dim, name in columns.items()}
+    roles = {} if times is None else dict.fromkeys(times.columns, f"time ({times.words})")
+    roles |= {name: dim for dim, name in (positions | columns).items()}
+    table.check_distinct(labels, next(iter(roles)))
+    return labels, roles
+
+
+def _members(table: Table, candidates: list[str]) -> list[str]:
+    """Columns of numbers that are called nothing else, and vary as the others do."""
+    named = [
+        name
+        for name in candidates
+        if is_numeric(table, name)
+        and (parse(name).role in ("value", "member"))
+        and time_words(name) is None
+        and key(name) != "init"
+        and not is_summary(name)
     ]
-    return labels, [*columns.values(), *positions.values(), *described]
+    if len(named) < 2:
+        return named
+    spreads = np.array([np.nanstd(table.numbers(name)) for name in named])
+    whole = np.array([_whole(table, name) for name in named])
+    ratios = spreads / (np.median(spreads) or 1)
+    alike = (ratios < _MEMBERS_DIFFER_BY) & (ratios * _MEMBERS_DIFFER_BY > 1)
+    alike &= ~whole | (2 * whole.sum() >= len(whole))
+    return [name for name, keep in zip(named, alike, strict=True) if keep]
+
+
+def _whole(table: Table, column: str) -> bool:
+    return not np.nanmax(table.numbers(column) % 1, initial=0)
 
 
 def _array(table: Table, labels: dict[str, Any], column: str) -> xr.DataArray:
     series = (
         pd.DataFrame(labels).assign(value=table.numbers(column)).set_index(list(labels))["value"]
     )
-    units = split_units(column)[1]
+    in_titles = temperature_units_in([*table.layout.titles, *table.layout.comments])
+    units = split_units(column)[1] or parse(column).units or " or ".join(in_titles)
     return series.to_xarray().assign_attrs({"units": units} if units else {})
 
 
@@ -113,14 +114,16 @@ def _from_table(table: Table, variable: str | None, members: Sequence[str] | Non
     candidates = [name for name in table.frame.columns if name not in (*others, observed)]
     values = [table.require(name) for name in members or ([variable] if variable else [])]
     if not values:
-        unused = [
-            n
-            for n in candidates
-            if is_summary(n) or not any(str(x)[-1:].isdigit() for x in table.frame[n])
-        ]
-        if unused:
+        values = _members(table, candidates)
+        if unused := [name for name in candidates if name not in (*values, "index")]:
             notify(f"{table.path.name}: these columns are not taken as members: {listed(unused)}.")
-        values = [name for name in candidates if name not in unused]
+    roles = others | dict.fromkeys(values, "members" if len(values) > 1 else "values")
+    roles |= {
+        name: "observed" if name == observed else "unused"
+        for name in table.frame
+        if name not in roles
+    }
+    report_reading(table.path.name, roles_in_words(roles))
     result = (
         xr.Dataset()
         if observed is None
@@ -157,16 +160,19 @@ def _from_netcdf(path: Path, variable: str | None) -> xr.Dataset:
         name
         for name, array in data.data_vars.items()
         if name != observed
-        and {"time", "init", "year"} & set(array.dims)
+        and {"time", "init", "year", "date", "forecast_reference_time"} & set(array.dims)
         and not str(name).endswith(("bnds", "bounds"))
     ]
     if variable is not None and variable not in names and (names or observed is None):
         raise unknown(f"variable of {path.name}", variable, names)
     if variable is None and len(names) > 1:
         raise InputError(f"{path} has several variables: choose one of {listed(names)}.")
-    result = xr.Dataset() if observed is None else xr.Dataset({"observed": data[observed]})
+    result = (
+        xr.Dataset() if observed is None else xr.Dataset({"observed": valid_values(data[observed])})
+    )
     if names:
-        array = data[variable or names[0]]
+        array = valid_values(data[variable or names[0]])
+        report_reading(path.name, f"{array.name} along {listed(array.dims)}")
         has_members = {*_AXES["member"], "number", "ensemble", "init"} & set(array.dims)
         result["forecast" if has_members or observed else "observed"] = array
     return result
@@ -186,7 +192,7 @@ def read_forecast(
         path: A netCDF file or a table. It may hold the observations too, as `observed`.
         observations: A second file, if it does not.
         variable: The forecast's variable, if there are several.
-        members: The columns of a table that are members; by default all other columns of numbers.
+        members: The columns of a table that are members; by default those that vary alike.
         **table_options: As for `read_table`.
     """
 

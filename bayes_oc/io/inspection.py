@@ -1,5 +1,6 @@
 """How a file is understood."""
 
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -7,10 +8,12 @@ import xarray as xr
 
 from bayes_oc.core.storage import PathLike
 from bayes_oc.errors import InputError, notify
-from bayes_oc.io import ensembles, observations, series_tables
+from bayes_oc.io import observations, runs, series_tables
 from bayes_oc.io._source import is_netcdf
+from bayes_oc.io.cmip import FLUXES, identify, read_cmip, with_cmip_names
 from bayes_oc.io.forcing import forcing_of
-from bayes_oc.io.netcdf import identify, open_netcdf, read_cmip, to_annual
+from bayes_oc.io.netcdf import open_netcdf, selected, step_in_days, to_annual
+from bayes_oc.io.roles import Choices, NoSeriesError
 from bayes_oc.io.tables import Table, load_table
 from bayes_oc.names import MODEL_COLUMNS
 
@@ -32,26 +35,27 @@ def _observed(data: xr.Dataset, source: str, last_year: int | None) -> dict[str,
         "n_rows": data.sizes["year"],
         **_span(data["temperature"]),
         "last_sd": sd,
+        "reading": data.attrs["reading"],
     }
 
 
-def _netcdf(path: Path, last_year: int | None) -> dict[str, Any]:
-    with open_netcdf(path) as data:
-        found = {
-            "kind": "netcdf",
-            "n_rows": data.sizes.get("time", max(data.sizes.values(), default=0)),
-            "columns": [str(name) for name in data.data_vars],
-            "dimensions": dict(data.sizes),
-        }
-        if "bayes_oc_format" in data.attrs:
-            return found | {"kind": f"saved {data.attrs['kind']}"}
-        if (observed := observations.recognise_netcdf(data)) is not None:
-            return found | _observed(observed, path.name, last_year)
-        if "abrupt_temperature" in data:
-            return found | {"kind": "ensemble"}
-        if "time" not in data.dims or not {"tas", "rsdt", "rsut", "rlut"} & set(data.data_vars):
-            return found
-        found |= {"kind": "cmip", **identify(data)}
+def _kind_of_netcdf(
+    path: Path, data: xr.Dataset, last_year: int | None, choices: Choices
+) -> dict[str, Any]:
+    if "bayes_oc_format" in data.attrs:
+        return {"kind": f"saved {data.attrs['kind']}"}
+    if "abrupt_temperature" in data:
+        return {"kind": "ensemble"}
+    data = with_cmip_names(data)
+    fields = [data[name] for name in ("tas", *FLUXES) if name in data and "time" in data[name].dims]
+    if (
+        not fields
+        or choices.roles
+        or (not identify(data) and fields[0].ndim == 1)
+        or "realization" in fields[0].dims
+    ):
+        return _observed(observations.recognise_netcdf(path, data, choices), path.name, last_year)
+    found: dict[str, Any] = identify(data)
     try:
         run, whole = read_cmip(path, annual=False), True
     except InputError as error:
@@ -61,41 +65,62 @@ def _netcdf(path: Path, last_year: int | None) -> dict[str, Any]:
     found |= {"kind": "cmip" if whole else "cmip (regional)", "global": whole}
     found |= {"units": values.attrs["units"], "calendar": values["time"].dt.calendar}
     try:
-        return found | _span(to_annual(str(values.name), values))
+        return found | _span(to_annual(str(values.name), values, step_in_days(data)))
     except InputError as error:
+        if values["time"].size > 1 and len(set(values["time"].dt.month.values)) == 1:
+            raise
         notify(f"{error} The value shown is the mean over that time.")
         mean = values.weighted(values["time"].dt.days_in_month).mean()
         first, last = (int(year) for year in values["time"].dt.year.values[[0, -1]])
         return found | {"first_year": first, "last_year": last, "last_value": float(mean)}
 
 
-def _kind_of(table: Table, last_year: int | None) -> dict[str, Any]:
+def _kind_of(table: Table, last_year: int | None, choices: Choices) -> dict[str, Any]:
     if series_tables.is_noaa_template(table):
         years = series_tables.series_of(table)["year"].values
         return {"kind": "proxies", "first_year": int(years[0]), "last_year": int(years[-1])}
-    if table.find(*MODEL_COLUMNS) is not None:
-        tidy = table.find(*ensembles.EXPERIMENT_COLUMNS) and table.find("year")
+    if table.find(*MODEL_COLUMNS) is not None and not choices.roles:
+        tidy = table.find(*runs.EXPERIMENT_COLUMNS) and table.find("year")
         return {"kind": "ensemble" if tidy else "table"}
     if table.find("year") is not None:
         if (forcing := forcing_of(table)) is not None:
             years = forcing["year"].values
             return {"kind": "forcing", "first_year": int(years[0]), "last_year": int(years[-1])}
         if table.find("tas") and table.find("rsdt", "flux"):
-            return {"kind": "model run", **_span(ensembles.read_run(table.path)["temperature"])}
-    observed = observations.recognise_table(table)
-    return (
-        {"kind": "table"} if observed is None else _observed(observed, table.path.name, last_year)
-    )
+            return {"kind": "model run", **_span(runs.read_run(table.path)["temperature"])}
+    return _observed(observations.recognise_table(table, choices), table.path.name, last_year)
+
+
+def _or_problem(interpret: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:
+    """A file that no method accepts is still described, with the reason."""
+    try:
+        return interpret(*arguments)
+    except NoSeriesError as error:
+        return {"not_a_series": str(error)}
+    except InputError as error:
+        notify(str(error))
+        return {"problem": str(error)}
 
 
 def inspect_file(
-    path: PathLike, last_year: int | None = None, **table_options: Any
+    path: PathLike,
+    last_year: int | None = None,
+    choices: Choices | None = None,
+    where: Mapping[str, Any] | None = None,
+    **table_options: Any,
 ) -> dict[str, Any]:
     """What a file is taken for. A series' `last_value` is on the file's own baseline."""
-    path = Path(path)
+    path, choices = Path(path), choices or Choices()
     if is_netcdf(path):
-        return _netcdf(path, last_year)
-    table = load_table(path, **table_options)
+        with open_netcdf(path) as opened:
+            data = selected(opened, where)
+            return {
+                "kind": "netcdf",
+                "n_rows": data.sizes.get("time", max(data.sizes.values(), default=0)),
+                "columns": [str(name) for name in data.data_vars],
+                "dimensions": dict(data.sizes),
+            } | _or_problem(_kind_of_netcdf, path, data, last_year, choices)
+    table = load_table(path, **table_options).where(where)
     frame = table.frame
     return {
         "kind": "table",
@@ -109,4 +134,4 @@ def inspect_file(
         "titles": table.layout.titles,
         "lines_left_out": [number for number, _ in table.layout.left_out],
         "first_rows": frame.head(3).astype(object).where(frame.notna(), None).to_numpy().tolist(),
-    } | _kind_of(table, last_year)
+    } | _or_problem(_kind_of, table, last_year, choices)

@@ -1,7 +1,8 @@
-"""CMIP netCDF files as annual global means."""
+"""Opening netCDF files: their sizes, their times and their missing values."""
 
-import glob
-from collections.abc import Iterable
+import io
+import re
+from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -11,31 +12,56 @@ import numpy as np
 import xarray as xr
 
 from bayes_oc import series
-from bayes_oc.core.storage import PathLike
-from bayes_oc.errors import InputError, listed, notify
+from bayes_oc.core.storage import PathLike, check_dimensions
+from bayes_oc.errors import InputError, listed, notify, unknown
 from bayes_oc.io._limits import MOST_BYTES_IN_MEMORY, check_bytes
-from bayes_oc.io._source import is_netcdf
-from bayes_oc.names import standard_units
+from bayes_oc.io._source import is_netcdf, is_packed, read_bytes
 
-_FLUXES = ("rsdt", "rsut", "rlut")
-_IDENTITY = {
-    "model": ("source_id", "model_id"),
-    "experiment": ("experiment_id",),
-    "member": ("variant_label", "realization"),
-}
 _LARGE_BYTES = 2**25
+_SINCE = re.compile(r"(month|year)s? since (\d+)-(\d+)")
+_NOT_A_VALUE = 1e19
+"""netCDF's default fill value and CMIP's 1e20 lie beyond this, declared or not."""
 
 
-def open_netcdf(path: PathLike, *, calendars: bool = True) -> xr.Dataset:
-    """Open a file; a large one through Dask if that is installed. `calendars` gives cftime."""
+def _in_days(raw: xr.Dataset) -> xr.Dataset:
+    """ "months since" counts calendar months, whatever their lengths."""
+    for name, time in list(raw.variables.items()):
+        if found := _SINCE.match(str(time.attrs.get("units", ""))):
+            kind, units = time.attrs.get("calendar", "standard"), f"days since {found[2]}-01-01"
+            for part in filter(raw.__contains__, (name, time.attrs.get("bounds", ""))):
+                months = raw[part].values * (12 if found[1] == "year" else 1) + int(found[3]) - 1.0
+                years, within = np.divmod(np.floor(months + 1e-6).astype(int), 12)
+                starts = np.vectorize(cftime.datetime)(
+                    int(found[2]) + years, within + 1, 1, calendar=kind
+                )
+                days = cftime.date2num(starts, units, kind) + 27 * np.maximum(
+                    months - 12 * years - within, 0
+                )
+                raw[part] = (
+                    raw[part].dims,
+                    days,
+                    raw[part].attrs | {"units": units, "calendar": kind},
+                )
+    return raw
+
+
+def open_netcdf(path: PathLike) -> xr.Dataset:
+    """Open a file, a large one through Dask if that is installed. Its times are `cftime`'s."""
     path = Path(path)
     if not is_netcdf(path):
         raise InputError(f"{path} is not a netCDF file.")
-    decode: Any = xr.coders.CFDatetimeCoder(use_cftime=True) if calendars else True
+    source: Any = io.BytesIO(read_bytes(path)) if is_packed(path) else path
+    check_dimensions(source, path)
     try:
-        data = xr.open_dataset(path, decode_times=decode, decode_timedelta=False)
-    except (OSError, ValueError, KeyError, IndexError) as error:
-        raise InputError(f"{path} cannot be read: {str(error).splitlines()[0]}") from error
+        raw = xr.open_dataset(source, decode_cf=False)
+        decode = xr.coders.CFDatetimeCoder(use_cftime=True)
+        data = xr.decode_cf(_in_days(raw), decode_times=decode, decode_timedelta=False)
+    except (OSError, ValueError, KeyError, IndexError, OverflowError, TypeError) as error:
+        cause = str(error).split(". Try opening")[0].splitlines()[0]
+        raise InputError(f"{path} cannot be read: {cause}") from error
+    if "valid_time" in data.dims and "time" not in data.dims:
+        data = data.drop_vars("time", errors="ignore").rename(valid_time="time")
+    data.set_close(raw.close)
     if data.nbytes > _LARGE_BYTES and find_spec("dask") and "time" in data.dims:
         return data.chunk(time=max(12, data.sizes["time"] * _LARGE_BYTES // data.nbytes // 12 * 12))
     remedy = "install Dask" if "time" in data.dims else "keep only the data that you need"
@@ -48,225 +74,82 @@ def load_whole(data: xr.Dataset) -> xr.Dataset:
     return data.load()
 
 
-def identify(data: xr.Dataset) -> dict[str, str]:
-    """The model, experiment and member that a file's attributes name."""
-    found = {
-        part: [data.attrs[a] for a in names if a in data.attrs] for part, names in _IDENTITY.items()
-    }
-    return {part: str(values[0]) for part, values in found.items() if values}
+def selected(data: xr.Dataset, where: Mapping[str, Any] | None) -> xr.Dataset:
+    """At these labels of its coordinates."""
+    for dim, label in (where or {}).items():
+        if dim not in data.dims:
+            raise unknown("dimension", dim, data.dims)
+        labels = [str(x) for x in data[dim].values]
+        if str(label) not in labels:
+            raise unknown(dim, label, labels)
+        data = data.isel({dim: labels.index(str(label))})
+    return data
 
 
-def _extent(data: xr.Dataset, axis: xr.DataArray) -> np.ndarray:
-    """Each cell's two edges (cells, 2), from the file's bounds if it has them."""
-    bounds = data.get(axis.attrs.get("bounds") or f"{axis.name}_bnds")
-    if bounds is not None:
-        return (
-            (bounds.isel(time=0) if "time" in bounds.dims else bounds)
-            .transpose(*axis.dims, ...)
-            .values
-        )
-    centres = np.unwrap(axis.values.astype(float), period=360)
-    edges = series.cell_edges(centres) if axis.size > 1 else np.repeat(centres, 2)
-    return np.column_stack([edges[:-1], edges[1:]])
-
-
-def _cell_areas(data: xr.Dataset, field: xr.DataArray) -> tuple[xr.DataArray, float]:
-    """Relative areas, and the share of the globe that the cells cover."""
-    lat = series.find_coordinate(field, series.LATITUDE_NAMES)
-    lon = series.find_coordinate(field, series.LONGITUDE_NAMES)
-    if lat is None or lon is None or lat.ndim != 1 or lon.ndim != 1 or lat.dims == lon.dims:
-        raise InputError(
-            "the field is not on a latitude-longitude grid: regrid or average it first."
-        )
-    bands = np.abs(np.diff(np.sin(np.deg2rad(np.clip(_extent(data, lat), -90, 90)))))[:, 0] / 2
-    widths = np.abs(np.diff(_extent(data, lon)))[:, 0]
-    if lon.size > 1:
-        widths = np.minimum(widths, 360 - widths)
-        if np.isclose(np.ptp(lon.values), 360):
-            widths[-1] = 0
-    areas = xr.DataArray(bands, dims=lat.dims) * xr.DataArray(widths / 360, dims=lon.dims)
-    share = float(areas.sum())
-    return areas if share else xr.ones_like(areas), share
-
-
-def _spatial_mean(data: xr.Dataset, name: str, regional: bool) -> xr.DataArray:
-    field = data[name].squeeze(
-        [
-            d
-            for d in data[name].dims
-            if d != "time"
-            and data.sizes[d] == 1
-            and d not in (*series.LATITUDE_NAMES, *series.LONGITUDE_NAMES)
-        ]
+def valid_values(field: xr.DataArray) -> xr.DataArray:
+    """NaN in place of fill values, and of values outside the range that the file declares."""
+    attrs = field.attrs
+    ends = attrs.get(
+        "valid_range", [attrs.get("valid_min", -np.inf), attrs.get("valid_max", np.inf)]
     )
-    if "time" not in field.dims:
-        raise InputError(f"{name} has no time dimension.")
-    if field.ndim > 3:
-        raise InputError(
-            f"{name} has the dimensions {listed(field.dims)}: select one level or member."
+    if (
+        np.asarray(
+            attrs.get("valid_range", attrs.get("valid_min", attrs.get("valid_max")))
+        ).dtype.kind
+        in "iu"
+    ):
+        # Whole numbers are limits of the packed values.
+        ends = np.multiply(ends, field.encoding.get("scale_factor", 1)) + field.encoding.get(
+            "add_offset", 0
         )
-    if field.ndim > 1:
-        areas, share = _cell_areas(data, field)
-        share *= float(field.isel(time=0).notnull().weighted(areas).mean())
-        if share < 0.995 and not regional:
-            raise InputError(
-                f"{name} covers {share:.2%} of the globe, so its mean is not a global mean. "
-                "Pass regional=True to average it all the same."
-            )
-        mean = field.weighted(areas).mean(areas.dims, skipna=regional)
-    else:
-        mean = field.astype(float)
+    return field.where((abs(field) < _NOT_A_VALUE) & (field >= min(ends)) & (field <= max(ends)))
 
-    units = standard_units(field.attrs.get("units", ""))
-    if units not in (("K", "°C") if name == "tas" else ("W m-2",)):
-        raise InputError(f"{name} has the units {field.attrs.get('units')!r}, which are not known.")
-    time = data["time"].values
-    bounds = data.get(data["time"].attrs.get("bounds") or data["time"].encoding.get("bounds") or "")
-    if not isinstance(time[0], cftime.datetime):
+
+def _time_bounds(data: xr.Dataset) -> Any:
+    """Each step's start and end, or None."""
+    time = data["time"]
+    bounds = data.get(time.attrs.get("bounds") or time.encoding.get("bounds") or "")
+    if bounds is None or bounds.dtype != object or "time" not in bounds.dims:
+        return None
+    pair = [dim for dim in bounds.dims if dim != "time" and bounds.sizes[dim] == 2][-1]
+    others = dict.fromkeys(set(bounds.dims) - {"time", pair}, 0)
+    return bounds.isel(others).transpose(pair, "time").values
+
+
+def centred_times(data: xr.Dataset) -> Any:
+    """Some models stamp a month with its end, which falls in the next month."""
+    if not isinstance(data["time"].values[0], cftime.datetime):
         raise InputError("time has no CF units, such as 'days since 1850-01-01'.")
-    if bounds is not None and bounds.dtype == object:
-        # Some models stamp a month with its end, which falls in the next month.
-        start, end = bounds.transpose(..., "time").values
-        time = start + (end - start) / 2
-    return (mean + 273.15 * (units == "°C")).reset_coords(drop=True).assign_coords(time=time)
+    bounds = _time_bounds(data)
+    return data["time"].values if bounds is None else bounds[0] + (bounds[1] - bounds[0]) / 2
 
 
-def _expand(paths: PathLike | Iterable[PathLike]) -> list[Path]:
-    found = []
-    for path in map(Path, [paths] if isinstance(paths, str | Path) else paths):  # type: ignore[arg-type]
-        if path.is_dir():
-            matches = sorted(path.glob("*.nc"))
-        else:
-            matches = [path] if path.exists() else [Path(x) for x in sorted(glob.glob(str(path)))]
-        if not matches:
-            raise InputError(f"{path}: no netCDF file found.")
-        found += matches
-    return found
+def step_in_days(data: xr.Dataset) -> float | None:
+    """What each value is a mean over, if the file says."""
+    bounds = _time_bounds(data)
+    if bounds is not None:
+        return float(min(step.days for step in bounds[1] - bounds[0]))
+    return 30.0 if str(data.attrs.get("frequency", "")).startswith("mon") else None
 
 
-def _joined(name: str, pieces: list[xr.DataArray]) -> xr.DataArray:
-    if len(calendars := {piece["time"].dt.calendar for piece in pieces}) > 1:
-        raise InputError(f"The files of {name} have different calendars: {listed(calendars)}.")
-    joined = xr.concat(pieces, "time").sortby("time")
-    if (repeated := joined.indexes["time"].duplicated()).any():
-        raise InputError(f"The files of {name} overlap, from {joined['time'].values[repeated][0]}.")
-    return joined
-
-
-def to_annual(name: str, joined: xr.DataArray) -> xr.DataArray:
+def to_annual(name: str, joined: xr.DataArray, step: float | None = None) -> xr.DataArray:
     years = joined["time"].dt.year.values
     yearly = (
         len(years) > 1
         and len(set(years)) == len(years)
         and np.ptp(joined["time"].dt.month.values) <= 1
     )
+    if yearly and step is not None and step < 350:
+        raise InputError(
+            f"{name} has one mean of {step:.0f} days in each year, not an annual mean."
+        )
     annual = series.by_year(joined) if yearly else series.annual_mean(joined)
     if gaps := sorted(set(range(*annual["year"].values[[0, -1]])) - set(annual["year"].values)):
         notify(f"{name} is missing in these years; is a file missing? {listed(gaps)}.")
+    empty = annual.isnull().all([dim for dim in annual.dims if dim != "year"])
+    if empty.any() and not empty.all():
+        notify(
+            f"{name} has missing or invalid values, so these years are missing: "
+            f"{listed(annual['year'].values[empty.values])}."
+        )
     return annual
-
-
-def read_cmip(
-    paths: PathLike | Iterable[PathLike], *, regional: bool = False, annual: bool = True
-) -> xr.Dataset:
-    """Annual global means of one run: `temperature` in K from tas, and the net downward `flux`.
-
-    Cells are weighted by area, and months by their length in the file's calendar. The flux is
-    rsdt - rsut - rlut. Large files are read piece by piece if Dask is installed.
-
-    Args:
-        paths: Files, a folder or a glob pattern. A run may be split by variable and by period.
-        regional: Average over the cells that are there, even if they do not cover the globe.
-        annual: If false, keep the files' own time steps.
-    """
-    pieces: dict[str, list[xr.DataArray]] = {}
-    attrs: dict[str, Any] = {}
-    for path in _expand(paths):
-        with open_netcdf(path) as data:
-            names = [name for name in ("tas", *_FLUXES) if name in data]
-            if not names:
-                raise InputError(
-                    f"{path} has none of tas, rsdt, rsut, rlut: {listed(data.data_vars)}."
-                )
-            for part, label in identify(data).items():
-                if attrs.setdefault(part, label) != label:
-                    raise InputError(
-                        f"{path} is of {part} {label}, but other files of {attrs[part]}."
-                    )
-            try:
-                for name in names:
-                    pieces.setdefault(name, []).append(
-                        _spatial_mean(data, name, regional).compute()
-                    )
-            except InputError as error:
-                raise InputError(f"{path}: {error}") from None
-            attrs |= _branch(data)
-    means = [_joined(name, parts).rename(name) for name, parts in pieces.items()]
-    if annual:
-        means = [to_annual(str(mean.name), mean).rename(mean.name) for mean in means]
-    result = xr.merge(means, join="outer", compat="no_conflicts")
-    if annual:
-        result = result.reindex(year=np.arange(int(result["year"][0]), int(result["year"][-1]) + 1))
-    if all(name in pieces for name in _FLUXES):
-        result["flux"] = result["rsdt"] - result["rsut"] - result["rlut"]
-        result = result.drop_vars(_FLUXES)
-    elif "tas" in pieces and len(pieces) > 1:
-        notify(f"There is no net flux without {listed(n for n in _FLUXES if n not in pieces)}.")
-    result = result.rename_vars(tas="temperature") if "tas" in pieces else result
-    for name in map(str, result.data_vars):
-        result[name].attrs = {"units": "K" if name == "temperature" else "W m-2"}
-    return result.drop_attrs(deep=False).assign_attrs(attrs)
-
-
-def _branch(data: xr.Dataset) -> dict[str, int]:
-    """How many years the parent run's calendar is ahead of this run's, if the file says."""
-    time = data["time"]
-    try:
-        parent, child = (
-            cftime.num2date(float(str(data.attrs[name]).rstrip("D")), units, time.dt.calendar).year
-            for name, units in (
-                ("branch_time_in_parent", str(data.attrs["parent_time_units"]).split(" (")[0]),
-                ("branch_time_in_child", time.encoding["units"]),
-            )
-        )
-    except (KeyError, ValueError):
-        return {}
-    return (
-        {"parent_offset": parent - child}
-        if data.attrs.get("parent_experiment_id") == "piControl"
-        else {}
-    )
-
-
-def control_anomaly(
-    run: xr.Dataset, control: xr.Dataset, *, drift: bool = False, branch_year: int | None = None
-) -> xr.Dataset:
-    """A run minus the mean of its piControl, or with `drift` minus the control's linear trend.
-
-    `branch_year` is the control's year at which the run starts. It is needed for `drift` unless
-    the run's files gave it.
-    """
-    if missing := set(run.data_vars) - set(control.data_vars):
-        raise InputError(f"The control run has no {listed(missing)}.")
-    if run.attrs.get("model", "") != control.attrs.get("model", run.attrs.get("model", "")):
-        raise InputError(f"The run is not of the control's model, {control.attrs['model']}.")
-    control = control[list(run.data_vars)]
-    reference = control.mean("year")
-    if drift:
-        offset = (
-            run.attrs.get("parent_offset")
-            if branch_year is None
-            else branch_year - int(run["year"][0])
-        )
-        if offset is None:
-            raise InputError("The run does not say where it left the control: give branch_year.")
-        span = int(control["year"][0]), int(control["year"][-1])
-        for name, values in control.data_vars.items():
-            middle = control["year"].where(values.notnull()).mean()
-            reference[name] = reference[name] + series.trend(values, span) * (
-                run["year"] + offset - middle
-            )
-    result = (run - reference).assign_attrs(run.attrs)
-    for name in result.data_vars:
-        result[name].attrs = dict(run[name].attrs)
-    return result

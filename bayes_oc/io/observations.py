@@ -1,39 +1,45 @@
 """Observed temperature as its providers publish it, recognised by content."""
 
-import re
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import ndtri
 
 from bayes_oc import series
 from bayes_oc.core.storage import PathLike
-from bayes_oc.errors import InputError, listed, notify
+from bayes_oc.errors import InputError, listed, notify, report_reading, unknown
+from bayes_oc.io import _headers as headers
+from bayes_oc.io._layout import Layout
+from bayes_oc.io._providers import LAYOUTS, with_guessed_roles
 from bayes_oc.io._source import is_netcdf
-from bayes_oc.io.netcdf import load_whole, open_netcdf
-from bayes_oc.io.tables import YEAR_COLUMNS, Table, load_table
-from bayes_oc.names import key, split_units
+from bayes_oc.io._times import Times
+from bayes_oc.io.netcdf import (
+    centred_times,
+    load_whole,
+    open_netcdf,
+    selected,
+    step_in_days,
+    to_annual,
+    valid_values,
+)
+from bayes_oc.io.roles import (
+    Choices,
+    NoSeriesError,
+    Series,
+    is_numeric,
+    read_series_roles,
+    roles_in_words,
+)
+from bayes_oc.io.tables import Table, load_table
 from bayes_oc.series import Period
 
 DEFAULT_SD = 0.05
 EARLY_INDUSTRIAL = (1850, 1900)
-_Z95 = ndtri(0.975)
-_VALUE_COLUMNS = (
-    "anomaly",
-    "temperature",
-    "temperature anomaly",
-    "temp",
-    "value",
-    "tas",
-    "gmst",
-    "mean",
-)
-_SD_COLUMNS = ("sd", "std", "sigma", "standard deviation", "standard error", "se", "stderr")
-_VAGUE_COLUMNS = ("uncertainty", "unc", "error", "err")
-_MONTH = re.compile(r"(\d{4})[-/](\d{1,2})([-/]\d{1,2})?")
+_LARGEST_SWING = 15.0  # °C
 
 
 def _dataset(name: str, years: Any, temperature: Any, sd: Any = np.nan) -> xr.Dataset:
@@ -44,154 +50,113 @@ def _dataset(name: str, years: Any, temperature: Any, sd: Any = np.nan) -> xr.Da
     return xr.Dataset(columns, {"year": years}, {"name": name}).sortby("year")
 
 
-def _from_months(name: str, years: Any, months: Any, temperature: Any, sd: Any) -> xr.Dataset:
+def _annual(table: Table, found: Series) -> xr.Dataset:
     """Monthly errors are taken as fully correlated within a year, which is the cautious choice."""
-    time = pd.to_datetime({"year": years, "month": months, "day": 15}).to_numpy()
-    values = xr.DataArray(
-        np.stack(np.broadcast_arrays(temperature, sd)), {"time": time}, ("part", "time")
+    times, rows = found.times, len(found.values)
+    monthly = times.months is not None and len(set(times.months)) > 1
+    if rows == len(table.frame):
+        keys = {"year": times.years} | ({"month": times.months} if monthly else {})
+        _check_one_series(table, keys, times.columns[0])
+    members = np.empty((0, rows)) if found.members is None else found.members
+    values, years = np.vstack([found.values, found.sd, members]), times.years
+    if monthly:
+        months = Times([], "", times.years, times.months).stamps()
+        stamped = xr.DataArray(values, {"time": months}, ("part", "time"))
+        annual = series.annual_mean(stamped.isel(time=np.isfinite(found.values)))
+        values, years = annual.values, annual["year"].values
+    elif times.words == "years and months":
+        notify(f"{table.path.name} has one month of each year, which is taken to stand for it.")
+    data = _dataset(found.name, years, values[0], values[1])
+    if len(members):
+        data["members"] = xr.DataArray(
+            values[2:], {"member": np.arange(1, len(members) + 1), "year": years}
+        )
+    roles = dict.fromkeys(times.columns, f"time ({times.words})") | found.roles
+    roles |= dict.fromkeys((name for name in table.frame.columns if name not in roles), "unused")
+    return data.assign_attrs(reading=roles_in_words(roles))
+
+
+def _check_one_series(table: Table, keys: dict[str, Any], column: str) -> None:
+    frame = table.frame
+    for label in frame.columns if pd.DataFrame(keys).duplicated().any() else ():
+        few = 1 < frame[label].nunique() <= len(frame) / 2
+        if few and not is_numeric(table, label):
+            names = frame[label].dropna().unique()
+            raise InputError(
+                f"{table.path} holds several series, by {label}: {listed(names)}. "
+                f"Choose one with `where`, such as {label}={names[0]}."
+            )
+    table.check_distinct(keys, column)
+
+
+def recognise_table(table: Table, choices: Choices) -> xr.Dataset:
+    """The series on the file's own baseline."""
+    found = next(filter(None, (layout(table, choices) for layout in LAYOUTS)), None)
+    try:
+        return _annual(table, found or read_series_roles(table, with_guessed_roles(table, choices)))
+    except NoSeriesError as error:
+        raise NoSeriesError(
+            f"{table.path} is not a temperature series that is recognised: {error} "
+            f"It has: {listed(table.frame.columns)}."
+        ) from None
+
+
+def _variable(data: xr.Dataset, choices: Choices) -> str:
+    along_time = [
+        str(name)
+        for name, x in data.data_vars.items()
+        if "time" in x.dims and set(x.squeeze().dims) <= {"time", "realization"}
+    ]
+    if "value" in choices.roles:
+        if choices.roles["value"] not in along_time:
+            raise unknown("series", choices.roles["value"], along_time)
+        return choices.roles["value"]
+    values = [name for name in along_time if headers.parse(name).role == "value"]
+    if len(values) != 1:
+        raise NoSeriesError(
+            "it is not a temperature series that is recognised: choose one variable along time "
+            f"with `column`. It has: {listed(data.data_vars)}."
+        )
+    return values[0]
+
+
+def _as_table(path: Path, data: xr.Dataset, value: str) -> Table:
+    """Annual variables as columns, so that they get their roles as a table's do."""
+    columns = {"year": data["year"].values}
+    for name, x in data.data_vars.items():
+        units = f" ({x.attrs['units']})" if x.attrs.get("units") else ""
+        if x.dims == ("year",):
+            label = "coverage sd" if name == "coverage_unc" else name
+            columns[f"{label}{units}"] = x.values
+        elif name == value:
+            for i, member in enumerate(x.transpose("realization", ...).values, 1):
+                columns[f"realization {i}{units}"] = member
+    rows: Any = [(i, []) for i in range(1, data.sizes["year"] + 1)]
+    return Table(path, pd.DataFrame(columns), Layout(list(columns), rows), "netCDF", ".")
+
+
+def recognise_netcdf(path: Path, data: xr.Dataset, choices: Choices) -> xr.Dataset:
+    """A series along time, with its limits, its sd or its members."""
+    if "year" in data.dims and "time" not in data.dims:
+        data = data.rename(year="time")
+    value = _variable(data, choices)
+    names = [
+        name for name, x in data.data_vars.items() if name == value or x.squeeze().dims == ("time",)
+    ]
+    parts = (
+        load_whole(data[names].squeeze()).reset_coords(drop=True).map(valid_values, keep_attrs=True)
     )
-    annual = series.annual_mean(values.isel(time=np.isfinite(temperature)))
-    return _dataset(name, annual["year"].values, *annual.values)
-
-
-def _dated(table: Table, name: str, column: str, temperature: Any, sd: Any = np.nan) -> xr.Dataset:
-    month_column = table.find("month")
-    dates = [_MONTH.fullmatch(str(date)) for date in table.frame[column]]
-    if any(dates):
-        if None in dates:
-            raise table.error(dates.index(None), column, "expected a date such as 1850-01.")
-        years, months = np.array([date.groups()[:2] for date in dates if date], dtype=int).T
+    if parts["time"].dtype.kind in "iuf":
+        annual = parts.map(series.by_year, keep_attrs=True)
     else:
-        years = table.years(column)
-        months = np.ones_like(years) if month_column is None else table.years(month_column)
-    if len(bad := np.flatnonzero((months < 1) | (months > 12))):
-        raise table.error(bad[0], month_column or column, f"there is no month {months[bad[0]]}.")
-    if len(set(months)) == 1:
-        table.check_distinct(years, column)
-        return _dataset(name, years, temperature, sd)
-    table.check_distinct({"year": years, "month": months}, column)
-    return _from_months(name, years, months, temperature, sd)
-
-
-def _width(table: Table, lower: str, upper: str) -> Any:
-    """The standard deviation that confidence limits imply; they are 95% unless labelled."""
-    percent = re.search(r"\d+(\.\d+)?", upper) if not upper.startswith("column_") else None
-    given = float(percent[0]) if percent else 97.5
-    paired = re.search(r"\d+(\.\d+)?", lower)
-    if percent and paired and float(paired[0]) == given:
-        given = 50 + given / 2
-    if not 50 < given < 100:
-        raise InputError(f"{table.path}: cannot tell the confidence level of the column {upper!r}.")
-    width = table.numbers(upper) - table.numbers(lower)
-    if (width < 0).any():
-        raise table.error(int((width < 0).argmax()), upper, "the upper limit is below the lower.")
-    return width / (2 * ndtri(given / 100))
-
-
-def _headerless(table: Table) -> xr.Dataset | None:
-    columns = list(table.frame.columns)
-    if "berkeley earth" in " ".join(table.layout.comments).casefold() and len(columns) in (5, 9):
-        value, limit = table.numbers(columns[1]), table.numbers(columns[2])
-        return _dated(table, "Berkeley Earth", columns[0], value, limit / _Z95)
-    if table.layout.header is not None:
-        return None
-    if len(columns) == 12:
-        value, lower, upper = (table.numbers(columns[i]) for i in (1, 10, 11))
-        if not ((lower > value) | (value > upper)).any():
-            return _dated(table, "HadCRUT4", columns[0], value, _width(table, *columns[10:]))
-    if len(columns) == 6 and not (table.frame.iloc[:, 2:].select_dtypes("number") < 0).any(
-        axis=None
-    ):
-        variance = table.numbers(columns[2])
-        data = _dated(
-            table, "NOAAGlobalTemp", columns[0], table.numbers(columns[1]), np.sqrt(variance)
-        )
-        stamp = re.search(r"\.(\d{4})(0[1-9]|1[01])\.asc$", table.path.name)
-        if stamp and int(stamp[1]) == data["year"][-1]:
-            notify(f"Left out {stamp[1]}: the name {table.path.name} says that it is incomplete.")
-            return data.isel(year=slice(-1))
-        return data
-    if len(columns) in (2, 3):
-        if len(columns) == 3:
-            notify(f"{table.path.name} has no header: its third column is taken as one sd.")
-        return _dated(table, table.path.stem, columns[0], *map(table.numbers, columns[1:]))
-    return None
-
-
-def _gistemp(table: Table, column: str) -> xr.Dataset:
-    data = _dated(table, "GISTEMP", table.require("year"), table.numbers(column))
-    if float(abs(data["temperature"]).max()) > 20:
-        notify(
-            f"{table.path.name} is taken to be in hundredths of a degree, "
-            "as GISTEMP's text files are."
-        )
-        data["temperature"] = data["temperature"] / 100
-    return data
-
-
-def _named(table: Table, column: str | None) -> xr.Dataset | None:
-    time = table.find(*YEAR_COLUMNS, "index")
-    if time is None:
-        return None
-    if table.find("J-D") is not None:
-        return _gistemp(table, table.require(column or "J-D"))
-    others = [name for name in table.frame.columns if name not in (time, table.find("month"))]
-    lower, upper = ([n for n in others if word in key(n)] for word in ("lower", "upper"))
-    exact, vague = table.find(*_SD_COLUMNS), table.find(*_VAGUE_COLUMNS)
-    limit = next((n for n in others if "95" in n and n not in lower + upper), None)
-    rest = [name for name in others if name not in (*lower, *upper, exact, vague, limit)]
-    value = (
-        table.require(column)
-        if column
-        else rest[0]
-        if len(rest) == 1
-        else table.find(*_VALUE_COLUMNS)
+        parts = parts.assign_coords(time=centred_times(data))
+        annual = parts.map(lambda x: to_annual(str(x.name), x, step_in_days(data)), keep_attrs=True)
+    if "realization" not in annual.dims:
+        choices = replace(choices, roles={**choices.roles, "value": value})
+    found = recognise_table(_as_table(path, annual, value), choices)
+    return (
+        found.assign_attrs(name="HadCRUT5") if "HadCRUT" in data.attrs.get("title", "") else found
     )
-    if value is None:
-        return None
-    if key(split_units(value)[1]).lstrip("°") in ("f", "degf", "fahrenheit"):
-        raise InputError(f"{table.path}: {value!r} is in Fahrenheit; give degrees Celsius or K.")
-    name, sd = table.path.stem, np.full(len(table.frame), np.nan)
-    if len(lower) == len(upper) == 1:
-        sd = _width(table, lower[0], upper[0])
-        name = "HadCRUT5" if key(lower[0]).startswith("lowerconfidencelimit") else name
-    elif limit is not None:
-        sd = table.numbers(limit) / _Z95
-    elif exact is not None or vague is not None:
-        sd = table.numbers(exact or vague)
-        if exact is None:
-            notify(f"{table.path.name}: the column {vague!r} is taken as one standard deviation.")
-    return _dated(table, name, time, table.numbers(value), sd)
-
-
-def recognise_table(table: Table, column: str | None = None) -> xr.Dataset | None:
-    """The series on the file's own baseline, or None if the table is not one series."""
-    data = _headerless(table)
-    if data is not None and column is not None:
-        raise InputError(f"{table.path} has no column names to choose {column!r} from.")
-    return _named(table, column) if data is None else data
-
-
-def recognise_netcdf(data: xr.Dataset) -> xr.Dataset | None:
-    """HadCRUT5's ensemble or summary series, or None."""
-    if "tas" in data and set(data["tas"].dims) == {"realization", "time"}:
-        parts = data[[name for name in ("tas", "coverage_unc") if name in data]].reset_coords(
-            drop=True
-        )
-    elif {"tas_mean", "tas_lower", "tas_upper"} <= set(data) and data["tas_mean"].dims == ("time",):
-        parts = data[["tas_mean", "tas_lower", "tas_upper"]].reset_coords(drop=True)
-    else:
-        return None
-    monthly = len(set(parts["time"].dt.year.values)) < parts.sizes["time"]
-    annual = load_whole(parts).map(series.annual_mean if monthly else series.by_year)
-    if "tas" not in annual:
-        sd = (annual["tas_upper"] - annual["tas_lower"]) / (2 * _Z95)
-        return _dataset("HadCRUT5", annual["year"].values, annual["tas_mean"].values, sd.values)
-    members = annual["tas"].rename(realization="member")
-    sd = (members.var("member", ddof=1) + annual.get("coverage_unc", 0) ** 2) ** 0.5
-    name = "HadCRUT5" if "HadCRUT" in data.attrs.get("title", "") else "an observational ensemble"
-    result = _dataset(name, annual["year"].values, members.mean("member").values, sd.values)
-    return result.assign(members=members)
 
 
 def trim(data: xr.Dataset, source: str, last_year: int | None) -> xr.Dataset:
@@ -221,7 +186,9 @@ def trim(data: xr.Dataset, source: str, last_year: int | None) -> xr.Dataset:
 
 def rebaseline(data: xr.Dataset, baseline: Period | None, source: str) -> xr.Dataset:
     first = int(data["year"][0])
-    if baseline is None:
+    if baseline is not None:
+        baseline = series.as_period(baseline, "baseline")
+    else:
         baseline = EARLY_INDUSTRIAL
         if baseline[0] < first <= baseline[1] - 15:
             baseline = (first, baseline[1])
@@ -249,20 +216,28 @@ def rebaseline(data: xr.Dataset, baseline: Period | None, source: str) -> xr.Dat
 
 
 def read_on_own_baseline(
-    path: Path, last_year: int | None, column: str | None, table_options: dict[str, Any]
+    path: Path,
+    last_year: int | None,
+    choices: Choices,
+    where: Mapping[str, Any] | None = None,
+    **table_options: Any,
 ) -> xr.Dataset:
-    if is_netcdf(path):
-        if column or table_options:
-            raise InputError(f"{path} is a netCDF file, so options for tables do not apply.")
-        with open_netcdf(path) as opened:
-            data, contents = recognise_netcdf(opened), listed(opened.data_vars)
+    if not is_netcdf(path):
+        data = recognise_table(load_table(path, **table_options).where(where), choices)
+    elif table_options:
+        raise InputError(f"{path} is a netCDF file, so options for tables do not apply.")
     else:
-        table = load_table(path, **table_options)
-        data, contents = recognise_table(table, column), listed(table.frame.columns)
-    if data is None:
+        with open_netcdf(path) as opened:
+            try:
+                data = recognise_netcdf(path, selected(opened, where), choices)
+            except InputError as error:
+                raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
+    report_reading(path.name, data.attrs["reading"])
+    values = data["temperature"].dropna("year").values
+    if len(values) and np.ptp(values) > _LARGEST_SWING:
         raise InputError(
-            f"{path} is not a temperature series that is recognised; it has: {contents}. "
-            "A plain table needs the columns year, value and (optionally) sd."
+            f"{path}: the annual values span {np.ptp(values):.3g} °C, from {values.min():g} to "
+            f"{values.max():g}. Set `units` (such as '0.01 K'), or check the missing values."
         )
     return trim(data, path.name, last_year)
 
@@ -274,12 +249,16 @@ def read_observations(
     last_year: int | None = None,
     sd: float | None = None,
     column: str | None = None,
+    roles: Mapping[str, str] | None = None,
+    level: float | None = None,
+    units: str | None = None,
+    where: Mapping[str, Any] | None = None,
     **table_options: Any,
 ) -> xr.Dataset:
     """Annual `temperature` and its `sd` by year, and the `members` if the file is an ensemble.
 
-    Reads HadCRUT4, HadCRUT5, GISTEMP, Berkeley Earth, NOAAGlobalTemp, and plain tables of year,
-    value and uncertainty.
+    Reads providers' files, and plain tables and netCDF series; see docs/inputs.md. The attribute
+    `reading` says what each column was taken for.
 
     Args:
         path: The file.
@@ -288,10 +267,16 @@ def read_observations(
         last_year: Leave out later years. Some annual files do not mark a part year.
         sd: The error of a year, in place of the file's. Where neither is given it is 0.05.
         column: The column of values, if the table has several; "JJA" in GISTEMP, say.
+        roles: Columns by role, where the headers do not say: "time", "month", "value", "sd",
+            "half-width", "lower" and "upper".
+        level: The probability between the limits, or within the half-width.
+        units: Those of the values, in place of the file's: "degF" or "0.01 K", say.
+        where: Picks one series from a long table, such as `{"Entity": "World"}`.
         **table_options: As for `read_table`.
     """
     path = Path(path)
-    data = read_on_own_baseline(path, last_year, column, table_options)
+    choices = Choices({**(roles or {}), **({"value": column} if column else {})}, level, units)
+    data = read_on_own_baseline(path, last_year, choices, where, **table_options)
     if sd is not None:
         data["sd"] = xr.full_like(data["sd"], sd)
     elif len(
@@ -305,4 +290,7 @@ def read_observations(
         data["sd"] = data["sd"].fillna(DEFAULT_SD)
     if not (data["sd"].fillna(0) >= 0).all():
         raise InputError(f"{path}: a standard deviation is negative.")
-    return rebaseline(data, baseline, path.name).assign_attrs(source=path.name)
+    try:
+        return rebaseline(data, baseline, path.name).assign_attrs(source=path.name)
+    except InputError as error:
+        raise InputError(f"{error} It was read with {data.attrs['reading']}.") from None

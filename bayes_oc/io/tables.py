@@ -1,8 +1,10 @@
 """The one reader of tables: CSV, TSV, whitespace and fixed-width text, and xlsx."""
 
+import re
 import unicodedata
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +13,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_oc.core.storage import PathLike
-from bayes_oc.errors import InputError, listed, notify
+from bayes_oc.errors import InputError, listed, notify, unknown
 from bayes_oc.io import _cells, _source
 from bayes_oc.io._layout import Layout, arrange, split_text
-from bayes_oc.names import key, match_column, require_column
-
-YEAR_COLUMNS = ("year", "years", "yr", "yearce", "yearad", "age_ad", "age_ce", "time", "date")
+from bayes_oc.names import match_column, require_column
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,28 @@ class Table:
     layout: Layout
     encoding: str
     decimal: str
+
+    @property
+    def stem(self) -> str:
+        return Path(re.sub(r"\.(gz|zip)$", "", self.path.name)).stem
+
+    def rows(self, chosen: NDArray[Any]) -> "Table":
+        layout = replace(self.layout, rows=[self.layout.rows[i] for i in chosen])
+        return replace(self, frame=self.frame.iloc[chosen].reset_index(drop=True), layout=layout)
+
+    def where(self, wanted: Mapping[str, Any] | None) -> "Table":
+        """The rows with these labels."""
+        table = self
+        for name, label in (wanted or {}).items():
+            cells = table.frame[table.require(name)].astype(str)
+            exact = (cells == str(label)).to_numpy()
+            chosen = np.flatnonzero(
+                exact if exact.any() else cells.str.casefold() == str(label).casefold()
+            )
+            if not len(chosen):
+                raise unknown(f"{name} of {self.path.name}", label, cells.dropna().unique())
+            table = table.rows(chosen)
+        return table
 
     def find(self, *names: str) -> Any:
         try:
@@ -102,9 +124,16 @@ def _decimal_mark(layout: Layout) -> str:
 def _column(path: Path, name: str, cells: list[str], decimal: str) -> Any:
     numbers = [_cells.parse(cell, decimal) for cell in cells]
     if None in numbers:
+        marked = [cell for cell, number in zip(cells, numbers, strict=True) if number is None]
+        if all(_cells.parse(_cells.without_mark(cell), decimal) is not None for cell in marked):
+            notify(
+                f"{path.name}: in {name!r} only the number is read from "
+                f"{listed(map(repr, marked), 3)}."
+            )
+            return _column(path, name, list(map(_cells.without_mark, cells)), decimal)
         return [None if cell.casefold() in ("", "na", "nan") else cell for cell in cells]
     values = np.array(numbers, dtype=float)
-    if key(name) not in map(key, YEAR_COLUMNS):
+    if _cells.time_words(name) is None:
         values[_cells.is_sentinel(values)] = np.nan
         if (stray := _cells.is_stray_code(values)).any():
             codes = listed(f"{code:g}" for code in np.unique(values[stray]))
@@ -139,6 +168,14 @@ def _frame(path: Path, layout: Layout, decimal: str) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+def _declared_missing(lines: list[str], decimal: str) -> list[float]:
+    for line in lines:
+        if found := re.match(r"[#%\s]*missing([ _]values?)?\s*[:=](.*)", line, re.IGNORECASE):
+            numbers = (_cells.parse(word.strip(',;"'), decimal) for word in found[2].split())
+            return [number for number in numbers if number is not None]
+    return []
+
+
 def load_table(
     path: PathLike,
     sheet: str | None = None,
@@ -162,7 +199,12 @@ def load_table(
     if layout.left_out:
         shown = (f"line {n} ({next(filter(None, cells))[:30]})" for n, cells in layout.left_out)
         notify(f"{path.name}: left out as summaries or notes: {listed(shown)}.")
-    return Table(path, _frame(path, layout, decimal), layout, encoding, decimal)
+    frame = _frame(path, layout, decimal)
+    declared = _declared_missing([*layout.titles, *layout.comments], decimal)
+    for name in frame.select_dtypes("number") if declared else ():
+        if _cells.time_words(name) is None and frame[name].isin(declared).any():
+            frame[name] = frame[name].mask(frame[name].isin(declared))
+    return Table(path, frame, layout, encoding, decimal)
 
 
 def read_table(
@@ -172,7 +214,7 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Read a text or xlsx table, whatever its encoding, separator and decimal mark.
+    """Read a text, Markdown, LaTeX or xlsx table, whatever its encoding and separator.
 
     Comments, titles and rules are passed over, and missing values become NaN. A column with any
     other text in it stays text.

@@ -45,3 +45,15 @@ def test_all_cmip6_models_run_with_each_providers_file(real_data):
     for projection in projections:
         # Inside IPCC AR6's very likely range, which only a misread file would leave.
         assert 2.1 < projection.warming((2081, 2100)).median < 3.5
+
+
+def test_all_cmip6_models_converge_under_the_extended_structure(real_data):
+    runs, observed = boc.datasets.cmip6("ssp245", "all"), boc.datasets.hadcrut5()
+    projection = boc.HierarchicalEBM(runs, observed, structure="extended").fit(1, **QUIET)
+    assert projection.diagnostics.converged
+    # Each median is within IPCC AR6's very likely range for 2081-2100 over 1995-2014.
+    for scenario, lower, upper in (("ssp126", 0.51, 1.48), ("ssp585", 2.44, 4.82)):
+        with without_notices():
+            late = projection.under(scenario).warming("2081-2100", baseline=(1995, 2014))
+        assert lower < late.median < upper
+    assert boc.check_heat_uptake(projection).summary()["covered"].all()

@@ -1,3 +1,4 @@
+import gzip
 import pickle
 import zipfile
 
@@ -56,3 +57,21 @@ def test_a_pickle_is_never_opened(tmp_path):
         boc.read_table(tmp_path / "table.pkl")
     with pytest.raises(boc.InputError, match="not a saved"):
         boc.load(tmp_path / "table.pkl")
+
+
+def test_a_dimension_of_three_billion_is_refused_before_its_coordinate_is_read(tmp_path):
+    with h5netcdf.File(tmp_path / "long.nc", "w") as file:
+        file.dimensions = {"time": 3_000_000_000}
+        file.create_variable("time", ("time",), float, chunks=(10,))
+    for reader in (boc.load, boc.read_cmip, boc.read_observations, boc.read_forecast):
+        with pytest.raises(boc.InputError, match="dimension of 3,000,000,000"):
+            reader(tmp_path / "long.nc")
+
+
+def test_one_endless_line_and_an_archive_that_unpacks_too_far_are_refused(tmp_path):
+    (tmp_path / "line.csv").write_bytes(b"1" * 150 * 2**20)
+    with pytest.raises(boc.InputError, match="line of over 2 MiB"):
+        boc.read_table(tmp_path / "line.csv")
+    (tmp_path / "a.csv.gz").write_bytes(gzip.compress(bytes(201 * 2**20), 1))
+    with pytest.raises(boc.InputError, match="over the limit of 200 MiB"):
+        boc.read_table(tmp_path / "a.csv.gz")

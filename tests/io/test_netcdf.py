@@ -243,3 +243,55 @@ def test_a_folder_of_cmip_files(tmp_path):
     np.testing.assert_allclose(ensemble["temperature"], [[1, 1, 2, 2]] * 2)
     np.testing.assert_allclose(ensemble["abrupt_temperature"].sel(abrupt_year=[1, 2]), 3)
     np.testing.assert_allclose(ensemble["doublings"], [0, 0, 1, 1])
+
+
+def write_model(folder, members, split="2015"):
+    """`members` gives each experiment's labels; a member r is r kelvins warmer."""
+    runs = {
+        "piControl": ("0101", 24, 287),
+        "abrupt-4xCO2": ("0001", 24, 290),
+        "historical": ("2013", 23 + (split == "2015"), 288),
+        "ssp245": (split, 25 - (split == "2015"), 288),
+    }
+    for experiment, (start, months, level) in runs.items():
+        for member in members.get(experiment, ["r1i1p1f1"]):
+            attrs = {"source_id": "A", "experiment_id": experiment, "variant_label": member}
+            data = field("tas", np.full(months, level + int(member[1])), start=start, **attrs)
+            save(data, folder / f"tas_{experiment}_{member}.nc")
+    (folder / "forcing.csv").write_text("year,co2_ppm\n2013,300\n2014,300\n2015,600\n2016,600\n")
+
+
+def test_members_are_matched_and_a_split_year_is_whole(tmp_path):
+    several = {
+        "historical": ["r1i1p1f1", "r2i1p1f1", "r3i1p1f1"],
+        "ssp245": ["r2i1p1f1", "r3i1p1f1"],
+    }
+    write_model(tmp_path, several | {"piControl": ["r1i1p1f1", "r2i1p3f1"]}, split="2014-12")
+    for members, warming in ((None, 2), ({"A": "r3i1p1f1"}, 3)):
+        with pytest.warns(boc.DataWarning, match="these are joined.*picontrol r1i1p1f1"):
+            ensemble = boc.read_ensemble(tmp_path, members=members)
+        np.testing.assert_allclose(ensemble["temperature"], [[warming] * 4])
+
+
+def test_runs_of_other_physics_are_not_joined(tmp_path):
+    write_model(tmp_path, {"piControl": ["r1i1p3f1"]})
+    with pytest.raises(boc.InputError, match=r"no runs of one physics version.*r1i1p3f1"):
+        boc.read_ensemble(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("child", "parent", "message"),
+    [(-182500, 182500, "branch_time_in_child is in -499"), (0, 365 * 900, "outside its control")],
+)
+def test_a_false_branch_time_is_refused_and_can_be_replaced(tmp_path, child, parent, message):
+    attrs = {"parent_experiment_id": "piControl", "parent_time_units": "days since 0001-01-01"}
+    attrs |= {"branch_time_in_child": child, "branch_time_in_parent": parent}
+    run = boc.read_cmip(
+        save(field("tas", np.full(24, 293.0), start="0001", **attrs), tmp_path / "a.nc")
+    )
+    years = np.arange(400, 600)
+    control = xr.Dataset({"temperature": ("year", 287 + 0.01 * (years - 501))}, {"year": years})
+    with pytest.raises(boc.InputError, match=message):
+        boc.control_anomaly(run, control, drift=True)
+    found = boc.control_anomaly(run, control, drift=True, branch_year=501)
+    np.testing.assert_allclose(found["temperature"], [6, 5.99])

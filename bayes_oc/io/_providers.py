@@ -1,0 +1,157 @@
+"""Layouts that say too little about themselves: no header, or a column for each month."""
+
+import re
+
+import numpy as np
+from scipy.special import ndtri
+
+from bayes_oc.errors import InputError, notify
+from bayes_oc.io._times import Times, month_number, read_times
+from bayes_oc.io.roles import Choices, Series, kelvins_in, sd_from_limits
+from bayes_oc.io.tables import Table
+
+_Z95 = ndtri(0.975)
+_ANNUAL = ("J-D", "annual", "ann")
+
+
+def _times(table: Table) -> Times:
+    """The first column, with the second if that counts the months."""
+    first, second = table.frame.columns[:2]
+    cells = table.frame[second]
+    monthly = cells.dtype.kind == "i" and set(cells) == set(range(1, 13))
+    times = read_times(table, first, second if monthly else None)
+    assert times is not None
+    return times
+
+
+def _after(table: Table, times: Times) -> list[str]:
+    return [name for name in table.frame.columns if name not in times.columns]
+
+
+def berkeley_earth(table: Table, choices: Choices) -> Series | None:
+    """Pairs of an anomaly and its 95% half-width: annual, or monthly and then annual."""
+    credited = "berkeley earth" in " ".join(table.layout.comments).casefold()
+    if not credited or table.frame.shape[1] not in (5, 9, 12) or choices.roles:
+        return None
+    times = _times(table)
+    if (restarts := np.flatnonzero(np.diff(times.years) < 0)).size:
+        notify(
+            f"{table.path.name} holds two tables. The first is read, which has air temperature "
+            f"over sea ice; the second starts at line {table.layout.rows[restarts[0] + 1][0]}."
+        )
+        return berkeley_earth(table.rows(np.arange(restarts[0] + 1)), choices)
+    value, error, *rest = _after(table, times)
+    width = table.numbers(error)
+    if times.months is not None:
+        # A calendar year's own uncertainty stands at its June.
+        june = dict(
+            zip(
+                times.years[times.months == 6],
+                table.numbers(rest[1])[times.months == 6],
+                strict=True,
+            )
+        )
+        annual = np.array([june.get(year, np.nan) for year in times.years])
+        width, error = (
+            np.where(np.isnan(annual), width, annual),
+            rest[1] if np.isfinite(annual).any() else error,
+        )
+    roles = {value: "value (°C)", error: "half-width (95%)"}
+    return Series("Berkeley Earth", times, table.numbers(value), width / _Z95, roles)
+
+
+def hadcrut4(table: Table, choices: Choices) -> Series | None:
+    """The median, and five pairs of 95% limits that all bracket it; the last has every error."""
+    if table.layout.header is not None or table.frame.shape[1] != 12 or choices.roles:
+        return None
+    _, value, *limits = table.frame.columns
+    values, ends = table.numbers(value), np.array([table.numbers(name) for name in limits])
+    if ((ends[::2] > values + 0.01) | (values - 0.01 > ends[1::2])).any():
+        return None
+    sd = sd_from_limits(table, values, ends[-2], ends[-1], 2 * _Z95, limits[-1])
+    roles = {
+        value: "value (°C)",
+        limits[-2]: "lower limit (2.5%)",
+        limits[-1]: "upper limit (97.5%)",
+    }
+    return Series("HadCRUT4", _times(table), values, sd, roles)
+
+
+def noaa(table: Table, choices: Choices) -> Series | None:
+    """The anomaly, its total error variance, and the three parts that add up to that."""
+    if table.layout.header is not None or table.frame.shape[1] not in (6, 10) or choices.roles:
+        return None
+    times = _times(table)
+    value, total, *parts = _after(table, times)
+    variances = np.array([table.numbers(name) for name in (total, *parts[:3])])
+    adds_up = not (np.abs(variances[0] - variances[1:].sum(0)) > 1e-5 + 0.01 * variances[0]).any()
+    if not (table.path.name.startswith("aravg.") or adds_up) or (variances < 0).any():
+        return None
+    stamp = re.search(r"\.(\d{4})(0[1-9]|1[01])\.asc", table.path.name)
+    if stamp and times.months is None and int(stamp[1]) == times.years[-1]:
+        notify(f"Left out {stamp[1]}: the name {table.path.name} says that it is incomplete.")
+        table = table.rows(np.arange(len(times.years) - 1))
+        times = _times(table)
+    roles = {value: "value (K)", total: "variance"}
+    return Series(
+        "NOAAGlobalTemp", times, table.numbers(value), np.sqrt(table.numbers(total)), roles
+    )
+
+
+def month_columns(table: Table, choices: Choices) -> Series | None:
+    """A row for each year, as GISTEMP, CRU and KNMI write it."""
+    columns = list(table.frame.columns)
+    months = [name for name in columns if month_number(name)]
+    if table.layout.header is None and len(columns) in (13, 14) and not choices.roles:
+        notify(f"{table.path.name} has no header: columns 2 to 13 are taken as the twelve months.")
+        months = columns[1:13]
+    elif [month_number(name) for name in months] != list(range(1, 13)) and not table.find("J-D"):
+        return None
+    if set(choices.roles) - {"value"}:
+        return None
+    times = read_times(table, columns[0])
+    assert times is not None
+    chosen = table.require(choices.roles["value"]) if choices.roles else table.find(*_ANNUAL)
+    step, words = kelvins_in(table, chosen or months[0], choices.units)
+    values = np.array([table.numbers(name) for name in ([chosen] if chosen else months)]).T
+    gistemp = table.find("J-D") is not None
+    if gistemp and not words and np.nanmax(np.abs(values)) > 20 and not np.nanmax(values % 1):
+        notify(
+            f"{table.path.name} is taken to be in hundredths of a degree, as GISTEMP's text files "
+            "are."
+        )
+        step = 0.01
+    if not chosen:
+        times = Times(
+            times.columns,
+            "years",
+            np.repeat(times.years, 12),
+            np.resize(np.arange(1, 13), values.size),
+        )
+    roles = dict.fromkeys([chosen] if chosen else months, f"value ({words})" if words else "value")
+    name = "GISTEMP" if gistemp else table.stem
+    return Series(name, times, step * values.ravel(), np.full(values.size, np.nan), roles)
+
+
+def with_guessed_roles(table: Table, choices: Choices) -> Choices:
+    """For a table with no header: time, value, and with a warning one sd."""
+    if table.layout.header is not None:
+        return choices
+    times = _times(table)
+    rest = _after(table, times)
+    roles = dict(zip(("time", "month"), times.columns, strict=False))
+    if "value" not in choices.roles:
+        if len(rest) > 2:
+            raise InputError(
+                f"{table.path} has no header, and no known layout has its {table.frame.shape[1]} "
+                f"columns: choose the values with `column`, such as {rest[0]}, and name other "
+                "roles."
+            )
+        if len(rest) == 2 and not choices.roles:
+            notify(f"{table.path.name} has no header: its last column is taken as one sd.")
+            roles["sd"] = rest[1]
+        roles["value"] = rest[0]
+    return Choices(roles | dict(choices.roles), choices.level, choices.units)
+
+
+LAYOUTS = (berkeley_earth, hadcrut4, noaa, month_columns)

@@ -1,0 +1,186 @@
+"""The runs in a tidy table or a folder, and the choice of members that belong together."""
+
+import re
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from bayes_oc.core.storage import PathLike
+from bayes_oc.errors import InputError, listed, notify, unknown
+from bayes_oc.io._times import read_years
+from bayes_oc.io.cmip import FLUXES, identify, read_run_files
+from bayes_oc.io.forcing import in_units
+from bayes_oc.io.netcdf import open_netcdf
+from bayes_oc.io.roles import kelvins_in
+from bayes_oc.io.tables import Table, load_table
+from bayes_oc.names import MEMBER, MEMBER_COLUMNS, MODEL_COLUMNS, key
+
+Runs = dict[tuple[str, str], xr.Dataset]
+"""Annual `temperature` and `flux` by (model, experiment key)."""
+Source = list[Path] | Callable[[], xr.Dataset]
+Available = dict[tuple[str, str], dict[str, Source]]
+"""Each member's netCDF files or its reader, by (model, experiment key). A member may be ""."""
+
+ABRUPT, HISTORICAL, CONTROL = "abrupt4xco2", "historical", "picontrol"
+ABRUPT_YEARS = 150
+EXPERIMENT_COLUMNS = ("experiment", "experiment_id", "scenario")
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
+_FILE_NAME = re.compile(
+    r"(.+?)_(abrupt[-_]?4xco2|historical|picontrol|ssp[\d.-]+|rcp[\d.]+)(_.*)?", re.I
+)
+
+
+def _annual_values(table: Table) -> xr.Dataset:
+    """The temperature and flux of every row."""
+    column = table.require("temperature", "tas")
+    columns = {"temperature": kelvins_in(table, column)[0] * table.numbers(column)}
+    if (net := table.find("flux", "rndt", "toa", "net")) is not None:
+        columns["flux"] = in_units(table, net, "W m-2")
+    elif any(table.find(name) is not None for name in FLUXES):
+        down, reflected, emitted = (in_units(table, table.require(x), "W m-2") for x in FLUXES)
+        columns["flux"] = down - reflected - emitted
+    years = read_years(table)[1]
+    return xr.Dataset({name: ("year", values) for name, values in columns.items()}, {"year": years})
+
+
+def read_run(path: PathLike) -> xr.Dataset:
+    table = load_table(path)
+    run = _annual_values(table)
+    table.check_distinct(run["year"].values, read_years(table)[0].columns[0])
+    return run.sortby("year")
+
+
+def _split_member(name: str) -> tuple[str, str]:
+    found = MEMBER.search(name)
+    return (name[: found.start()], found[1]) if found else (name, "")
+
+
+def runs_in_table(table: Table) -> Available:
+    models, members = zip(
+        *map(_split_member, table.labels(table.require(*MODEL_COLUMNS))), strict=True
+    )
+    if (column := table.find(*MEMBER_COLUMNS)) is not None:
+        members = tuple(table.labels(column))
+    experiments = [key(x) for x in table.labels(table.require(*EXPERIMENT_COLUMNS))]
+    rows = _annual_values(table)
+    keys = {"model": models, "experiment": experiments} | (
+        {"member": members} if any(members) else {}
+    )
+    table.check_distinct(keys | {"year": rows["year"].values}, read_years(table)[0].columns[0])
+    found: Available = {}
+    groups = table.frame.groupby([np.array(x) for x in (models, experiments, members)], sort=False)
+    for (model, experiment, member), at in groups.indices.items():
+        reader = partial(rows.isel(year=at).sortby, "year")
+        found.setdefault((str(model), str(experiment)), {})[str(member)] = reader
+    return found
+
+
+def runs_in_folder(folder: Path) -> Available:
+    found: Available = {}
+    ignored = []
+    for path in sorted(p for p in folder.rglob("*") if p.is_file() and not p.name.startswith(".")):
+        inner = Path(path.name.removesuffix(".gz").removesuffix(".zip"))
+        named = _FILE_NAME.fullmatch(inner.stem) if inner.suffix.lower() in TABLE_SUFFIXES else None
+        if inner.suffix == ".nc":
+            with open_netcdf(path) as data:
+                names = identify(data)
+            if not {"model", "experiment"} <= set(names):
+                raise InputError(f"{path} lacks the attributes source_id and experiment_id.")
+            run, member = (names["model"], key(names["experiment"])), names.get("member", "")
+        elif named:
+            labelled = re.search(r"r\d+(i\d+p\d+(f\d+)?)?(?![^_])", named[3] or "")
+            run, member = (named[1], key(named[2])), labelled[0] if labelled else ""
+        else:
+            ignored += [path.name] * (inner.stem.lower() != "forcing")
+            continue
+        members = found.setdefault(run, {})
+        if member not in members:
+            members[member] = partial(read_run, path) if named else [path]
+        elif not named and isinstance(files := members[member], list):
+            files.append(path)
+        else:
+            raise InputError(f"{path} and another file are the same run of {run[0]}: keep one.")
+    if not found:
+        raise InputError(
+            f"{folder} has no CMIP netCDF files and no tables named MODEL_EXPERIMENT.csv."
+        )
+    if ignored:
+        notify(f"Not named MODEL_EXPERIMENT, and so not read: {listed(ignored)}.")
+    return found
+
+
+def _physics(member: str) -> str:
+    found = re.search(r"p\d+", member)
+    return found[0] if found else ""
+
+
+def _matched(
+    model: str, members: Mapping[str, list[str]], scenario: str, wanted: str | None
+) -> dict[str, str]:
+    """A member of each experiment: all of one physics version, and if possible all the same."""
+
+    def in_order(labels: list[str]) -> list[str]:
+        return sorted(labels, key=lambda label: [int(x) for x in re.findall(r"\d+", label)])
+
+    if wanted is not None and wanted not in members[scenario]:
+        raise unknown(f"member of {model}", wanted, members[scenario])
+    options = []
+    for member in [wanted] if wanted else in_order(members[scenario]):
+        alike = {
+            experiment: [member]
+            if member in labels
+            else [
+                x
+                for x in in_order(labels)
+                if _physics(x) == _physics(member) or not (_physics(x) and _physics(member))
+            ]
+            for experiment, labels in members.items()
+        }
+        if all(alike.values()):
+            options.append({experiment: labels[0] for experiment, labels in alike.items()})
+    if not options:
+        present = listed(
+            f"{experiment} {'/'.join(labels)}" for experiment, labels in members.items()
+        )
+        raise InputError(
+            f"{model} has no runs of one physics version ({present}): leave it out, or add them."
+        )
+    chosen = min(
+        options, key=lambda x: (x.get(HISTORICAL, x[scenario]) != x[scenario], len(set(x.values())))
+    )
+    words = listed(f"{experiment} {member}" for experiment, member in chosen.items() if member)
+    if len(set(chosen.values()) - {""}) > 1:
+        notify(f"{model}: no one member ran every experiment, so these are joined: {words}.")
+    elif any(len(labels) > 1 for labels in members.values()) and wanted is None:
+        notify(f"{model} has several members; {chosen[scenario]} is used. Choose with `members`.")
+    return chosen
+
+
+def load_runs(
+    available: Available, scenario: str, models: list[str], members: Mapping[str, str]
+) -> Runs:
+    """The runs that `scenario` needs, of matching members."""
+    runs: Runs = {}
+    for model in models:
+        experiments = [
+            x for x in (scenario, HISTORICAL, ABRUPT, CONTROL) if (model, x) in available
+        ]
+        labels = {experiment: list(available[model, experiment]) for experiment in experiments}
+        if {scenario, ABRUPT} <= set(labels):
+            chosen = _matched(model, labels, scenario, members.get(model))
+        else:  # `assemble` names what such a model lacks.
+            chosen = {experiment: found[0] for experiment, found in labels.items()}
+        sources = {x: available[model, x][member] for x, member in chosen.items()}
+        past, future = sources.get(HISTORICAL), sources.get(scenario)
+        if isinstance(past, list) and isinstance(future, list):
+            # Joined month by month, because some models change experiment within a year.
+            sources[scenario] = past + future
+            del sources[HISTORICAL]
+        for experiment, source in sources.items():
+            runs[model, experiment] = (
+                read_run_files(source, one_member=False) if isinstance(source, list) else source()
+            )
+    return runs

@@ -51,6 +51,7 @@ from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataWarning as DataWarning
 from .errors import DownloadError as DownloadError
 from .errors import InputError as InputError
+from .errors import SaveError as SaveError
 from .fitting.fit import Fit as Fit
 from .fitting.fit import FitSettings as FitSettings
 from .fitting.folds import Fold as Fold

@@ -19,6 +19,10 @@ class DownloadError(BayesOCError):
     """A public data file could not be fetched or has the wrong checksum."""
 
 
+class SaveError(BayesOCError, OSError):
+    """A file could not be written. The result is still whole in memory."""
+
+
 class ConvergenceWarning(UserWarning):
     """Monte Carlo output that should not be trusted as it stands."""
 

@@ -65,20 +65,50 @@ def select_period(series: xr.DataArray, period: Period, what: str = "period") ->
     return series.isel(year=(years >= first) & (years <= last))
 
 
+def _sparse_ones(counts: xr.DataArray, sparse: xr.DataArray) -> str:
+    """Names, each with its fewest years; or on a plain grid, how many places."""
+    if not counts.ndim:
+        return f"{counts.name or 'the series'} ({int(counts)})"
+    dim = "model" if "model" in counts.dims else counts.dims[0]
+    if counts.ndim > 1 and dim != "model":
+        return f"{int(sparse.sum())} of {sparse.size} places"
+    fewest = counts.where(sparse).to_series().groupby(level=dim, sort=False).min().dropna()
+    return listed(f"{name} ({count:.0f})" for name, count in fewest.items())
+
+
+def _mostly_present(series: xr.DataArray, period: Period, what: str = "period") -> xr.DataArray:
+    """`select_period`, with a warning for series that have some of its years but lack a fifth."""
+    part, (first, last) = select_period(series, period, what), as_period(period)
+    if part.chunks is None:
+        counts, length = part.count("year"), last - first + 1
+        if (sparse := (counts > 0) & (counts < 0.8 * length)).any():
+            notify(
+                f"The {what} {first}-{last} has {length} years, but far fewer have values for: "
+                f"{_sparse_ones(counts, sparse)}."
+            )
+    return part
+
+
 def period_mean(series: xr.DataArray, period: Period) -> xr.DataArray:
-    """The mean over the years of `period`, both ends included. Missing years are skipped."""
-    return select_period(series, period).mean("year", keep_attrs=True)
+    """The mean over the years of `period`, both ends included. Missing years are skipped.
+
+    A `DataWarning` names the models that lack over a fifth of them, unless the array is lazy.
+    """
+    return _mostly_present(series, period).mean("year", keep_attrs=True)
 
 
 def anomaly(series: xr.DataArray, baseline: Period) -> xr.DataArray:
     """`series` minus its mean over `baseline`, which the data must cover."""
-    reference = select_period(series, baseline, "baseline").mean("year")
+    reference = _mostly_present(series, baseline, "baseline").mean("year")
     return (by_year(series) - reference).assign_attrs(series.attrs)
 
 
 def trend(series: xr.DataArray, period: Period) -> xr.DataArray:
-    """The least-squares slope per year over `period`. Missing years are skipped."""
-    part = select_period(series, period)
+    """The least-squares slope per year over `period`. Missing years are skipped.
+
+    A `DataWarning` names the models that lack over a fifth of them, unless the array is lazy.
+    """
+    part = _mostly_present(series, period)
     years = part["year"].astype(float).where(part.notnull())
     centred = years - years.mean("year")
     spread = (centred**2).sum("year")

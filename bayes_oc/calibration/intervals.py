@@ -16,6 +16,7 @@ from bayes_oc.calibration.verification import Verification
 from bayes_oc.core.result import Result
 from bayes_oc.core.settings import Settings
 from bayes_oc.errors import InputError, check_level, listed, notify, unknown
+from bayes_oc.screening import flag_duplicate_runs
 
 if TYPE_CHECKING:
     from bayes_oc.calibration.error_model import ErrorFit
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 METHODS = ("gaussian", "rmse", "asymmetric")
 Levels = float | Sequence[float]
 DECILES = tuple(np.arange(1, 10) / 10)
+_SCREENED_VALUES = 5000
 
 
 def _apply(
@@ -356,6 +358,11 @@ def calibrate(
         parts[-1] > 0,
         "places have times with no spread, which the asymmetric interval cannot learn from.",
     )
+    if forecast.chunks is None:
+        sample = forecast.transpose("member", ..., "time").values.reshape(
+            forecast.sizes["member"], -1
+        )
+        flag_duplicate_runs(sample[:, :_SCREENED_VALUES], forecast["member"].values.tolist())
     units = forecast.attrs.get("units") or observed.attrs.get("units") or ""
     settings = {
         "weights": weights,

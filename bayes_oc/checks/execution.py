@@ -53,7 +53,7 @@ class Task:
 def fingerprint(datasets: Mapping[str, xr.Dataset]) -> str:
     digest = hashlib.sha256()
     for group, dataset in sorted(datasets.items()):
-        digest.update(to_json([group, dataset.attrs]).encode())
+        digest.update(to_json([group, storable(dataset).attrs]).encode())
         for name in sorted(map(str, dataset.variables)):
             values = dataset[name].to_numpy()
             digest.update(to_json([name, dataset[name].dims, values.shape]).encode())

@@ -1,6 +1,8 @@
 """The `bayes-oc` command. Commands import what they need when they run, so help is quick."""
 
 import gc
+import io
+import sys
 from typing import Annotated
 
 import typer
@@ -47,5 +49,8 @@ def collect_garbage_rarely() -> None:
 
 
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     collect_garbage_rarely()
     app(prog_name="bayes-oc")

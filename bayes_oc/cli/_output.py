@@ -7,13 +7,12 @@ import shlex
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import typer
 
+from bayes_oc.cli._folder import OutputFolder
 from bayes_oc.cli._running import notices, readings, say
-from bayes_oc.errors import InputError
 
 REPORT = "report.html"
 
@@ -103,25 +102,17 @@ class Output:
         force: bool = False,
         files: str = "",
     ) -> None:
-        self.context, self.as_json, self.out, self.files = (
-            context,
-            as_json,
-            out,
-            [*files.split(), REPORT],
+        self.context, self.as_json, self.out = context, as_json, out
+        self.folder = (
+            None
+            if out is None
+            else context.with_resource(OutputFolder(out, [*files.split(), REPORT], force))
         )
-        if out is None:
-            return
-        if out.exists() and not out.is_dir():
-            raise InputError(f"--out names a folder, but {out} is a file.")
-        if (taken := [name for name in self.files if (out / name).exists()]) and not force:
-            raise InputError(
-                f"{out / taken[0]} exists already: choose another --out, or add --force."
-            )
-        out.mkdir(parents=True, exist_ok=True)
 
     def finish(self, findings: Findings) -> None:
-        if self.out is not None:
-            self._write(self.out, findings)
+        if self.folder is not None:
+            with self.folder.writing() as scratch:
+                _write_files(scratch, findings, _command_line(self.context, findings.seed))
         if self.as_json:
             values = findings.values | ({} if findings.seed is None else {"seed": findings.seed})
             typer.echo(
@@ -138,17 +129,6 @@ class Output:
                 f"\nThe report is {self.out / REPORT}; the result, "
                 "tables and figures are beside it."
             )
-
-    def _write(self, out: Path, findings: Findings) -> None:
-        """Earlier output is replaced only once all of the new is ready."""
-        with TemporaryDirectory(prefix=".unfinished-", dir=out) as scratch:
-            _write_files(Path(scratch), findings, _command_line(self.context, findings.seed))
-            written = {path.name: path for path in Path(scratch).iterdir()}
-            for name, path in written.items():
-                path.replace(out / name)
-        # What an earlier run left under these names would pass for part of this result.
-        for name in set(self.files) - set(written):
-            (out / name).unlink(missing_ok=True)
 
 
 def _write_files(folder: Path, findings: Findings, command: str) -> None:

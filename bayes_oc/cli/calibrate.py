@@ -54,6 +54,75 @@ def _figures(
     return figures
 
 
+def _add_intervals(findings: Findings, intervals: Any) -> None:
+    findings.datasets = {"intervals.nc": intervals}
+    if intervals["lower"].size <= _MOST_CSV_ROWS:
+        findings.tables["intervals.csv"] = lambda: intervals.to_dataframe().dropna(subset="centre")
+    else:
+        notify("The intervals are too many for a CSV file; they are in intervals.nc.")
+
+
+def _apply(
+    saved: Path,
+    forecast: str,
+    reading: dict[str, Any],
+    level: float,
+    methods: list[str],
+    bayes: bool,
+) -> Findings:
+    """A saved calibration's intervals for a new forecast, which needs no observations."""
+    from bayes_oc.io.forecasts import read_members
+
+    path = saved / "calibration.nc" if saved.is_dir() else saved
+    calibration = boc.load(path)
+    if not isinstance(calibration, boc.IntervalCalibration):
+        raise InputError(f"{path} holds a {type(calibration).__name__}, not a calibration.")
+    if forecast in _NAMED and not Path(forecast).is_file():
+        o.refuse("to a named data set", **reading)
+        ensemble = getattr(boc.datasets, forecast)()[0]
+    else:
+        ensemble = read_members(_inputs.existing(forecast, _NAMED), **reading)["forecast"]
+    errors = boc.load(path.with_name("errors.nc")) if bayes else None
+    intervals = calibration.intervals(ensemble, level, methods, errors).compute()
+    counts = intervals["centre"].count("time")
+    where = {
+        dim: counts[dim].values[int(i)]
+        for dim, i in (counts.argmax(...) if counts.ndim else {}).items()
+    }
+    method = "bayes" if bayes else methods[-1]
+    shown = (
+        intervals.sel(where)
+        .sel(approach=method, level=level)
+        .reset_coords(drop=True)
+        .to_dataframe()
+    )
+    place = "".join(f", {dim} {value}" for dim, value in where.items())
+    findings = Findings(
+        [
+            f"{level:.0%} intervals ({method}) for {int(counts.sum())} "
+            f"forecasts{place and '; shown at' + place[1:]}.",
+            str(calibration),
+        ],
+        {
+            "level": level,
+            "weights": calibration.settings.weights,
+            "n_forecasts": int(counts.sum()),
+            "method": method,
+            "where": where,
+            "intervals": records(shown.rename(index=str)),
+        },
+        shown.dropna(subset="centre").tail(24),
+        figures={
+            "forecast.png": (
+                f"The intervals{place}.",
+                lambda: boc.plots.plot_forecast(intervals, method=method, level=level, **where),
+            )
+        },
+    )
+    _add_intervals(findings, intervals)
+    return findings
+
+
 def calibrate(
     context: typer.Context,
     forecast: Annotated[
@@ -64,8 +133,15 @@ def calibrate(
     ] = None,
     *,
     learn: Annotated[
-        str, typer.Option(help="The period to learn from: 1981-1990, or 2004-01-01:2004-01-31.")
-    ],
+        str | None,
+        typer.Option(help="The period to learn from: 1981-1990, or 2004-01-01:2004-01-31."),
+    ] = None,
+    fit: Annotated[
+        Path | None,
+        typer.Option(
+            help="In place of --learn: a saved calibration.nc, to apply to this forecast."
+        ),
+    ] = None,
     validate: Annotated[
         str | None, typer.Option(help="The period to verify on; by default all later times.")
     ] = None,
@@ -99,10 +175,28 @@ def calibrate(
     from bayes_oc.calibration.intervals import DECILES
 
     check_level(level)
-    output = Output(context, as_json, out, force, _FILES)
+    # Applying a calibration must not remove it, if both are in one folder.
+    files = _FILES if fit is None else "intervals.nc intervals.csv forecast.png"
+    output = Output(context, as_json, out, force, files)
     reading = o.given(
         variable=variable, members=o.names(members), sheet=sheet, decimal=decimal, encoding=encoding
     )
+    if fit is not None:
+        changed = {"weights": weights != "equal", "climatology": climatology != "auto"}
+        o.refuse(
+            "with --fit",
+            observations=observations,
+            learn=learn,
+            validate=validate,
+            pool=pool,
+            draws=draws,
+            seed=seed,
+            **changed,
+        )
+        output.finish(_apply(fit, forecast, reading, level, o.names(methods), bayes))
+        return
+    if learn is None:
+        raise InputError("Give --learn, the period to learn from; or --fit, a saved calibration.")
     if not bayes:
         o.refuse("without --bayes", pool=pool, draws=draws)
     if forecast in _NAMED and not Path(forecast).is_file():
@@ -126,16 +220,16 @@ def calibrate(
         )
     span = o.period(validate, "--validate") or (str(times[later][0]), str(times[-1]))
     calibration.factors(level, chosen)
-    fit = (
+    errors = (
         boc.ErrorModel(calibration, pool=pool).fit(seed, **o.sampling(draws=draws))
         if bayes
         else None
     )
     levels = sorted({level, *(float(x) for x in DECILES if x < level - 1e-9)})
-    verification = calibration.verify(ensemble, observed, span, levels, chosen, fit)
+    verification = calibration.verify(ensemble, observed, span, levels, chosen, errors)
     table = verification.summary().xs(level, level="level")
     findings = Findings(
-        [str(verification), str(calibration), *([repr(fit.diagnostics)] if fit else [])],
+        [str(verification), str(calibration), *([repr(errors.diagnostics)] if errors else [])],
         {
             "level": level,
             "weights": weights,
@@ -144,24 +238,18 @@ def calibrate(
         },
         table,
         saved={"calibration.nc": calibration, "verification.nc": verification}
-        | ({"errors.nc": fit} if fit else {}),
+        | ({"errors.nc": errors} if errors else {}),
         tables={"verification.csv": verification.summary},
         sources=[ensemble.attrs],
-        seed=fit.seed if fit else None,
+        seed=errors.seed if errors else None,
     )
     if out is not None:
         intervals = calibration.intervals(
-            ensemble.isel(time=later) if validate is None else ensemble, level, chosen, fit
+            ensemble.isel(time=later) if validate is None else ensemble, level, chosen, errors
         )
-        findings.datasets = {"intervals.nc": intervals}
-        if intervals["lower"].size <= _MOST_CSV_ROWS:
-            findings.tables["intervals.csv"] = lambda: intervals.to_dataframe().dropna(
-                subset="centre"
-            )
-        else:
-            notify("The intervals are too many for a CSV file; they are in intervals.nc.")
+        _add_intervals(findings, intervals)
         findings.figures = _figures(
-            verification, intervals, observed, "bayes" if fit else chosen[-1], level
+            verification, intervals, observed, "bayes" if errors else chosen[-1], level
         )
         if "gaussian" not in chosen:
             findings.figures.pop("width.png", None)

@@ -13,6 +13,7 @@ from bayes_oc.constraints._units import in_units_of
 from bayes_oc.constraints.closed_forms import Moments, sample_moments
 from bayes_oc.errors import InputError, listed, notify, unknown
 from bayes_oc.names import MEMBER_COLUMNS, match_column, require_column
+from bayes_oc.screening import flag_duplicate_rows
 
 _CORE = ("model", *MATRIX, "variable", "other_variable")
 
@@ -78,6 +79,9 @@ class ConstraintData:
         data, target = _rows.only_models(data), str(y.name or "y")
         _rows.flag_outliers(data, target)
         data = _rows.average_runs(data, _runs_expected or has_runs)
+        if data["y"].ndim == 1 and data["x"].ndim == 2:
+            rows = np.column_stack([data["x"].transpose("model", ...), data["y"]])
+            flag_duplicate_rows(rows, data["model"].values.tolist())
         names = list(data["predictor"].values)
         value, noise = _assembly.observation(
             names, observed, observed_sd, observed_cov, observed_members

@@ -96,7 +96,6 @@ class Result(ABC):
         path = Path(path)
         if path.is_dir():
             raise InputError(f"{path} is a folder: name a file, such as {path / 'result.nc'}.")
-        path.parent.mkdir(parents=True, exist_ok=True)
         write_netcdf(self.tree, path)
         return path
 

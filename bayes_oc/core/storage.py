@@ -1,16 +1,20 @@
 """A result's tree to and from one netCDF file."""
 
+import io
+import json
 import math
 import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from bayes_oc.errors import InputError
+from bayes_oc.errors import InputError, SaveError
 
 FORMAT_VERSION = 2
 LONGEST_DIMENSION = 50_000_000
@@ -29,6 +33,21 @@ def replacing(path: Path) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
+def _attribute(value: Any) -> Any:
+    """As netCDF can hold it. What it cannot, such as a dict, becomes JSON text."""
+    if isinstance(value, bool | np.bool_):
+        return int(value)
+    if isinstance(value, str | bytes | int | float | np.number):
+        return value
+    if isinstance(value, list | tuple | np.ndarray):
+        parts = list(np.atleast_1d(value)) if isinstance(value, np.ndarray) else value
+        if parts and all(isinstance(x, str) for x in parts):
+            return list(map(str, parts))
+        if parts and all(isinstance(x, Real) and not isinstance(x, bool) for x in parts):
+            return value
+    return json.dumps(value, default=lambda x: x.tolist() if hasattr(x, "tolist") else str(x))
+
+
 def storable(dataset: xr.Dataset) -> xr.Dataset:
     """A copy with plain string labels, and without the encodings of the files it came from."""
     text = {
@@ -40,17 +59,26 @@ def storable(dataset: xr.Dataset) -> xr.Dataset:
     holders: list[Any] = [dataset, *dataset.variables.values()]
     for holder in holders:
         holder.attrs = {
-            name: int(value) if isinstance(value, bool) else value
-            for name, value in holder.attrs.items()
-            if value is not None
+            name: _attribute(value) for name, value in holder.attrs.items() if value is not None
         }
     return dataset
 
 
-def write_netcdf(data: xr.Dataset | xr.DataTree, path: Path) -> None:
+def write_bytes(content: Any, path: Path) -> None:
     """Write atomically."""
-    with replacing(path) as scratch:
-        data.to_netcdf(scratch, engine="h5netcdf")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path) as scratch:
+            scratch.write_bytes(content)
+    except OSError as error:
+        raise SaveError(f"{path} could not be written: {error.strerror or error}.") from error
+
+
+def write_netcdf(data: xr.Dataset | xr.DataTree, path: Path) -> None:
+    """Through memory, because HDF5 crashes the process when a write to disk fails."""
+    memory: Any = io.BytesIO()
+    data.to_netcdf(memory, engine="h5netcdf")
+    write_bytes(memory.getbuffer(), path)
 
 
 def check_dimensions(source: Any, path: PathLike) -> int:

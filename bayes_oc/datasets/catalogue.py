@@ -1,8 +1,11 @@
 """The public files: where they come from, whom to credit, and how they are fetched."""
 
 import hashlib
+import logging
 import os
 import warnings
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import cache
@@ -10,6 +13,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
+from bayes_oc.core.storage import write_bytes
 from bayes_oc.errors import DownloadError, unknown
 
 
@@ -21,6 +25,8 @@ class Source:
     patterns: tuple[str, ...]
 
 
+_RETRIES, _FIRST_PAUSE, _AT_ONCE = 5, 1.0, 4
+_BUSY = (408, 429, 500, 502, 503, 504)
 _CMIP = "the WCRP CMIP and its modelling groups"
 _HADLEY = "Met Office Hadley Centre and Climatic Research Unit"
 SOURCES = {
@@ -161,17 +167,54 @@ def fetch(name: str) -> Path:
     if os.environ.get("BAYES_OC_DATA"):
         cause = "has the wrong checksum" if path.is_file() else "is missing"
         raise failure(f"{cause} in BAYES_OC_DATA, and nothing is downloaded while that is set")
+    import requests
+
     try:
-        _pooch().retrieve(address, checksum, fname=path.name, path=path.parent)
-    except OSError as error:
-        raise failure(f"could not be downloaded ({type(error).__name__})") from error
-    except ValueError as error:
-        raise failure("was downloaded with the wrong checksum") from error
+        content = _get(address)
+    except requests.HTTPError as error:
+        status = f"{error.response.status_code} {error.response.reason}"
+        raise failure(f"could not be downloaded (HTTP status {status})") from error
+    except requests.RequestException as error:
+        raise failure(f"could not be downloaded ({type(error).__name__}: no answer)") from error
+    if hashlib.sha256(content).hexdigest() != checksum:
+        raise failure("was downloaded with the wrong checksum")
+    write_bytes(content, path)
     return path
+
+
+def _get(address: str) -> bytes:
+    """A busy server is asked again, after the time that it names or after ever longer pauses."""
+    import requests
+    from urllib3.util import Retry
+
+    retry = Retry(
+        total=_RETRIES,
+        connect=2,
+        backoff_factor=_FIRST_PAUSE,
+        status_forcelist=_BUSY,
+        raise_on_status=False,
+    )
+    with requests.Session() as session:
+        session.mount(address, requests.adapters.HTTPAdapter(max_retries=retry))
+        response = session.get(address, timeout=60)
+    response.raise_for_status()
+    return bytes(response.content)
+
+
+def fetch_all(names: Sequence[str]) -> list[Path]:
+    """Several at a time."""
+    missing = sum(not (folder() / name).is_file() for name in names)
+    if missing and not os.environ.get("BAYES_OC_DATA"):
+        logging.getLogger("bayes_oc").info("Downloading %d file(s) into %s.", missing, folder())
+    pool = ThreadPoolExecutor(_AT_ONCE)
+    try:
+        return list(pool.map(fetch, names))
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def download(name: str) -> list[Path]:
     """Fetch every file of a named data set, so that it can be used offline."""
     if name not in SOURCES:
         raise unknown("data set", name, SOURCES)
-    return [fetch(file) for file in matching(*SOURCES[name].patterns)]
+    return fetch_all(matching(*SOURCES[name].patterns))

@@ -8,7 +8,7 @@ import xarray as xr
 from bayes_oc import series
 from bayes_oc.constraints.data import ConstraintData
 from bayes_oc.datasets.catalogue import credit, fetch
-from bayes_oc.errors import unknown
+from bayes_oc.errors import notify, unknown
 from bayes_oc.io.observations import read_observations
 from bayes_oc.io.tables import read_table
 
@@ -66,12 +66,19 @@ def cox2018() -> ConstraintData:
     return _credited(data, credit("cox2018"), ["K"])
 
 
-def cropper2023(predictor: str = "rv_cox") -> ConstraintData:
-    """ECS against last-millennium variability without volcanoes: "rv_cox" or "rv_nijsse"."""
+def cropper2023(predictor: str = "rv_cox", as_published: bool = False) -> ConstraintData:
+    """ECS against last-millennium variability without volcanoes: "rv_cox" or "rv_nijsse".
+
+    At the source CESM2 and MIROC-ESM are one series, and nothing says whose. Both are left out,
+    with a warning, unless `as_published` is set.
+    """
     observations = {"rv_cox": (0.0970, 0.0202), "rv_nijsse": (0.147, 0.0343)}
     if predictor not in observations:
         raise unknown("predictor", predictor, observations)
     table = read_table(fetch("cropper2023/ec_data.csv")).rename(columns={"ecs": "ECS"})
+    if not as_published:
+        notify("CESM2 and MIROC-ESM are left out: their last-millennium runs are one series.")
+        table = table[~table["model"].isin(["CESM2", "MIROC-ESM"])]
     data = ConstraintData.from_table(table, predictor, "ECS", *observations[predictor], units="K")
     return _credited(data, credit("cropper2023"), ["K" if predictor == "rv_cox" else ""])
 

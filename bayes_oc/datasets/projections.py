@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_oc.datasets.catalogue import credit, fetch, matching
+from bayes_oc.datasets.catalogue import credit, fetch, fetch_all, matching
 from bayes_oc.datasets.published import TABLE_1_MODELS
 from bayes_oc.errors import InputError, unknown
 from bayes_oc.io import ensembles
@@ -152,12 +152,14 @@ def cmip6(scenario: str = "ssp245", models: Sequence[str] | str | None = None) -
     elif models == "all":
         models = [model for model in families if (model, scenario) in files]
     names, runs = ensembles.choose(families, models), {}
-    for (model, experiment), file in files.items():
-        if model in names and experiment in (ABRUPT, HISTORICAL, scenario):
-            run = read_run(fetch(file))
-            ends = {HISTORICAL: 2014, scenario: 2100}
-            last = ends.get(experiment, int(run["year"][0]) + ABRUPT_YEARS - 1)
-            runs[model, experiment] = run.sel(year=slice(last))
+    needed = [x for x in files if x[0] in names and x[1] in (ABRUPT, HISTORICAL, scenario)]
+    for (model, experiment), path in zip(
+        needed, fetch_all([files[x] for x in needed]), strict=True
+    ):
+        run = read_run(path)
+        ends = {HISTORICAL: 2014, scenario: 2100}
+        last = ends.get(experiment, int(run["year"][0]) + ABRUPT_YEARS - 1)
+        runs[model, experiment] = run.sel(year=slice(last))
     attrs = {"name": "CMIP6", "scenario": CMIP6_SCENARIOS[scenario], **credit("cmip6")}
     ensemble = ensembles.assemble(runs, scenario, forcing(scenario), names).assign_attrs(attrs)
     return ensemble.assign_coords(family=("model", [families[name] for name in names]))

@@ -9,27 +9,38 @@ import xarray as xr
 
 from bayes_oc.core.options import resolve_seed, stream
 from bayes_oc.datasets.catalogue import credit, fetch, matching
+from bayes_oc.errors import listed, notify
 from bayes_oc.io.runs import read_run
 from bayes_oc.io.series_tables import read_series
 from bayes_oc.proxies.data import ProxyData
 
+_LATE = "MPI-ESM1-2-LR"
+_FAULTY = {
+    "CESM2": "the same series as MIROC-ESM",
+    "MIROC-ESM": "the same series as CESM2",
+    "ACCESS-ESM1-5": "it shows no volcanoes",
+    "EC-Earth3-Veg-LR": "it drifts",
+}
+
 
 def last_millennium(proxy: str | list[str] = "Rmean", **options: Any) -> ProxyData:
-    """17 forced runs of 850-1849 and 8 control runs, against tree rings calibrated on GISTEMP.
+    """13 forced runs of 850-1849 and 8 control runs, against tree rings calibrated on GISTEMP.
 
     The runs are global annual means, but the record is of Northern Hemisphere summers, so this
     shows the method and does not judge the models. FGOALS-gl, which starts in 1000, is left out.
+    So are four runs that are faulty at the source, and a fifth is corrected; a warning names them.
 
     Args:
         proxy: Which of Buentgen et al.'s reconstructions: "R1" to "R15", "Rmean" or "Rmed".
         **options: For `ProxyData`. The instrument's error is taken as 0.05 °C.
     """
-    # The runs are spliced to historical runs at 1850.
-    forced = (
-        read_series(fetch("cropper2023/ts.csv"))
-        .sel(year=slice(850, 1849))
-        .drop_sel(series="FGOALS-gl")
+    runs = read_series(fetch("cropper2023/ts.csv")).drop_sel(series=["FGOALS-gl", *_FAULTY])
+    runs.loc[_LATE] = runs.sel(series=_LATE).shift(year=-100)
+    notify(
+        f"{_LATE} is dated 100 years late at the source, and is moved back. Left out: "
+        f"{listed(f'{name} ({why})' for name, why in _FAULTY.items())}."
     )
+    forced = runs.sel(year=slice(850, 1849))  # They are spliced to historical runs at 1850.
     controls = {
         PurePosixPath(name).name.split("_")[0]: read_run(fetch(name))["temperature"]
         for name in matching("cmip6-picontrol/*")

@@ -10,6 +10,7 @@ import xarray as xr
 from bayes_oc import units
 from bayes_oc.ebm.kernel.timeline import Run, Timeline
 from bayes_oc.errors import InputError, listed, notify
+from bayes_oc.screening import flag_duplicate_runs, flag_shifted_runs
 
 _LAYOUT = {
     "temperature": ("model", "year"),
@@ -172,6 +173,9 @@ def check_ensemble(given: Any, fewest: int = 1, families: Any = None) -> xr.Data
     if len(blind := names[data["abrupt_flux"].count("abrupt_year").values == 0]):
         notify(f"With no abrupt_flux, k1 and F_C are barely identified for: {listed(blind)}.")
     _check_start(data)
+    for name in ("temperature", "abrupt_temperature"):
+        flag_duplicate_runs(data[name].values, list(names))
+    flag_shifted_runs(data["temperature"].values, list(names))
     return data
 
 

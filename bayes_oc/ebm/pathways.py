@@ -11,7 +11,7 @@ from bayes_oc.errors import InputError, listed, notify
 
 LATEST_YEAR = 2300
 _JOINING_YEARS = 20
-_LARGEST_MISMATCH, _MOST_DOUBLINGS = 0.35, 6.0  # doublings
+_NOTABLE_MISMATCH, _LARGEST_MISMATCH, _MOST_DOUBLINGS = 0.125, 0.35, 6.0  # doublings
 _DEEPEST_AEROSOL = 2.0
 
 
@@ -97,6 +97,12 @@ def joined_pathway(
 
     fading = np.clip(1 - (years - meeting) / _JOINING_YEARS, 0, 1)
     mismatch = own[meeting - start] - given[meeting - start]
+    if abs(mismatch) > _NOTABLE_MISMATCH:
+        notify(
+            f"In {meeting} {name} differs from the fitted forcing by "
+            f"{-physics.DOUBLING_FORCING * mismatch:+.1f} W m-2. That is phased in over "
+            f"{_JOINING_YEARS} years."
+        )
     fitted["doublings"] = ("year", np.where(years > meeting, given + fading * mismatch, own))
     if "aerosol_depth" in used:
         depth = used["aerosol_depth"].reindex(year=years)

@@ -260,7 +260,11 @@ class Projection(EnsembleFit, WarmingPaths):
         return table
 
     def to_fair(self) -> pd.DataFrame:
-        """The real world's draws under FaIR's column names. FaIR has no forcing discrepancy."""
+        """The real world's draws as a table whose `to_csv` suits `FAIR.override_defaults`.
+
+        With FaIR's default forcing formula, doubled CO2 settles at each draw's ECS. FaIR has no
+        forcing discrepancy and no curvature, so it does not reproduce the projection itself.
+        """
         return fair_table(stacked(self.posterior["real_log_phi"]))
 
     def plot(

@@ -178,6 +178,32 @@ def _from_netcdf(path: Path, variable: str | None) -> xr.Dataset:
     return result
 
 
+def _read(
+    file: Path, variable: str | None, members: Sequence[str] | None, **table_options: Any
+) -> xr.Dataset:
+    if not is_netcdf(file):
+        return _from_table(load_table(file, **table_options), variable, members)
+    data = _from_netcdf(file, variable)
+    if members:
+        raise InputError(f"{file} is a netCDF file; `members` names the columns of a table.")
+    return data
+
+
+def read_members(
+    path: Path,
+    variable: str | None = None,
+    members: Sequence[str] | None = None,
+    **table_options: Any,
+) -> xr.Dataset:
+    """The `forecast`, and what was `observed` if the file has that too."""
+    data = _read(path, variable, members, **table_options)
+    if "forecast" not in data:
+        raise InputError(
+            f"{path} has no ensemble: it needs a member or model dimension, or a column per member."
+        )
+    return data
+
+
 def read_forecast(
     path: PathLike,
     observations: PathLike | None = None,
@@ -196,24 +222,12 @@ def read_forecast(
         **table_options: As for `read_table`.
     """
 
-    def read(file: Path, variable: str | None, members: Sequence[str] | None) -> xr.Dataset:
-        if not is_netcdf(file):
-            return _from_table(load_table(file, **table_options), variable, members)
-        data = _from_netcdf(file, variable)
-        if members:
-            raise InputError(f"{file} is a netCDF file; `members` names the columns of a table.")
-        return data
-
-    first = second = read(Path(path), variable, members)
-    if "forecast" not in first:
-        raise InputError(
-            f"{path} has no ensemble: it needs a member or model dimension, or a column per member."
-        )
+    first = second = read_members(Path(path), variable, members, **table_options)
     if observations is not None:
         try:
-            second = read(Path(observations), variable, None)
+            second = _read(Path(observations), variable, None, **table_options)
         except InputError:
-            second = read(Path(observations), None, None)
+            second = _read(Path(observations), None, None, **table_options)
     if "observed" not in second:
         raise InputError(
             f"{observations or path} has no one series of observations; call it 'observed', "

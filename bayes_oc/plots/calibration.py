@@ -178,6 +178,12 @@ def plot_forecast(
     ax.set(
         xlabel="Time", ylabel=style.with_units("Forecast", intervals["centre"].attrs.get("units"))
     )
+    fixed = (
+        f"{name} {x.item():g}" if x.dtype.kind in "if" else f"{name} {x.values}"
+        for name, x in intervals.coords.items()
+        if not x.ndim
+    )
+    ax.set_title(style.plain(", ".join(fixed)), loc="left")
     style.legend(ax, loc="upper left")
     return ax
 

@@ -10,6 +10,7 @@ from scipy.signal import detrend
 from bayes_oc.errors import InputError, listed, notify
 from bayes_oc.proxies import statistics
 from bayes_oc.proxies.calibration import annual, calibrate_proxy, unit_means
+from bayes_oc.screening import flag_duplicate_runs, flag_shifted_runs
 from bayes_oc.series import Period
 
 INSTRUMENT, NO_DATA = -1, -2
@@ -76,6 +77,19 @@ def _padded(arrays: Sequence[np.ndarray], axis: int) -> np.ndarray:
     )
 
 
+def _screen(forced: Mapping[str, xr.DataArray]) -> None:
+    runs = {
+        name if x.sizes["run"] == 1 else f"{name} run {i + 1}": run.mean("region").reset_coords(
+            drop=True
+        )
+        for name, x in forced.items()
+        for i, run in enumerate(x)
+    }
+    joined = xr.concat(runs.values(), "run", join="outer").to_numpy()
+    flag_duplicate_runs(joined, list(runs))
+    flag_shifted_runs(joined, list(runs))
+
+
 class ProxyData:
     """What a ranking needs, calibrated, weighted and averaged into time units.
 
@@ -136,6 +150,7 @@ class ProxyData:
         }
         if not forced:
             raise InputError("There is no simulation to rank.")
+        _screen(forced)
         unforced = _control_units(controls, list(forced), regions, unit, detrend_controls)
         calibrated = {
             r: calibrate_proxy(

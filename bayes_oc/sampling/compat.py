@@ -1,10 +1,16 @@
 """Everything that differs between PyMC 5 with ArviZ 0.23 (Python 3.11) and PyMC 6 with ArviZ 1."""
 
+import atexit
+import os
+import shutil
+import sys
+import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -32,9 +38,23 @@ def numba_sampling() -> dict[str, Any]:
     return {"nuts_sampler": "pymc", "compile_kwargs": {"mode": "NUMBA"}}
 
 
+@cache
+def _find_room_for_caches() -> None:
+    """PyTensor and ArviZ cannot be imported without a place to write, and look in the home."""
+    if "pytensor" in sys.modules or os.access(Path.home(), os.W_OK):
+        return
+    scratch = tempfile.mkdtemp(prefix="bayes_oc-")
+    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+    os.environ.setdefault("XDG_CACHE_HOME", scratch)
+    flags = os.environ.get("PYTENSOR_FLAGS", "")
+    if "compiledir" not in flags:
+        os.environ["PYTENSOR_FLAGS"] = f"{flags},base_compiledir={scratch}".lstrip(",")
+
+
 @contextmanager
 def quietly() -> Iterator[None]:
     """Without ArviZ 0.23's notice on import, or PyTensor 2's about its backends."""
+    _find_room_for_caches()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing")
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")

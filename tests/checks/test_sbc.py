@@ -1,6 +1,7 @@
 import pytest
 from calibration_cases import CASES
-from support import QUIET, unconverged
+from scipy import stats
+from support import QUIET, assert_mean, unconverged
 
 import bayes_oc as boc
 
@@ -12,6 +13,7 @@ QUICK = {
     "AmplitudeModel": 10,
     "AbruptEBM": 15,
     "HierarchicalEBM": 10,
+    "HierarchicalEBM, extended": 10,
 }
 
 
@@ -24,6 +26,17 @@ def test_true_values_rank_uniformly(name):
     with unconverged():
         result = boc.simulation_calibration(CASES[name](), QUICK[name], **OPTIONS)
     assert result.passed, repr(result)
+    # Few simulations say little of any one quantity, but much of all together. The tolerance is so
+    # small that posteriors a third too narrow, whose squared scores average 2.25, would fail.
+    squares = (stats.norm.ppf(result.ranks) ** 2).mean(1)
+    assert 4.5 * stats.sem(squares) < 1.25
+    assert_mean(squares, 1)
+
+
+def test_fits_that_have_not_converged_are_listed():
+    with pytest.warns(boc.ConvergenceWarning, match="10 of 10 fits"):
+        result = boc.simulation_calibration(CASES["HEC"](), 10, **OPTIONS | {"draws": 20})
+    assert len(result.unconverged) == 10
 
 
 def test_a_likelihood_that_counts_the_observation_too_often_is_caught(problem):

@@ -113,7 +113,7 @@ def test_project_on_own_files_and_again_from_the_saved_fit(projection, tmp_path,
     assert pd.read_csv("run/projection.csv")["upper"].iloc[-1] == pytest.approx(
         found["warming"]["upper"]
     )
-    assert pd.read_csv("run/fair.csv").shape == (600, 11)
+    assert pd.read_csv("run/fair.csv").shape == (600, 13)
     assert "covariance ~ InverseWishart" in (tmp_path / "run/report.html").read_text()
 
     monkeypatch.setattr(boc.HierarchicalEBM, "fit", lambda *_, **__: pytest.fail("refitted"))
@@ -186,4 +186,24 @@ def test_help_imports_no_numerical_library():
     assert (
         subprocess.run([sys.executable, "-c", code], capture_output=True, check=False).returncode
         == 0
+    )
+
+
+def test_a_saved_calibration_is_applied_without_observations(tmp_path):
+    forecast, observed = boc.datasets.synthetic_forecast(144, (1, 2))
+    forecast = forecast.isel(lat=0, drop=True).rename(lon="lead").assign_coords(lead=[1, 2])
+    calibration = boc.calibrate(forecast, observed.isel(lat=0, lon=0, drop=True), (1981, 1990))
+    calibration.save("calibration.nc")
+    new = forecast.isel(time=slice(-3, None))
+    new.rename("tas").to_netcdf("new.nc", engine="h5netcdf")
+    found = values("calibrate --fit calibration.nc new.nc --out applied")
+    expected = calibration.intervals(new)
+    assert [row["upper"] for row in found["intervals"]] == pytest.approx(
+        expected["upper"].sel(lead=1, approach="asymmetric").values.ravel()
+    )
+    assert len(pd.read_csv("applied/intervals.csv")) == expected["upper"].size
+    assert boc.plots.plot_forecast(expected, lead=2).get_title("left") == "lead 2"
+    assert (
+        "--learn does not apply"
+        in run("calibrate --fit calibration.nc new.nc --learn 1-2", 2).stderr
     )

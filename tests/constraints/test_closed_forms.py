@@ -67,7 +67,7 @@ def test_hec_and_cox_on_the_published_ensembles(real_data):
     cox = boc.constrain(boc.datasets.cox2018(), "cox")
     assert (round(cox.mean, 4), *np.round(cox.interval(0.66), 1)) == (2.8021, 2.2, 3.4)
     for predictor, expected in (("rv_cox", (2.58, 0.84)), ("rv_nijsse", (2.78, 0.88))):
-        result = boc.constrain(boc.datasets.cropper2023(predictor), "hec")
+        result = boc.constrain(boc.datasets.cropper2023(predictor, as_published=True), "hec")
         assert (round(result.mean, 2), round(result.sd, 2)) == expected
 
 

@@ -4,7 +4,7 @@ from constraint_coverage import coverage
 from constraint_options import outliers, scores
 from default_posterior import DefaultPosterior
 from scipy import stats
-from support import QUIET, assert_mean, log_likelihood, unconverged
+from support import QUIET, assert_mean, log_likelihood, table_of_models, unconverged
 
 import bayes_oc as boc
 
@@ -57,3 +57,75 @@ def test_the_default_covers_with_few_models_where_known_parameters_do_not():
 @pytest.mark.slow
 def test_student_t_residuals_help_against_outliers():
     assert scores(outliers, 12)["gain"].mean() > 0
+
+
+def held(value):
+    return boc.Prior("Uniform", lower=0.9999 * value, upper=1.0001 * value)
+
+
+def fit_with(options, priors, **extras):
+    """Twelve models, an exact observation of 1.5, and flat priors unless others are given."""
+    table = table_of_models()
+    data = boc.ConstraintData(table["x"], table["y"], 1.5, 0, **extras)
+    flat = {"intercept": boc.Prior("Flat"), "slope": boc.Prior("Flat")}
+    return boc.ClimLoco(data, **options, priors=flat | priors).fit(1, **QUIET), *table[
+        ["x", "y"]
+    ].to_numpy().T
+
+
+@pytest.mark.slow
+def test_families_give_the_posterior_of_generalised_least_squares():
+    family = np.array(list("aaaaabbbbcde"))
+    priors = {"sigma": boc.Prior("Jeffreys"), "family_correlation": held(0.8)}
+    fit, x, y = fit_with({"families": True}, priors, families=family)
+    weights, design = (
+        np.linalg.inv(0.8 * (family[:, None] == family) + 0.2 * np.eye(12)),
+        np.vander(x, 2),
+    )
+    spread = np.linalg.inv(design.T @ weights @ design)
+    line, at = spread @ design.T @ weights @ y, np.array([1.5, 1])
+    variance = (y - design @ line) @ weights @ (y - design @ line) / 10
+    exact = boc.StudentEstimate(at @ line, np.sqrt(variance * (1 + at @ spread @ at)), 10)
+    assert boc.check_closed_form(fit, exact).passed
+
+
+@pytest.mark.slow
+def test_internal_variability_gives_the_posterior_of_an_errors_in_variables_model():
+    priors = {
+        "sigma": held(0.3),
+        "slope": held(0.9),
+        "x_mean": held(0.2),
+        "x_covariance": boc.Prior("LKJ", eta=1, sd_median=1, sd_log_sd=1e-4),
+    }
+    y_sd = np.linspace(0.1, 1, 12)
+    fit, x, y = fit_with({"internal_variability": True}, priors, x_sd=0.5, y_sd=y_sd)
+    gain = 1 / (1 + 0.5**2)
+    weights = 1 / (0.3**2 + y_sd**2 + 0.9**2 * gain * 0.5**2)
+    intercept = np.average(y - 0.9 * gain * (x - 0.2), weights=weights)
+    exact = boc.StudentEstimate(intercept + 0.9 * 1.3, np.sqrt(0.3**2 + 1 / weights.sum()))
+    assert boc.check_closed_form(fit, exact).passed
+
+
+@pytest.mark.slow
+def test_shrinkage_gives_the_posterior_of_a_quadrature():
+    priors = {"sigma": held(1.5), "slope": boc.Prior("Normal", mu=0, sigma=1)}
+    fit, x, y = fit_with({"shrinkage": True}, priors)
+    error, scales = 1.5**2 / (12 * x.var()), np.linspace(0.001, 8, 8000)
+    slope = stats.linregress(x, y).slope
+    weights = stats.norm.pdf(scales) * stats.norm(0, np.sqrt(scales**2 + error)).pdf(slope)
+    expected = np.average(slope * scales**2 / (scales**2 + error), weights=weights)
+    assert_mean(
+        fit.posterior["shrunk_slope"].values.ravel(),
+        expected,
+        fit.summary().loc["shrunk_slope[x]", "ess"],
+    )
+
+
+def test_cross_validation_adds_the_held_out_models_own_noise(monkeypatch, climloco_fit):
+    table = table_of_models()
+    model = boc.ClimLoco(
+        boc.ConstraintData(table["x"], table["y"], 0.6, 0.5, y_sd=2), internal_variability=True
+    )
+    monkeypatch.setattr(boc.ClimLoco, "fit", lambda *_: climloco_fit)
+    draws = model.hold_out(["model 1"], 1).predictions[0].draws
+    assert_mean((draws - climloco_fit.posterior["prediction"].values.ravel()) ** 2, 4)

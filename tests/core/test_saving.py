@@ -59,11 +59,11 @@ def test_arviz_accepts_a_fit(climloco_fit):
 def test_a_failed_save_leaves_the_old_file(hec_fit, tmp_path, monkeypatch):
     path = hec_fit.save(tmp_path / "fit.nc")
 
-    def fail(self, scratch, **_):
+    def fail(scratch, _):
         scratch.write_text("half")
         raise OSError("disk full")
 
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", fail)
+    monkeypatch.setattr(Path, "write_bytes", fail)
     with pytest.raises(OSError, match="disk full"):
         hec_fit.save(path)
     assert list(tmp_path.iterdir()) == [path]

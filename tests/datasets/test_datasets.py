@@ -1,7 +1,9 @@
 import functools
 import hashlib
 import http.server
+import os
 import threading
+import time
 
 import numpy as np
 import pandas as pd
@@ -112,3 +114,44 @@ def test_cmip6_has_one_model_per_family_in_every_scenario(real_data):
     assert sorted(families[model] for model in low) == sorted(set(families.values()))
     with pytest.raises(boc.InputError, match=r"CIESM \(no ssp370 run\)"):
         boc.datasets.cmip6("ssp370", ["CIESM", "CanESM5"])
+
+
+def test_a_busy_server_is_asked_again_when_it_says_and_the_umask_holds(server, monkeypatch):
+    server.write_bytes(CONTENT)
+    answer, times = http.server.SimpleHTTPRequestHandler.do_GET, []
+
+    def busy(handler):
+        times.append(time.monotonic())
+        if len(times) == 3:
+            return answer(handler)
+        handler.send_response(429)
+        handler.send_header("Retry-After", "1" if len(times) == 1 else "0")
+        return handler.end_headers()
+
+    monkeypatch.setattr(http.server.SimpleHTTPRequestHandler, "do_GET", busy)
+    monkeypatch.setattr(catalogue, "_FIRST_PAUSE", 0)
+    before = os.umask(0o027)
+    try:
+        (path,) = boc.datasets.download("cox2018")
+    finally:
+        os.umask(before)
+    assert (path.stat().st_mode & 0o777, times[1] - times[0] >= 1) == (0o640, True)
+    path.unlink()
+    with pytest.raises(boc.DownloadError, match="HTTP status 429 Too Many Requests"):
+        boc.datasets.download("cox2018")
+
+
+def test_files_are_fetched_several_at_a_time(server, monkeypatch):
+    server.write_bytes(CONTENT)
+    answer, together = http.server.SimpleHTTPRequestHandler.do_GET, threading.Barrier(3, timeout=30)
+    entry = catalogue._addresses()["cox2018/a.csv"]
+    monkeypatch.setattr(catalogue, "_addresses", lambda: {f"cox2018/{i}": entry for i in range(3)})
+    monkeypatch.setattr(
+        http.server.SimpleHTTPRequestHandler, "do_GET", lambda x: (together.wait(), answer(x))
+    )
+    assert [path.read_bytes() for path in boc.datasets.download("cox2018")] == [CONTENT] * 3
+
+
+def test_the_duplicate_is_left_out_of_the_constraint_too(real_data):
+    with pytest.warns(boc.DataWarning, match="one series"):
+        assert boc.datasets.cropper2023().n_models == 16

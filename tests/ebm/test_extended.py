@@ -257,6 +257,7 @@ def test_the_command_projects_under_a_table_from_a_saved_fit(extended, tmp_path,
     assert {"scenarios.png", "hindcast.png"} < {path.name for path in Path("run").iterdir()}
 
     monkeypatch.setattr(boc.HierarchicalEBM, "fit", lambda *_, **__: pytest.fail("fitted"))
+    forcing(0).assign(doublings=3.0).to_csv("low.csv", index=False)
     refused = CliRunner().invoke(app, ["project", "--ensemble", "synthetic", "--under", "low.csv"])
     assert (refused.exit_code, "Check its units" in refused.stderr) == (2, True)
 

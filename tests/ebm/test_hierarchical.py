@@ -1,3 +1,4 @@
+import dataclasses
 import warnings
 
 import dense
@@ -187,7 +188,7 @@ def test_fair_reproduces_the_exported_parameters(projection):
             ocean_heat_capacity=row.filter(like="capacity").to_numpy(),
             ocean_heat_transfer=row.filter(like="transfer").to_numpy(),
             stochastic_run=False,
-            **row.filter(regex="gamma|deep|sigma|forcing"),
+            **row.filter(regex="gamma|deep|sigma|forcing_4co2"),
         )
         model.emergent_parameters()
         assert (model.ecs, model.tcr) == pytest.approx(
@@ -290,3 +291,49 @@ def test_the_anomaly_method_gives_the_published_figures(real_data):
     )
     assert np.round([result.mean, *result.interval()], 1).tolist() == [2.6, 1.8, 3.4]
     assert round(result.exceedance(2.0), 2) == 0.89
+
+
+def test_a_whole_fair_run_of_the_written_file_settles_at_each_draws_ecs(projection, tmp_path):
+    from fair import FAIR
+    from fair.interface import fill, initialise
+    from fair.io import read_properties
+
+    from bayes_oc.cli._output import write_csv
+
+    write_csv(projection.to_fair(), tmp_path / "fair.csv")
+    model, baseline = FAIR(), {"CO2": 278.3, "CH4": 729.2, "N2O": 270.1}
+    model.define_time(0, 20_000, 10)
+    model.define_scenarios(["doubled"])
+    model.define_configs(list(range(5)))
+    species, properties = read_properties(species=list(baseline))
+    model.define_species(
+        species, {x: properties[x] | {"input_mode": "concentration"} for x in species}
+    )
+    model.allocate()
+    model.fill_species_configs()
+    model.override_defaults(tmp_path / "fair.csv")
+    for name, value in baseline.items():
+        fill(model.concentration, value * (2 if name == "CO2" else 1), specie=name)
+    for state in (
+        model.forcing,
+        model.temperature,
+        model.cumulative_emissions,
+        model.airborne_emissions,
+    ):
+        initialise(state, 0)
+    model.run(progress=False)
+    np.testing.assert_allclose(model.temperature[-1, 0, :, 0], projection.ecs.values[:5], rtol=1e-4)
+
+
+def test_the_cut_keeps_to_the_cores_of_the_fit(projection, monkeypatch):
+    from bayes_oc.ebm import cut
+    from bayes_oc.fitting.fit import revised
+
+    asked, pool = [], cut.ThreadPoolExecutor
+    monkeypatch.setattr(cut, "ThreadPoolExecutor", lambda n: asked.append(n) or pool(n))
+    with unconverged():
+        other = revised(
+            projection, sampler=dataclasses.replace(projection.settings.sampler, cores=3)
+        )
+        assert other.constrain(projection.observations).interval() == projection.interval()
+    assert asked == [3]

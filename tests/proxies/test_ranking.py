@@ -309,12 +309,14 @@ def test_intervals_for_alpha_cover_at_their_nominal_rate():
 
 
 def test_the_last_millennium(real_data):
-    data = boc.datasets.last_millennium(detrend_controls=True)
+    with pytest.warns(boc.DataWarning, match="moved back. Left out: CESM2") as notices:
+        data = boc.datasets.last_millennium(detrend_controls=True)
+    assert len(notices) == 1  # So screening finds nothing more.
     assert (
         len(data.simulations),
         data.to_dataset().sizes["control"],
         data.to_dataset().sizes["time"],
-    ) == (17, 8, 100)
+    ) == (13, 8, 100)
     with pytest.warns(boc.DataWarning, match="autocorrelated"):
         white = boc.rank_simulations(data).summary()
     red = boc.rank_simulations(data, autocorrelation=True).summary()

@@ -24,7 +24,7 @@ from numpy.typing import NDArray
 from pymc.pytensorf import rewrite_pregrad
 from pytensor.graph import clone_replace
 
-from bayes_oc.core.storage import replacing
+from bayes_oc.core.storage import write_bytes
 from bayes_oc.sampling.compat import INTERPRETED
 from bayes_oc.sampling.internals import graphs
 from bayes_oc.sampling.internals.jit import sources_digest
@@ -109,10 +109,7 @@ def _write(path: Path, compiled: CompileResult, kernels: list[tuple[str, list[in
     # Code that holds this process's addresses is of no use to another.
     with suppress(OSError, ValueError, pickle.PicklingError):
         if not compiled.library.has_dynamic_globals:
-            packed = serialize.dumps((kernels, compiled._reduce()))
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with replacing(path) as scratch:
-                scratch.write_bytes(packed)
+            write_bytes(serialize.dumps((kernels, compiled._reduce())), path)
 
 
 def _read(path: Path) -> CompileResult | None:

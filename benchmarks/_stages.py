@@ -17,8 +17,8 @@ def main() -> None:
     import nutpie
     from numba.core.dispatcher import Dispatcher
 
-    from bayes_oc.ebm import fit, hierarchical, projection
-    from bayes_oc.sampling import sampling
+    from bayes_oc.ebm import hierarchical, results
+    from bayes_oc.sampling import nuts
 
     spent: dict[str, float] = Counter({"Import": time.perf_counter() - began})
     running = ["Other"]
@@ -50,14 +50,14 @@ def main() -> None:
         setattr(owner, name, timed)
 
     watch(Dispatcher, "compile", "Compilation")
-    watch(sampling, "_starting_point", "Compilation")
-    watch(sampling.Program, "__init__", "Compilation")
-    watch(sampling.Program, "compile", "Compilation")
+    watch(nuts, "starting_point", "Compilation")
+    watch(nuts.Program, "__init__", "Compilation")
+    watch(nuts.Program, "compile", "Compilation")
     watch(hierarchical, "approximate", "Warm-up")
     watch(hierarchical, "refine", "Warm-up")
     watch(nutpie, "sample", "Sampling")
-    watch(fit, "sample_cut", "Real world")
-    watch(projection, "simulate", "Real world")
+    watch(results, "sample_cut", "Real world")
+    watch(results, "simulate", "Real world")
     app(sys.argv[1:], standalone_mode=False)
     print(json.dumps([spent[stage] for stage in STAGES]))
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
-from bayes_oc.ebm._graph import kalman
 from pymc_extras.statespace.filters import StandardFilter
 from scipy import linalg
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
 import bayes_oc as boc
 from bayes_oc.ebm.data import abrupt_run, ensemble_timeline, scenario_run
+from bayes_oc.ebm.distributions import kalman
 from benchmarks._measure import print_table, side_by_side
 
 

@@ -1,17 +1,39 @@
-"""Warming in 2081-2100 under four scenarios, beside IPCC AR6's assessed ranges."""
+"""Warming in 2081-2100 over 1995-2014 under five scenarios from one fit, beside two assessments.
+
+Give a saved fit.nc to skip the fit.
+"""
+
+import sys
+import warnings
 
 import bayes_oc as boc
 
-AR6 = {
-    "ssp126": "1.8 (1.3 to 2.4)",
-    "ssp245": "2.7 (2.1 to 3.5)",
-    "ssp370": "3.6 (2.8 to 4.6)",
-    "ssp585": "4.4 (3.3 to 5.7)",
+PUBLISHED = {
+    "ssp119": ("", ""),
+    "ssp126": ("0.94 (0.42 to 1.46)", "0.90 (0.51 to 1.48)"),
+    "ssp245": ("1.85 (1.23 to 2.47)", "1.81 (1.24 to 2.59)"),
+    "ssp370": ("2.81 (2.09 to 3.52)", "2.76 (2.00 to 3.75)"),
+    "ssp585": ("3.52 (2.43 to 4.61)", "3.50 (2.44 to 4.82)"),
 }
 
-print("| Scenario | 2081-2100 | IPCC AR6 | ECS | Diagnostics |\n|---|---|---|---|---|")
-for scenario, assessed in AR6.items():
-    model = boc.HierarchicalEBM(boc.datasets.cmip6(scenario), boc.datasets.hadcrut5())
-    projection = model.fit(1, progressbar=False)
-    warming, ecs = projection.warming((2081, 2100)), projection.ecs
-    print(f"| {scenario} | {warming} | {assessed} | {ecs} | {projection.diagnostics} |", flush=True)
+
+def spread(estimate: boc.Estimate) -> str:
+    return "{:.2f} ({:.2f} to {:.2f})".format(estimate.median, *estimate.interval())
+
+
+warnings.simplefilter("ignore", boc.DataWarning)
+if sys.argv[1:]:
+    projection = boc.load(sys.argv[1])
+else:
+    runs, observed = boc.datasets.cmip6("ssp245", "all"), boc.datasets.hadcrut5()
+    projection = boc.HierarchicalEBM(runs, observed, structure="extended").fit(1)
+print("| Scenario | Over 1850-1900 | Over 1995-2014 | Ribes et al. 2021 | IPCC AR6 |")
+print("|---|---|---|---|---|")
+for scenario, others in PUBLISHED.items():
+    path = projection.under(scenario)
+    ours = (spread(path.warming("2081-2100", baseline)) for baseline in (None, (1995, 2014)))
+    print(f"| {' | '.join([path.scenario, *ours, *others])} |")
+print(f"\nECS {spread(projection.ecs)}, TCR {spread(projection.tcr)}. {projection.diagnostics}")
+print(repr(boc.check_heat_uptake(projection)))
+for year in (1970, 1990, 2000, 2012):
+    print(boc.hindcast(projection, year))

@@ -5,31 +5,18 @@ import json
 import math
 import shlex
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import typer
 
+import bayes_oc as boc
+from bayes_oc.cli._findings import Findings
 from bayes_oc.cli._folder import OutputFolder
 from bayes_oc.cli._running import notices, readings, say
 
 REPORT = "report.html"
-
-
-@dataclass
-class Findings:
-    """What a command has to show. Tables and figures are made only if they are wanted."""
-
-    sentences: list[str]
-    values: dict[str, Any]
-    table: Any = None
-    saved: dict[str, Any] = field(default_factory=dict)
-    datasets: dict[str, Any] = field(default_factory=dict)
-    tables: dict[str, Callable[[], Any]] = field(default_factory=dict)
-    figures: dict[str, tuple[str, Callable[[], Any]]] = field(default_factory=dict)
-    sources: list[Any] = field(default_factory=list)
-    seed: int | None = None
 
 
 def _jsonable(value: Any) -> Any:
@@ -111,6 +98,7 @@ class Output:
 
     def finish(self, findings: Findings) -> None:
         if self.folder is not None:
+            say("Writing the result, its figures and its report.")
             with self.folder.writing() as scratch:
                 _write_files(scratch, findings, _command_line(self.context, findings.seed))
         if self.as_json:
@@ -145,4 +133,8 @@ def _write_files(folder: Path, findings: Findings, command: str) -> None:
     for name, (caption, draw) in findings.figures.items():
         pictures[caption] = _png(draw)
         (folder / name).write_bytes(pictures[caption])
+    for name, result in findings.saved.items():
+        if isinstance(result, boc.Fit):
+            caption = f"The chains of {name}. They should overlap, and their ranks be level."
+            pictures[caption] = _png(partial(boc.plots.plot_chains, result))
     (folder / REPORT).write_text(render(findings, pictures, notices, command), encoding="utf-8")

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 import bayes_oc as boc
-from bayes_oc.cli._output import Findings, records
+from bayes_oc.cli._findings import Findings
+from bayes_oc.cli._output import records
 from bayes_oc.errors import InputError, notify
 
 FILES = (

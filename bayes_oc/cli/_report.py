@@ -3,13 +3,13 @@
 import base64
 from collections.abc import Iterable, Mapping
 from html import escape
-from typing import TYPE_CHECKING
+from typing import Any
 
 from bayes_oc import __version__
+from bayes_oc.cli._findings import Findings
+from bayes_oc.cli._methods import ABOUT, HELD, models_of, prior_rows
+from bayes_oc.cli._running import readings
 from bayes_oc.fitting.fit import Fit
-
-if TYPE_CHECKING:
-    from bayes_oc.cli._output import Findings
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
@@ -29,22 +29,27 @@ def _section(title: str, lines: Iterable[str]) -> str:
     return f"<h2>{title}</h2><ul>{items}</ul>" if items else ""
 
 
+def _table(table: Any) -> str:
+    if table is None:
+        return ""
+    cells = table.to_html(float_format="{:.3g}".format, border=0, na_rep="-")
+    return f'<div class="wide">{cells}</div>'
+
+
 def render(
-    findings: "Findings", pictures: Mapping[str, bytes], notices: list[str], command: str
+    findings: Findings, pictures: Mapping[str, bytes], notices: list[str], command: str
 ) -> str:
     first, *rest = findings.sentences
     fits = {name: fit for name, fit in findings.saved.items() if isinstance(fit, Fit)}
     label = {name: f"{name}: " * (len(fits) > 1) for name in fits}
-    table = (
-        ""
-        if findings.table is None
-        else findings.table.to_html(float_format="{:.4g}".format, border=0, na_rep="-")
-    )
+    priors = {name: prior_rows(fit) for name, fit in fits.items()}
+    about = [ABOUT[x.kind] for x in findings.saved.values() if x.kind in ABOUT]
+    held = [HELD[x.settings.options.structure] for x in fits.values() if x.kind == "projection"]
     parts = [
         f'<h1>bayes_oc report</h1><p class="result">{escape(first)}</p>',
         *(f"<p>{escape(sentence)}</p>" for sentence in rest if sentence),
         _section("Warnings and notes", notices),
-        f'<div class="wide">{table}</div>',
+        _table(findings.table),
         *(
             f'<figure><img alt="{escape(caption)}" '
             f'src="data:image/png;base64,{base64.b64encode(png).decode()}">'
@@ -59,14 +64,16 @@ def render(
                 for line in (repr(fit.diagnostics), *fit.diagnostics.problems)
             ),
         ),
+        _section("Limits", [*held, *(limit for _, *limits in about for limit in limits)]),
         _section(
-            "Priors",
-            (
-                f"{label[n]}{name} ~ {prior!r}"
-                for n, fit in fits.items()
-                for name, prior in fit.priors.items()
-            ),
+            "Priors", (label[name] + line for name, (lines, _) in priors.items() for line in lines)
         ),
+        *(_table(table) for _, table in priors.values()),
+        _section("How the inputs were read", readings),
+        _section(
+            "Models", filter(None, (", ".join(models_of(x)) for x in findings.saved.values()))
+        ),
+        _section("Methods to cite", (papers for papers, *_ in about)),
         _section(
             "Data",
             (

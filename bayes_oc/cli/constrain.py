@@ -7,7 +7,8 @@ import typer
 import bayes_oc as boc
 from bayes_oc.cli import _inputs
 from bayes_oc.cli import _options as o
-from bayes_oc.cli._output import Findings, Output, records
+from bayes_oc.cli._findings import Findings
+from bayes_oc.cli._output import Output, records
 from bayes_oc.errors import check_level
 
 _BAYES = "Options of the bayes method"

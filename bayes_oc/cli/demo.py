@@ -28,9 +28,15 @@ def demo(
         "for about a minute."
     )
     model = boc.HierarchicalEBM(
-        boc.datasets.synthetic_ensemble(), boc.datasets.synthetic_observations()
+        boc.datasets.synthetic_ensemble(),
+        boc.datasets.synthetic_observations(),
+        structure="extended",
     )
-    findings = projection_findings(model.fit(seed, **o.sampling(draws=draws)), 0.9)
+    projection = model.fit(seed, **o.sampling(draws=draws))
+    forcing = projection.forcing
+    falling = 0.012 * (forcing["year"] - 2040).clip(min=0)
+    lower = projection.under(forcing.assign(doublings=forcing["doublings"] - falling), "deep cuts")
+    findings = projection_findings(projection, 0.9, {"deep cuts": lower})
 
     say("2/2: Constraining the snow-albedo feedback from published moments.")
     data = boc.datasets.snow_albedo_moments()
@@ -48,5 +54,6 @@ def demo(
     program = "bayes-oc" if shutil.which("bayes-oc") else sys.argv[0]
     say(
         "That projection is synthetic. For real data, which are downloaded once, run:\n"
-        f"  {program} project --ensemble cmip5 --scenario rcp45 --observations hadcrut4 --out run"
+        f"  {program} project --ensemble cmip6 --models all --structure extended --under ssp126 "
+        "--out run"
     )

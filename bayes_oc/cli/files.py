@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from bayes_oc.cli import _options as o
-from bayes_oc.cli._output import Findings, Output
+from bayes_oc.cli._findings import Findings
+from bayes_oc.cli._output import Output
 from bayes_oc.cli._running import say
 from bayes_oc.errors import InputError, listed, unknown
 

@@ -8,7 +8,8 @@ import typer
 import bayes_oc as boc
 from bayes_oc.cli import _inputs
 from bayes_oc.cli import _options as o
-from bayes_oc.cli._output import Findings, Output, records
+from bayes_oc.cli._findings import Findings
+from bayes_oc.cli._output import Output, records
 from bayes_oc.errors import InputError, listed
 
 _NAMED = ("last_millennium", "synthetic_millennium")

@@ -1,6 +1,7 @@
 """The hierarchical energy balance model as a PyMC model."""
 
 import dataclasses
+import logging
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -202,6 +203,7 @@ class HierarchicalEBM(BayesianModel[Any]):
         with threadpool_limits(1):
             draws: Any = earlier
             if earlier is None:
+                logging.getLogger("bayes_oc").info("Finding the mode, and then a short pilot run.")
                 centre = physics.EXTENDED_CENTRE[: len(self._parameters)]
                 first = around(approximate(timeline, years, self.ordered, centre))
                 seed = derive_seed(options.seed, "pilot")

@@ -14,6 +14,24 @@ PARAMETERS = (
     *("sigma_F", "sigma_T", "F_C", "F_V", "sigma_delta"),
 )
 EXTENDED_PARAMETERS = (*PARAMETERS, "sigma_growth", "curvature")
+MEANINGS = {
+    "gamma": ("how fast random forcing fades", "per year"),
+    "C1": ("heat capacity of the surface", "W yr m-2 K-1"),
+    "C2": ("heat capacity of the upper ocean", "W yr m-2 K-1"),
+    "C3": ("heat capacity of the deep ocean", "W yr m-2 K-1"),
+    "k1": ("climate feedback", "W m-2 K-1"),
+    "k2": ("heat exchange with the upper ocean", "W m-2 K-1"),
+    "k3": ("heat exchange with the deep ocean", "W m-2 K-1"),
+    "epsilon": ("efficacy of deep ocean heat uptake", ""),
+    "sigma_F": ("noise in the forcing", "W m-2 per root year"),
+    "sigma_T": ("noise in the surface's heating", "W m-2 root year"),
+    "F_C": ("forcing of doubled CO2", "W m-2"),
+    "F_V": ("forcing of a unit of volcanic optical depth", "W m-2"),
+    "sigma_delta": ("yearly step of a model's own discrepancy", "W m-2"),
+    "sigma_growth": ("further step at doubled CO2", "W m-2"),
+    "curvature": ("forcing at one doubling, relative to F_C", ""),
+}
+"""What each parameter is, and its units."""
 STRUCTURES = {"paper": PARAMETERS, "extended": EXTENDED_PARAMETERS}
 C2, C3, K1, EPSILON, F_C = map(PARAMETERS.index, ("C2", "C3", "k1", "epsilon", "F_C"))
 ABRUPT_PARAMETERS = 11

@@ -1,5 +1,6 @@
 """The fitted ensemble, which is the slow stage, and the projections that follow from it."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -351,6 +352,7 @@ def constrained(
         stacked(posterior["nu"])[:, : observations.sizes["year"]],
         options.ordered,
     )
+    logging.getLogger("bayes_oc").info("Constraining the real world.")
     with threadpool_limits(1):
         drawn, report = sample_cut(problem, stream(seed, "cut"), fit.settings.sampler.cores)
     return with_real_world(

@@ -25,6 +25,7 @@ from bayes_oc.plots.projections import (
     plot_scenarios,
 )
 from bayes_oc.plots.studies import (
+    plot_chains,
     plot_intervals,
     plot_ranking,
     plot_ranks,
@@ -35,6 +36,7 @@ from bayes_oc.plots.studies import (
 
 __all__ = [
     "plot_abrupt_check",
+    "plot_chains",
     "plot_constraint",
     "plot_coverage_map",
     "plot_discrepancy",

@@ -29,11 +29,14 @@ def label_points(ax: Axes, x: Any, y: Any, names: Sequence[str]) -> None:
     points = ax.transData.transform(np.column_stack([x, y])) / per_point
     frame = np.array([ax.get_window_extent().extents]) / per_point
     taken = np.column_stack([points - 2.5, points + 2.5])
+    for inset in ax.child_axes:
+        taken = np.vstack([taken, inset.get_window_extent().extents / per_point])
     if (key := ax.get_legend()) is not None:
         taken = np.vstack([taken, key.get_window_extent().extents / per_point])
     directions = np.tile(np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]), (len(_RADII), 1))
     radii = np.repeat(_RADII, len(_ANGLES))
     crowding = np.exp(-np.linalg.norm(points[:, None] - points, axis=-1) / 30).sum(1)
+    unplaced = 0
     for i in np.argsort(-crowding):
         note = ax.annotate(
             plain(names[i]),
@@ -50,6 +53,10 @@ def label_points(ax: Axes, x: Any, y: Any, names: Sequence[str]) -> None:
         boxes = np.column_stack([points[i] + offsets - half, points[i] + offsets + half])
         outside = 4 * half.prod() - _overlap(boxes, frame)
         best = int(np.argmin(100 * (_overlap(boxes, taken) + outside) + radii))
+        if _overlap(boxes, taken)[best] + outside[best] > 1:
+            note.remove()
+            unplaced += 1
+            continue
         note.set_position(tuple(offsets[best]))
         note.set_in_layout(False)
         taken = np.vstack([taken, boxes[best]])
@@ -62,3 +69,15 @@ def label_points(ax: Axes, x: Any, y: Any, names: Sequence[str]) -> None:
                 textcoords="offset points",
                 arrowprops=line,
             ).set_in_layout(False)
+    if unplaced:
+        words = f"{unplaced} names are left out for lack of room"
+        ax.annotate(
+            words,
+            (0, 0),
+            (0, -32),
+            "axes fraction",
+            "offset points",
+            fontsize=_SIZE,
+            color=GREY,
+            va="top",
+        )

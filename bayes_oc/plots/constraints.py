@@ -15,6 +15,20 @@ from bayes_oc.plots import _style as style
 from bayes_oc.plots._labels import label_points
 
 _MOST_LABELS = 70
+_STRIP = 0.17
+"""The share of the axes' width that the densities take."""
+_METHODS = {
+    "bayes": "Bayesian regression (ClimLoco)",
+    "bayes-hec": "Hierarchical emergent constraint",
+    "exact": "Bayesian regression, reference priors",
+    "climloco": "ClimLoco's formula",
+    "hec": "Hierarchical emergent constraint, by formula",
+    "cox": "Regression of Cox et al.",
+    "noiseless": "Regression that ignores the noise",
+    "unconstrained": "Unconstrained",
+    "climwip": "Weighted models (ClimWIP)",
+    "bootstrap": "Bootstrapped regression",
+}
 
 
 def _one_predictor(data: ConstraintData, predictor: str | None) -> ConstraintData:
@@ -78,55 +92,58 @@ def plot_constraint(
     """
     data = _one_predictor(result.data, predictor)
     ax = style.axes(ax, (8.5, 5.5))
-    grid = _scatter(ax, data)
+    name = _METHODS[result.method]
+    strips = [x for x in ax.child_axes if x.get_label() == "densities"]
+    if strips:  # Another result is there already: add only this one's density.
+        colour = style.unused_colour(ax, (style.GREEN, style.PURPLE, style.INK))
+        _density(ax, strips[0], result, level, colour, "-", f"{name}: {result.describe(level)}")
+        style.legend(ax, loc=_corner(data))
+        return ax
+
+    grid, several = _scatter(ax, data), len(result.data.predictors) > 1
     line = _along(data, closed_forms.noiseless, grid)
     lower, upper = line.interval(level)
-    style.band(
-        ax,
-        grid,
-        lower,
-        line.mean,
-        upper,
-        style.BLUE,
-        f"Regression, {style.percent(level)} prediction band",
-        linewidth=1.1,
+    words = (
+        f"Regression{' on this predictor alone' * several}, {style.percent(level)} prediction band"
     )
+    style.band(ax, grid, lower, line.mean, upper, style.BLUE, words, linewidth=1.1)
     before = _unconstrained(data)
     ends = np.r_[
-        before.interval(0.98), result.interval(0.98), data.points("")[1] if data.models else []
+        before.interval(0.98), result.interval(0.98), data.points()[1] if data.models else []
     ]
     ax.set_ylim(ends.min() - 0.08 * np.ptp(ends), ends.max() + 0.08 * np.ptp(ends))
+    ticks = [x for x in ax.get_xticks() if grid[0] <= x <= grid[-1]]
+    ax.set(xticks=ticks, xlim=(grid[0], grid[0] + np.ptp(grid) / (1 - _STRIP)))
 
-    side, values = ax.inset_axes((1.02, 0, 0.2, 1), sharey=ax), np.linspace(*ax.get_ylim(), 200)
-    shown: list[tuple[Estimate, str, str, str]] = [
-        (before, style.GREY, "--", "Unconstrained"),
-        (result, style.VERMILION, "-", "Constrained"),
-    ]
-    for estimate, colour, dashes, name in shown:
-        density, (low, high) = estimate.density(values), estimate.interval(level)
-        side.plot(density, values, color=colour, linestyle=dashes)
-        side.fill_betweenx(
-            values,
-            density,
-            where=(values >= low) & (values <= high),
-            color=colour,
-            alpha=0.2,
-            linewidth=0,
-        )
-        ax.plot([], [], color=colour, linestyle=dashes, label=name)
-    side.spines[["top", "right", "bottom"]].set_visible(False)
-    side.set(xticks=[], xlim=(0, None), xlabel="Density")
-    side.tick_params(labelleft=False)
-    ax.set_title(style.plain(f"{result.method}: {result.describe(level)}"), loc="left")
+    strip = ax.inset_axes((1 - _STRIP, 0, _STRIP, 1), sharey=ax, label="densities")
+    _density(ax, strip, before, level, style.GREY, "--", "Unconstrained")
+    given = f" by all {len(result.data.predictors)} predictors" * several
+    _density(ax, strip, result, level, style.VERMILION, "-", f"Constrained{given}")
+    strip.spines[["top", "right", "bottom"]].set_visible(False)
+    strip.set(xticks=[], xlabel="Density")
+    strip.tick_params(left=False, labelleft=False)
+    ax.set_title(style.plain(f"{name}\n{result.describe(level)}"), loc="left", fontsize="medium")
     style.legend(ax, loc=_corner(data))
     if (
         labels
         and 0 < len(data.models) <= _MOST_LABELS
         and not data.models[0].startswith(("row ", "model "))
     ):
-        x, y = data.points("This figure")
+        x, y = data.points()
         label_points(ax, x[:, 0], y, data.models)
     return ax
+
+
+def _density(
+    ax: Axes, strip: Any, estimate: Estimate, level: float, colour: str, dashes: str, label: str
+) -> None:
+    values = np.linspace(*ax.get_ylim(), 200)
+    density, (low, high) = estimate.density(values), estimate.interval(level)
+    strip.plot(density, values, color=colour, linestyle=dashes)
+    inside = (values >= low) & (values <= high)
+    strip.fill_betweenx(values, density, where=inside, color=colour, alpha=0.2, linewidth=0)
+    strip.set_xlim(0, 1.05 * strip.dataLim.x1)
+    ax.plot([], [], color=colour, linestyle=dashes, label=style.plain(label))
 
 
 def plot_noise_effect(

@@ -1,5 +1,6 @@
 """Figures that compare: forest plots, perfect-model tests, ranks and rankings."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,11 @@ from scipy import stats
 from bayes_oc.checks.sensitivity import PriorSensitivity
 from bayes_oc.checks.validation import CrossValidation
 from bayes_oc.errors import InputError, unknown
+from bayes_oc.fitting.fit import Fit
 from bayes_oc.plots import _style as style
 from bayes_oc.plots.projections import QUANTITIES
 from bayes_oc.proxies.ranking import Ranking
+from bayes_oc.sampling.diagnostics import flatten
 
 
 def _rows(ax: Axes | None, names: Any) -> tuple[Axes, np.ndarray]:
@@ -185,3 +188,24 @@ def plot_ranking(ranking: Ranking, *, ax: Axes | None = None) -> Axes:
         "not significant)\nnegative is closer to the record than the control runs"
     )
     return ax
+
+
+def plot_chains(fit: Fit, *, ax: Any = None) -> Any:
+    """The trace and the ranks by chain of the first quantities that are quoted. `ax` is n x 2."""
+    shown = {}
+    for name, variable in fit.quantities().items():
+        labels, draws = flatten(name, variable)
+        shown |= dict(zip(labels, np.moveaxis(draws, -1, 0), strict=True))
+    names = list(shown)[:3]
+    grid = style.panels(ax, len(names), 2, (9, 0.5 + 1.7 * len(names)))
+    for (trace, ranks), name in zip(grid, names, strict=True):
+        places = stats.rankdata(shown[name]).reshape(shown[name].shape) / shown[name].size
+        for chain, own, (colour, _) in zip(shown[name], places, itertools.cycle(style.SERIES)):
+            trace.plot(chain, color=colour, linewidth=0.3, alpha=0.7)
+            ranks.stairs(*np.histogram(own, 10, (0, 1), density=True), baseline=None, color=colour)
+        ranks.axhline(1, color=style.GREY, linewidth=0.6, linestyle="--")
+        trace.set_title(style.plain(name), loc="left", fontsize="medium")
+        ranks.set(ylim=(0, None), ylabel="Density")
+    grid[-1, 0].set_xlabel("Draw")
+    grid[-1, 1].set_xlabel("Rank among all chains' draws")
+    return grid

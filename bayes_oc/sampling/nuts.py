@@ -1,6 +1,7 @@
 """NUTS through nutpie or through PyMC's own sampler."""
 
 import gc
+import logging
 import threading
 import time
 from typing import Any
@@ -61,6 +62,11 @@ def _run_nutpie(model: pm.Model, options: SamplerOptions) -> tuple[Draws, xr.Dat
 
         program = Program(model, [x.shape for x in point])
         compiled = nutpie_model(program.compile(start(0)), program.numbers, centre.size, start)
+    logging.getLogger("bayes_oc").info(
+        "Sampling %d chains of %d steps.",
+        options.chains,
+        options.tune + options.draws * options.thin,
+    )
     compile_seconds = time.perf_counter() - began
     try:
         trace = nutpie.sample(

@@ -69,3 +69,21 @@ def test_forty_names_do_not_overlap_and_stay_text():
     boxes = [text.get_window_extent() for text in ax.texts if text.get_text()]
     assert len(boxes) == 40
     assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+
+
+def test_a_constraint_stays_in_its_axes_and_a_second_result_looks_different(problem, hec_fit):
+    figure, (ax, _) = plt.subplots(1, 2, figsize=(12, 5))
+    hec_fit.plot(ax)
+    boc.constrain(problem, "climloco").plot(ax)
+    figure.draw_without_rendering()
+    [strip] = ax.child_axes
+    assert strip.get_window_extent().x1 <= ax.get_window_extent().x1 + 1e-6
+    assert len({line.get_color() for line in strip.lines}) == 3
+    assert ax.get_title("left").startswith("Hierarchical emergent constraint")
+    assert ax.get_legend_handles_labels()[1][-1].startswith("ClimLoco's formula: ")
+
+
+def test_two_projections_on_one_axis_differ_in_colour_and_label(projection):
+    ax = plots.plot_projection(projection, label="again", ax=projection.plot())
+    lines, labels = ax.get_legend_handles_labels()
+    assert len(set(labels)) == len({line.get_color() for line in lines}) == 3

@@ -5,6 +5,7 @@ disk without differentiating or rewriting the graph again.
 """
 
 import hashlib
+import logging
 import pickle
 import sys
 from contextlib import suppress
@@ -82,6 +83,9 @@ class Program:
 
     def _compile(self) -> tuple[CompileResult, list[tuple[str, list[int]]]]:
         """The code, and the kernels that it calls by name."""
+        logging.getLogger("bayes_oc").info(
+            "Compiling the model, once for its shape on this machine."
+        )
         density = rewrite_pregrad(clone_replace(self._density))
         both = graphs.as_vector([density, pt.grad(density, self._position)])
         inputs = [self._position, self._constants]

@@ -9,6 +9,8 @@ from .calibration.intervals import calibrate as calibrate
 from .calibration.verification import Verification as Verification
 from .checks.closed_form_check import ClosedFormCheck as ClosedFormCheck
 from .checks.closed_form_check import check_closed_form as check_closed_form
+from .checks.combination import Pool as Pool
+from .checks.combination import combine as combine
 from .checks.comparison import PriorComparison as PriorComparison
 from .checks.comparison import compare_priors as compare_priors
 from .checks.sbc import SimulationCalibration as SimulationCalibration
@@ -23,7 +25,9 @@ from .constraints.closed_forms import width_error as width_error
 from .constraints.data import ConstraintData as ConstraintData
 from .constraints.hec import HEC as HEC
 from .constraints.methods import MethodComparison as MethodComparison
+from .constraints.methods import PredictorComparison as PredictorComparison
 from .constraints.methods import compare_methods as compare_methods
+from .constraints.methods import compare_predictors as compare_predictors
 from .constraints.methods import constrain as constrain
 from .constraints.predictive import PredictiveCheck as PredictiveCheck
 from .constraints.results import Constraint as Constraint
@@ -62,8 +66,16 @@ from .io.drift import control_anomaly as control_anomaly
 from .io.ensembles import read_ensemble as read_ensemble
 from .io.forecasts import read_forecast as read_forecast
 from .io.observations import read_observations as read_observations
+from .io.regions import read_regions as read_regions
+from .io.regions import regional_mean as regional_mean
 from .io.series_tables import read_series as read_series
 from .io.tables import read_table as read_table
+from .kriging.data import KrigingData as KrigingData
+from .kriging.model import KrigingModel as KrigingModel
+from .kriging.model import krige as krige
+from .kriging.results import Kriging as Kriging
+from .kriging.results import KrigingFit as KrigingFit
+from .kriging.results import RegionalWarming as RegionalWarming
 from .loading import load as load
 from .proxies.amplitude import AmplitudeFit as AmplitudeFit
 from .proxies.amplitude import AmplitudeModel as AmplitudeModel

@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from bayes_oc.checks.execution import Task, fingerprint, run_tasks
+from bayes_oc.core.execution import Task, fingerprint, run_tasks
 from bayes_oc.core.options import SamplerOptions, resolve_seed
 from bayes_oc.core.result import TableResult, TableSettings, is_ours
 from bayes_oc.core.storage import PathLike

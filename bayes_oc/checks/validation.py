@@ -11,10 +11,11 @@ import pandas as pd
 import xarray as xr
 
 from bayes_oc.checks.study import Study, StudyResult, StudySettings, check_model, health
-from bayes_oc.core.options import derive_seed
+from bayes_oc.core.options import derive_seed, resolve_seed
 from bayes_oc.core.seams import figures
 from bayes_oc.core.storage import PathLike
-from bayes_oc.errors import InputError, check_level, unknown
+from bayes_oc.errors import InputError, check_level, listed, unknown
+from bayes_oc.fitting.fit import Fit
 from bayes_oc.fitting.folds import Prediction
 from bayes_oc.fitting.model import BayesianModel
 
@@ -56,13 +57,13 @@ class CrossValidation(StudyResult):
         """
         scores = self.scores
         labels: Any = scores["scenario"].values if "scenario" in scores.coords else []
-        chosen = {str(label): [i] for i, label in enumerate(labels) if label}
+        chosen = {str(x): np.flatnonzero(labels == x) for x in dict.fromkeys(labels) if x}
         if not chosen:
             raise InputError("This cross-validation has no scores of a period's warming.")
         if len(chosen) > 1:
-            chosen["all"] = [i for (i,) in chosen.values()]
+            chosen["all"] = np.concatenate(list(chosen.values()))
         parts = {name: scores.isel(quantity=at) for name, at in chosen.items()}
-        table = _table(parts, "scenario").rename(
+        table = score_table(parts, "scenario").rename(
             columns={"rms_error": "rms_z", "rms_error_se": "rms_z_se"}
         )
         return table[
@@ -86,6 +87,9 @@ class CrossValidation(StudyResult):
     def headline(self) -> str:
         table, level = self.summary(), self.settings.level
         (quantity, method), row = table.index[0], table.iloc[0]
+        labels = self.scores["scenario"].values if "scenario" in self.scores.coords else [""]
+        if len(labels) > 1 and all(labels):  # Many regions.
+            quantity, row = f"warming in {len(labels)} regions", self.periods.iloc[0]
         return (
             f"Over {self.scores.sizes['model']} held-out models, "
             f"{method}'s {level:.0%} interval for "
@@ -163,7 +167,7 @@ def _mean_and_error(values: xr.DataArray) -> tuple[float, float]:
     return mean, np.sqrt(totals @ totals * len(known) / (len(known) - 1)) / count
 
 
-def _table(parts: Mapping[str, xr.Dataset], label: str) -> pd.DataFrame:
+def score_table(parts: Mapping[str, xr.Dataset], label: str) -> pd.DataFrame:
     """A row of mean scores for each part and each method that predicts it."""
     rows = {}
     for (name, part), method in itertools.product(
@@ -186,7 +190,9 @@ def _table(parts: Mapping[str, xr.Dataset], label: str) -> pd.DataFrame:
         found["rms_error"] = square**0.5, square_error / (2 * square**0.5)
         row = {column: mean for column, (mean, _) in found.items()}
         row |= {f"{column}_se": found[column][1] for column in ("coverage", "rms_error", "crps")}
-        rows[name, str(method)] = row | {"n": int(error.notnull().any("target").sum())}
+        rows[name, str(method)] = row | {
+            "n": int(error.notnull().any([x for x in error.dims if x != "model"]).sum())
+        }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis([label, "method"])
 
 
@@ -212,8 +218,29 @@ def _folds(
     return {fold: folds[fold] for fold in (x if x in folds else fold_of[x] for x in wanted)}
 
 
+def _of_closed_form(
+    result: Any,
+    by: str,
+    wanted: Sequence[str] | None,
+    level: float,
+    seed: int,
+    options: dict[str, Any],
+) -> CrossValidation:
+    """Every fold and target at once, with no sampler."""
+    if options.keys() - {"progressbar"}:
+        raise InputError(f"{listed(options)} does not apply to a closed form.")
+    families = result.data.families()
+    scores = result.held_out_scores(
+        list(_folds(families, by, wanted).values()), check_level(level), seed
+    )
+    scores.coords["family"] = ("model", [families[name] for name in scores["model"].values])
+    table = score_table({result.data.target: scores}, "quantity")
+    settings = {"seed": seed, "sampler": {}, "failures": {}, "unconverged": {}}
+    return CrossValidation.from_table(table, {"scores": scores}, level=level, by=by, **settings)
+
+
 def cross_validate(
-    model: BayesianModel[Any],
+    model: Any,
     *,
     models: Sequence[str] | None = None,
     by: str = "model",
@@ -232,12 +259,15 @@ def cross_validate(
     of `compare_priors`.
 
     Args:
+        model: A model, or the result of a closed form from `constrain`, for any number of targets.
         models: Hold out only these models or families.
         by: "family" holds out all of a family at once, which is the honest test where models are
             related.
         under: For `HierarchicalEBM`, the same models' runs in other scenarios, by name. Each is
             predicted from the fit to the model's own scenario.
     """
+    if hasattr(model, "held_out_scores") and not isinstance(model, Fit):
+        return _of_closed_form(model, by, models, level, resolve_seed(seed), options)
     model, study = check_model(model), Study(seed, executor, store, options)
     check_level(level)
     families = model.ensemble_members()
@@ -255,5 +285,5 @@ def cross_validate(
     scores = _gather(results.values())
     scores.coords["family"] = ("model", [families[name] for name in scores["model"].values])
     quantities = {str(name): scores.sel(quantity=[name]) for name in scores["quantity"].values}
-    table = _table(quantities, "quantity")
+    table = score_table(quantities, "quantity")
     return CrossValidation.from_table(table, {"scores": scores}, level=level, by=by, **settings)

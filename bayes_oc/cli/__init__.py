@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from bayes_oc import __version__
-from bayes_oc.cli import calibrate, constrain, demo, files, project, rank, validate
+from bayes_oc.cli import calibrate, constrain, demo, files, krige, project, rank, validate
 from bayes_oc.cli._running import guarded
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -33,6 +33,7 @@ def _root(
 for _command in (
     demo.demo,
     project.project,
+    krige.krige,
     constrain.constrain,
     validate.validate,
     calibrate.calibrate,

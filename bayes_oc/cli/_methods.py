@@ -31,7 +31,16 @@ _PROXIES = (
     "Forced runs are taken to have the control runs' variability, and proxies to be linear in "
     "temperature.",
 )
+_KRIGING = (
+    "Ribes, Qasmi and Gillett 2021, doi:10.1126/sciadv.abc0671; Ribes et al. 2022, "
+    "doi:10.5194/esd-13-1397-2022",
+    _SHARED,
+    "The region's weather is taken as independent of the globe's, and the same in a warmer "
+    "climate.",
+)
 ABOUT = {
+    "kriging": _KRIGING,
+    "kriging fit": _KRIGING,
     "projection": _ENERGY_BALANCE,
     "constraint": _CONSTRAINT,
     "constraint fit": _CONSTRAINT,
@@ -56,7 +65,7 @@ def models_of(result: Any) -> list[str]:
 
 
 def prior_rows(fit: Any) -> tuple[list[str], pd.DataFrame | None]:
-    """A line for each prior and each label; and the energy balance parameters in their own units."""
+    """A line for each prior and label, and the energy balance parameters in their own units."""
     lines, table = [], None
     for name, prior in fit.priors.items():
         dims = fit.posterior[name].dims[2:] if name in fit.posterior else ()

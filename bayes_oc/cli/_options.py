@@ -77,6 +77,13 @@ Structure = Annotated[
 Families = Annotated[
     Path | None, Option(help="A table with the columns model and family, for your own ensemble.")
 ]
+Regions = Annotated[
+    list[str] | None,
+    Option("--region", help="A region, such as MED; repeat for more. By default all."),
+]
+Executor = Annotated[
+    str | None, Option(help="A number of processes, 'serial', or a Dask scheduler's address.")
+]
 Kappa = Annotated[
     float | None,
     Option(help="How much further from the ensemble reality may be than a model; 1 by default."),
@@ -152,6 +159,10 @@ def period(text: str | None, option: str) -> Any:
     if option in ("--learn", "--validate") and text.count(":") == 1:
         return tuple(text.split(":"))
     raise InputError(f"{option} is a period such as 1850-1900; got {text!r}.")
+
+
+def executor(text: str | None) -> Any:
+    return int(text) if text and text.isdecimal() else text
 
 
 def sampling(**options: Any) -> dict[str, Any]:

@@ -22,9 +22,11 @@ def demo(
     as_json: o.Json = False,
 ) -> None:
     """Project a synthetic ensemble and constrain the snow-albedo feedback, with no download."""
-    output = Output(context, as_json, out, force, f"{FILES} snow_albedo.nc snow_albedo.png")
+    output = Output(
+        context, as_json, out, force, f"{FILES} region.nc region.png snow_albedo.nc snow_albedo.png"
+    )
     say(
-        "1/2: Fitting 13 synthetic models. The first fit on a machine also compiles, "
+        "1/3: Fitting 13 synthetic models. The first fit on a machine also compiles, "
         "for about a minute."
     )
     model = boc.HierarchicalEBM(
@@ -38,7 +40,13 @@ def demo(
     lower = projection.under(forcing.assign(doublings=forcing["doublings"] - falling), "deep cuts")
     findings = projection_findings(projection, 0.9, {"deep cuts": lower})
 
-    say("2/2: Constraining the snow-albedo feedback from published moments.")
+    say("2/3: Kriging a synthetic region.")
+    region = boc.krige(boc.datasets.synthetic_region(), "kcc")
+    findings.sentences += ["", str(region)]
+    findings.saved["region.nc"] = region
+    findings.figures["region.png"] = ("The synthetic region.", region.plot)
+
+    say("3/3: Constraining the snow-albedo feedback from published moments.")
     data = boc.datasets.snow_albedo_moments()
     snow = boc.HEC(data).fit(seed, **o.sampling())
     check = boc.check_closed_form(snow)

@@ -10,7 +10,7 @@ from bayes_oc.cli import _inputs
 from bayes_oc.cli import _options as o
 from bayes_oc.cli._findings import Findings
 from bayes_oc.cli._output import Output, records
-from bayes_oc.errors import InputError, check_level, listed, notify, unknown
+from bayes_oc.errors import InputError, check_level, listed, notify
 from bayes_oc.names import key
 
 
@@ -27,6 +27,23 @@ def _other_runs(runs: Any, ensemble: str | None, scenario: str, forcing: Path | 
     return found.isel(model=found["model"].isin(runs["model"]).values)
 
 
+def _kriging(
+    name: str | None,
+    scenario: str | None,
+    regions: list[str] | None,
+    families: Path | None,
+    last_year: int | None,
+) -> tuple[Any, Any]:
+    if name is None:
+        raise InputError("Name the runs to test: atlas, france or a path.")
+    data = _inputs.regions(name, scenario, regions, family_table=families).to_dataset()
+    if last_year is not None:
+        data["observed"] = data["observed"].where(data["year"] <= last_year)
+    # Periods carry the scenario's name as it is spelled here.
+    data.attrs["scenario"] = scenario or key(data.attrs.get("scenario", "runs"))
+    return boc.KrigingModel(boc.KrigingData.from_dataset(data)), data.attrs
+
+
 def validate(
     context: typer.Context,
     table: Annotated[
@@ -40,7 +57,10 @@ def validate(
     obs: o.Observations = None,
     obs_sd: o.ObservationSds = None,
     method: Annotated[
-        str | None, typer.Option(help="For a constraint: bayes (default) or bayes-hec.")
+        str | None,
+        typer.Option(
+            help="bayes (default), bayes-hec or a closed form for a constraint; krige for regions."
+        ),
     ] = None,
     model_column: o.ModelColumn = None,
     ensemble: o.Ensemble = None,
@@ -59,6 +79,7 @@ def validate(
             help="Also predict the held-out models' runs in this scenario; repeat for more."
         ),
     ] = None,
+    region: o.Regions = None,
     kappa: o.Kappa = None,
     priors: o.PriorSet = None,
     last_year: Annotated[
@@ -70,10 +91,7 @@ def validate(
         typer.Option(help="Hold out only these models or families, separated by commas."),
     ] = None,
     level: o.Level = 0.9,
-    executor: Annotated[
-        str | None,
-        typer.Option(help="A number of processes, 'serial', or a Dask scheduler's address."),
-    ] = None,
+    executor: o.Executor = None,
     store: Annotated[
         Path | None,
         typer.Option(help="Keeps finished folds, so that a rerun resumes; by default OUT/folds."),
@@ -102,7 +120,30 @@ def validate(
     reading = o.given(sheet=sheet, decimal=decimal, encoding=encoding)
     model: Any
     others = {}
-    if table is None:
+    regional = method == "krige" or (method is None and table in ("atlas", "france"))
+    if not regional:
+        o.refuse("without --method krige", region=region)
+    if regional:
+        unused = {
+            "ensemble": ensemble,
+            "models": models,
+            "forcing": forcing,
+            "structure": structure,
+        }
+        o.refuse(
+            "to kriging",
+            x=x,
+            y=y,
+            obs=obs,
+            obs_sd=obs_sd,
+            kappa=kappa,
+            priors=priors,
+            under=under,
+            family=family,
+            **unused,
+        )
+        model, source = _kriging(table, scenario, region, families, last_year)
+    elif table is None:
         o.refuse(
             "without a table",
             x=x,
@@ -148,8 +189,6 @@ def validate(
             priors=priors,
             last_year=last_year,
         )
-        if method not in (None, "bayes", "bayes-hec"):
-            raise unknown("method", method, ("bayes", "bayes-hec"))
         # The held-out model supplies the observation, so only its noise is needed.
         data = _inputs.constraint(
             table,
@@ -161,10 +200,9 @@ def validate(
             model_column=model_column,
             family=family,
         )
-        model, source = (
-            (boc.HEC if method == "bayes-hec" else boc.ClimLoco)(data),
-            data.to_dataset().attrs,
-        )
+        kinds = {None: boc.ClimLoco, "bayes": boc.ClimLoco, "bayes-hec": boc.HEC}
+        model = kinds[method](data) if method in kinds else boc.constrain(data, str(method))
+        source = data.to_dataset().attrs
     result = boc.cross_validate(
         model,
         models=None if o.names(hold_out) == "all" else o.names(hold_out),
@@ -172,7 +210,7 @@ def validate(
         under=others,
         level=level,
         seed=seed,
-        executor=int(executor) if executor and executor.isdecimal() else executor,
+        executor=o.executor(executor),
         store=store or (out and out / "folds"),
         **o.given(draws=draws, tune=tune, chains=chains, target_accept=target_accept),
     )
@@ -185,7 +223,7 @@ def validate(
     findings = Findings(
         [str(result)],
         values | {"by": by, "failures": result.failures, "unconverged": result.unconverged},
-        result.summary(),
+        result.periods if regional else result.summary(),
         saved={"validation.nc": result},
         tables={
             "summary.csv": result.summary,
@@ -195,7 +233,7 @@ def validate(
         sources=[source],
         seed=result.settings.seed,
     )
-    if table is None:
+    if table is None or regional:
         findings.values["periods"] = records(result.periods.drop("all", errors="ignore"))
         findings.values["pooled"] = records(result.periods.query("scenario == 'all'"))
         findings.tables["periods.csv"] = lambda: result.periods

@@ -128,8 +128,7 @@ class ConstraintModel(BayesianModel[ConstraintFit]):
 
     def ensemble_members(self) -> dict[str, str]:
         self.data.points("Cross-validation")
-        families = self.data._dataset.get("family", self.data._dataset["model"])
-        return dict(zip(self.data.models, map(str, families.values), strict=True))
+        return self.data.families()
 
     def hold_out(self, names: list[str], seed: int, **options: Any) -> Fold:
         """Each model's X is seen through the same noise as the real world's."""

@@ -257,6 +257,15 @@ class ConstraintData:
         """The covariance of the observation's noise."""
         return self._dataset["noise"].to_numpy()
 
+    def families(self) -> dict[str, str]:
+        """Each model's family; without families, each is its own."""
+        if not self.models:
+            raise InputError(
+                "Cross-validation needs each model's values, but only moments were given."
+            )
+        labels = self._dataset.get("family", self._dataset["model"])
+        return dict(zip(self.models, map(str, labels.values), strict=True))
+
     def moments(self) -> Moments:
         """The ensemble's size, mean and covariance of (X..., Y), for a single target."""
         data = self.single("This")
@@ -289,6 +298,8 @@ class ConstraintData:
             at = [self.predictors.index(name) for name in predictors]
             places = dict.fromkeys(MATRIX, at) | dict.fromkeys(_CORE[3:], [*at, -1])  # noqa: RUF024
             data = data.isel(places, missing_dims="ignore")
+        if where and "y" in data:
+            data = _rows.only_models(data)
         return self.from_dataset(data)
 
     def single(self, who: str = "This") -> xr.Dataset:

@@ -1,7 +1,7 @@
 """Every method behind one call, and their comparison."""
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -11,126 +11,37 @@ import xarray as xr
 
 from bayes_oc.constraints import closed_forms, weighting
 from bayes_oc.constraints.climloco import ClimLoco
-from bayes_oc.constraints.closed_forms import regress, sample_moments
 from bayes_oc.constraints.data import ConstraintData
+from bayes_oc.constraints.formulas import (
+    BROADCASTING,
+    Parts,
+    by_formula,
+    check_options,
+    line_details,
+    unusable,
+)
 from bayes_oc.constraints.hec import HEC
 from bayes_oc.constraints.results import Constraint
+from bayes_oc.constraints.targets import closed_form_scores, report_missing
 from bayes_oc.core.options import resolve_seed, stream
 from bayes_oc.core.result import TableResult, TableSettings
 from bayes_oc.core.seams import figures
-from bayes_oc.errors import InputError, unknown
+from bayes_oc.errors import InputError, check_level, notify, unknown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_BROADCASTING: dict[str, Callable[..., closed_forms.Student]] = {
-    "unconstrained": closed_forms.unconstrained,
-    "noiseless": closed_forms.noiseless,
-    "climloco": closed_forms.climloco,
-    "hec": closed_forms.hec,
-    "cox": closed_forms.cox,
-}
-METHODS = ("bayes", "bayes-hec", "exact", *_BROADCASTING, "climwip", "bootstrap")
-Parts = tuple[xr.Dataset, dict[str, Any]]
-
-
-def _check_options(
-    method: str, function: Callable[..., Any], skip: int, options: dict[str, Any]
-) -> None:
-    known = list(inspect.signature(function).parameters)[skip:]
-    for name in options:
-        if name not in known:
-            raise unknown(f"option of {method}", name, known or ["(none)"])
-
-
-def _unusable(data: ConstraintData, method: str) -> InputError:
-    p = len(data.predictors)
-    if data.n_models is None:
-        return InputError(f"{method} allows for the ensemble's size, so it needs n_models.")
-    if data.n_models < p + 2:
-        return InputError(
-            f"{p} predictors need at least {p + 2} models; there are {data.n_models}."
-        )
-    return InputError("The predictors are collinear: drop one, or use ClimLoco with shrinkage.")
-
-
-def _line_details(data: ConstraintData) -> dict[str, Any]:
-    """Bowman et al.'s equations 8 to 13, 18, 19 and 24, and the noisy slope of ClimLoco's 21."""
-    moments, observed, noise = data.moments(), data.observed, data.noise
-    mean, covariance = moments.mean, moments.covariance
-    plain, noisy = (regress(mean, covariance, observed, n) for n in (0.0, noise))
-    spread, sd = covariance[:-1, :-1], np.sqrt(np.diag(covariance))
-    gain = (
-        np.linalg.lstsq((spread + noise) / np.outer(sd, sd)[:-1, :-1], spread / sd[:-1, None])[0].T
-        / sd[:-1]
-    )
-    with np.errstate(divide="ignore"):
-        snr = np.diag(spread) / np.diag(noise)
-    return {
-        "correlation": covariance[:-1, -1] / sd[:-1] / sd[-1],
-        "snr": snr,
-        "gain": gain,
-        "x_mean": mean[:-1] + gain @ (observed - mean[:-1]),
-        "x_sd": np.sqrt(np.abs(np.diag(gain @ noise))),
-        "slope": plain.slope,
-        "residual_sd": np.sqrt(plain.residual_variance),
-        "noisy_slope": noisy.slope,
-        "variance_ratio": noisy.residual_variance / covariance[-1, -1],
-    }
-
-
-def _formula(data: ConstraintData, method: str, options: dict[str, Any]) -> Parts:
-    formula, dataset = _BROADCASTING[method], data._dataset.reset_coords(drop=True)
-    _check_options(method, formula, 3, options)
-    if not data.target_dims:
-        parts = formula(data.moments(), data.observed, data.noise, **options)
-        if np.isnan(parts).any():
-            raise _unusable(data, method)
-        return xr.Dataset(dict(zip(("centre", "scale", "df"), parts, strict=True))), _line_details(
-            data
-        )
-
-    def cells(*arrays: np.ndarray) -> closed_forms.Student:
-        if len(arrays) == 2:
-            return formula(
-                data.from_dataset(dataset.isel(dict.fromkeys(data.target_dims, 0))).moments(),
-                *arrays,
-                **options,
-            )
-        parts = formula(sample_moments(*arrays[2:]), *arrays[:2], **options)
-        shape = np.broadcast_shapes(parts[0].shape, arrays[1].shape[:-2])
-        return tuple(np.broadcast_to(part, shape) for part in parts)  # type: ignore[return-value]
-
-    core = {
-        "observed": ["predictor"],
-        "noise": ["predictor", "other_predictor"],
-        "x": ["model", "predictor"],
-        "y": ["model"],
-    }
-    names = [name for name in core if name in dataset]
-    labelled = xr.apply_ufunc(
-        cells,
-        *(
-            dataset[n].chunk(dict.fromkeys(core[n], -1)) if dataset[n].chunks else dataset[n]
-            for n in names
-        ),
-        input_core_dims=[core[name] for name in names],
-        output_core_dims=[[], [], []],
-        dask="parallelized",
-        output_dtypes=[float] * 3,
-        keep_attrs=False,
-    )
-    return xr.Dataset(dict(zip(("centre", "scale", "df"), labelled, strict=True))), {}
+METHODS = ("bayes", "bayes-hec", "exact", *BROADCASTING, "climwip", "bootstrap")
 
 
 def _exact(data: ConstraintData, seed: int | None) -> Parts:
     problem = data.moments(), data.observed, data.noise
     if np.isnan(closed_forms.noiseless(*problem)).any():
-        raise _unusable(data, "exact")
+        raise unusable(data, "exact")
     centre, scale, df = closed_forms.reference_posterior(*problem)
     return xr.Dataset(
         {"centre": ("component", centre), "scale": ("component", scale), "df": df}
-    ), _line_details(data)
+    ), line_details(data)
 
 
 def _climwip(
@@ -191,11 +102,18 @@ def constrain(
         return family(data, **own).fit(seed, **options)
     if not data.target_dims and method != "unconstrained":
         data._warn_of_extrapolation()
-    if method in _BROADCASTING:
-        estimate, details = _formula(data, method, options)
+    if "family" in data._dataset:
+        notify(
+            f"{method} takes the models as independent, and ignores their families: use 'bayes' "
+            "with families=True."
+        )
+    if data.target_dims:
+        report_missing(data)
+    if method in BROADCASTING:
+        estimate, details = by_formula(data, method, options)
     else:
         function: Any = {"exact": _exact, "climwip": _climwip, "bootstrap": _bootstrap}[method]
-        _check_options(method, function, 2, options)
+        check_options(method, function, 2, options)
         estimate, details = function(data, seed, **options)
     groups = {"estimate": estimate, "input_data": data._dataset}
     return Constraint.from_groups(groups, method=method, options=options, details=details)
@@ -243,3 +161,61 @@ def compare_methods(
     rows = {method: constrain(data, method, seed=seed).to_dict(level) for method in methods}
     table = pd.DataFrame(rows).T.rename_axis("method")
     return MethodComparison.from_table(table, target=data.target, units=data.units, level=level)
+
+
+class PredictorComparison(TableResult):
+    """Each set of predictors by its held-out scores, the best first.
+
+    `gain` is how much lower its CRPS is than with no constraint, and `gain_se` its standard error.
+    """
+
+    kind = "predictor comparison"
+
+    def headline(self) -> str:
+        name, best = next(self.summary().iterrows())
+        return (
+            f"{name} predicts held-out models best: it lowers the CRPS by {best['gain']:.3g} ± "
+            f"{best['gain_se']:.2g}. Having been chosen on these scores, it will do less well."
+        )
+
+
+def compare_predictors(
+    data: ConstraintData,
+    candidates: Sequence[Sequence[str]] | None = None,
+    method: str = "climloco",
+    *,
+    level: float = 0.9,
+    seed: int = 0,
+) -> PredictorComparison:
+    """Score sets of predictors on held-out models; whole families, if the data have them.
+
+    Args:
+        data: The problem, with every candidate among its predictors.
+        candidates: Lists of predictors; by default each alone, and all together.
+        method: A closed form that broadcasts.
+        level: Of the intervals.
+        seed: Fixes the noise through which a held-out model is seen.
+    """
+    names, families, rows = data.predictors, data.families(), {}
+    folds = [
+        [name for name in families if families[name] == x] for x in dict.fromkeys(families.values())
+    ]
+    for chosen in candidates or [*([name] for name in names), names]:
+        chosen = [chosen] if isinstance(chosen, str) else list(chosen)
+        scores = closed_form_scores(
+            data.select(predictors=chosen), method, {}, folds, check_level(level), seed
+        )
+        own, gain = scores.isel(approach=0), scores["crps"].diff("approach").squeeze("approach")
+        gains = [float(gain.sel(model=fold).mean()) for fold in folds]
+        covered = ((own["lower"] <= own["truth"]) & (own["truth"] <= own["upper"])).where(
+            own["mean"].notnull() & own["truth"].notnull()
+        )
+        rows[" + ".join(chosen)] = {
+            "crps": float(own["crps"].mean()),
+            "gain": float(gain.mean()),
+            "gain_se": np.nanstd(gains, ddof=1) / np.sqrt(len(gains)),
+            "coverage": float(covered.mean()),
+        }
+    return PredictorComparison.from_table(
+        pd.DataFrame(rows).T.sort_values("crps").rename_axis("predictors")
+    )

@@ -10,6 +10,7 @@ import xarray as xr
 from bayes_oc.constraints import closed_forms
 from bayes_oc.constraints.data import ConstraintData
 from bayes_oc.constraints.predictive import PredictiveCheck, predictive_check
+from bayes_oc.constraints.targets import closed_form_scores, usable
 from bayes_oc.core.estimate import (
     DelegatedEstimate,
     Estimate,
@@ -92,16 +93,34 @@ class Constraint(Result, DelegatedEstimate):
             )
         return StudentEstimate(parts["centre"], parts["scale"], parts["df"], self.units)
 
+    @property
+    def models_used(self) -> xr.DataArray:
+        """Whether each model has the values for each target; sum it over `model` for a count."""
+        return usable(self.data)
+
+    def held_out_scores(self, folds: list[list[str]], level: float, seed: int) -> xr.Dataset:
+        """What `cross_validate` reports of a closed form."""
+        return closed_form_scores(self.data, self.method, self.settings.options, folds, level, seed)
+
     def summary(self, level: float = 0.9) -> pd.DataFrame:
         """Mean, median, standard deviation and interval; one row per target."""
         if self.data.target_dims:
-            return xr.Dataset(self.to_dict(level)).to_dataframe()
+            counts = {"n_models": self.models_used.sum("model")} if self.data.models else {}
+            return xr.Dataset(self.to_dict(level) | counts).to_dataframe()
         return pd.DataFrame(self.to_dict(level), index=[self.data.target])
 
     def plot(
         self, ax: "Axes | None" = None, level: float = 0.9, predictor: str | None = None
     ) -> "Axes":
-        """The models, the regression, the observation, and Y's density before and after."""
+        """The models, the regression, the observation, and Y's density before and after.
+
+        Many targets are drawn as a band along one dimension, or as a map.
+        """
+        if dims := self.data.target_dims:
+            draw = (
+                figures().plot_constraint_band if len(dims) == 1 else figures().plot_constraint_map
+            )
+            return draw(self, level=level, ax=ax)
         return figures().plot_constraint(self, level=level, predictor=predictor, ax=ax)
 
     def headline(self) -> str:

@@ -18,6 +18,10 @@ class Interval(NamedTuple):
     upper: Any
 
 
+def _renamed(values: Any, name: str) -> Any:
+    return values.rename(name) if isinstance(values, xr.DataArray) else values
+
+
 class Estimate:
     """A quantity's distribution: `mean`, `median`, `sd` and the methods below."""
 
@@ -49,12 +53,14 @@ class Estimate:
 
     @property
     def median(self) -> Any:
-        return self.quantile(0.5)
+        return _renamed(self.quantile(0.5), "median")
 
     def interval(self, level: float = 0.9) -> Interval:
         """The central interval with probability `level`."""
         tail = (1 - check_level(level)) / 2
-        return Interval(self.quantile(tail), self.quantile(1 - tail))
+        return Interval(
+            _renamed(self.quantile(tail), "lower"), _renamed(self.quantile(1 - tail), "upper")
+        )
 
     def to_dict(self, level: float = 0.9) -> dict[str, Any]:
         """Mean, median, standard deviation and the ends of the interval."""
@@ -112,6 +118,15 @@ class StudentEstimate(Estimate):
         self.centre, self.scale, self.df = map(_scalar, (centre, scale, df))
         self.units = units
 
+    def _named(self, values: Any, name: str, units: str | None = None) -> Any:
+        if not isinstance(values, xr.DataArray):
+            return values
+        return (
+            values.rename(name)
+            .drop_attrs(deep=False)
+            .assign_attrs(units=self.units if units is None else units)
+        )
+
     def _apply(self, function: Callable[..., Any], argument: Any, dim: str = "value") -> Any:
         if isinstance(self.centre, xr.DataArray) and not isinstance(argument, xr.DataArray):
             argument = np.asarray(argument, dtype=float)
@@ -125,7 +140,7 @@ class StudentEstimate(Estimate):
 
     @property
     def mean(self) -> Any:
-        return self.centre
+        return self._named(self.centre, "mean")
 
     @property
     def sd(self) -> Any:
@@ -133,28 +148,42 @@ class StudentEstimate(Estimate):
             with np.errstate(divide="ignore"):
                 return scale / np.sqrt(np.maximum(1 - 2 / df, 0))
 
-        return self._apply(sd, 0.0)
+        return self._named(self._apply(sd, 0.0), "sd")
 
     def quantile(self, probability: ArrayLike) -> Any:
-        return self._apply(
-            lambda centre, scale, df, p: centre + scale * _student_quantile(df, p),
-            _probability(probability),
-            "quantile",
+        return self._named(
+            self._apply(
+                lambda centre, scale, df, p: centre + scale * _student_quantile(df, p),
+                _probability(probability),
+                "quantile",
+            ),
+            "quantile_value",
         )
 
     def exceedance(self, threshold: ArrayLike) -> Any:
-        return self._apply(lambda c, s, df, x: special.stdtr(df, (c - x) / s), threshold)
+        return self._named(
+            self._apply(lambda c, s, df, x: special.stdtr(df, (c - x) / s), threshold),
+            "exceedance",
+            "1",
+        )
 
     def density(self, value: ArrayLike) -> Any:
-        return self._apply(lambda c, s, df, x: student_density((x - c) / s, df) / s, value)
+        return self._named(
+            self._apply(lambda c, s, df, x: student_density((x - c) / s, df) / s, value),
+            "density",
+            self.units and f"1/({self.units})",
+        )
 
     def draws(self, size: int = 4000, seed: int | None = None) -> Any:
         """Random values; many targets are drawn independently of each other."""
         uniform = np.random.default_rng(seed).random((*np.shape(self.centre), size))
         labelled = isinstance(self.centre, xr.DataArray)
-        return self._apply(
-            lambda centre, scale, df, p: centre + scale * special.stdtrit(df, p),
-            xr.DataArray(uniform, dims=(*self.centre.dims, "draw")) if labelled else uniform,
+        return self._named(
+            self._apply(
+                lambda centre, scale, df, p: centre + scale * special.stdtrit(df, p),
+                xr.DataArray(uniform, dims=(*self.centre.dims, "draw")) if labelled else uniform,
+            ),
+            "draws",
         )
 
 

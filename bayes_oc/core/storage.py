@@ -51,7 +51,7 @@ def _attribute(value: Any) -> Any:
 def storable(dataset: xr.Dataset) -> xr.Dataset:
     """A copy with plain string labels, and without the encodings of the files it came from."""
     text = {
-        name: (x.dims, x.to_numpy().astype(str), x.attrs)
+        name: (x.dims, np.array(x.to_numpy().tolist(), dtype=str), x.attrs)
         for name, x in dataset.variables.items()
         if x.dtype.kind in "OT" and x.size and isinstance(x.to_numpy().flat[0], str)
     }

@@ -22,3 +22,8 @@ from .proxies import synthetic_millennium as synthetic_millennium
 from .published import sansom_table as sansom_table
 from .published import synthetic_ensemble as synthetic_ensemble
 from .published import synthetic_observations as synthetic_observations
+from .regions import ar6_regions as ar6_regions
+from .regions import atlas as atlas
+from .regions import france as france
+from .regions import natural_forcing as natural_forcing
+from .regions import synthetic_region as synthetic_region

@@ -62,6 +62,19 @@ SOURCES = {
         "K. von Schuckmann",
         ("igcc/*",),
     ),
+    "atlas": Source(
+        "Monthly temperature of 33 CMIP6 models in IPCC AR6's 58 regions, and their outlines",
+        "CC BY 4.0",
+        f"Iturbide et al. 2020, doi:10.5194/essd-12-2959-2020; IPCC WGI Atlas; {_CMIP}",
+        ("ipcc-atlas-cmip6/*", "ar6-regions/*", "ar6-erf/ERF_ssp245*"),
+    ),
+    "france": Source(
+        "Temperature of France and the globe in 27 CMIP6 models and in observations",
+        "GPL-3.0-or-later; the providers' terms",
+        "Ribes et al. 2022, doi:10.5194/esd-13-1397-2022; Meteo-France; Morice et al. 2021; "
+        f"{_CMIP}",
+        ("ribes2022-france/*",),
+    ),
     "snow_albedo": Source(
         "Snow-albedo feedback of 25 CMIP5 models",
         "none stated",

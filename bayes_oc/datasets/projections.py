@@ -29,7 +29,7 @@ CMIP6_SCENARIOS = {
 FORCINGS = CMIP5_SCENARIOS | {"ssp119": "SSP1-1.9"} | CMIP6_SCENARIOS
 _YEARS = np.arange(1850, 2101)
 _FAMILIES = {
-    "UM": ("ACCESS", "HadGEM", "UKESM"),
+    "UM": ("ACCESS", "HadGEM", "KACE", "UKESM"),
     "ECHAM": ("AWI", "CAMS", "MPI", "NESM"),
     "CAM": ("CESM", "CIESM", "CMCC", "NorESM", "TaiESM"),
     "GFDL": ("GFDL", "KIOST"),
@@ -51,7 +51,7 @@ def read_r_data(name: str) -> Any:
         return rdata.read_rda(fetch(name))
 
 
-def _scenario(given: str, known: dict[str, str]) -> str:
+def scenario_key(given: str, known: dict[str, str]) -> str:
     if key(given) not in known:
         raise unknown("scenario", given, known)
     return key(given)
@@ -73,7 +73,7 @@ def forcing(scenario: Any) -> xr.Dataset:
         return read_forcing(scenario)
     if not named and Path(scenario).suffix[1:].isalpha():
         raise InputError(f"{scenario}: no such file.")
-    scenario = _scenario(scenario, FORCINGS)
+    scenario = scenario_key(scenario, FORCINGS)
     attrs = {"scenario": FORCINGS[scenario]}
     if scenario not in CMIP5_SCENARIOS:
         return read_forcing(fetch(f"ar6-erf/ERF_{scenario}_1750-2500.csv")).assign_attrs(attrs)
@@ -94,7 +94,7 @@ def cmip5(scenario: str = "rcp45", models: Sequence[str] | str | None = None) ->
 
     `models` is a list of names or "all" (25); by default the 13 of Sansom et al.'s Table 1.
     """
-    scenario = _scenario(scenario, CMIP5_SCENARIOS)
+    scenario = scenario_key(scenario, CMIP5_SCENARIOS)
     data = read_r_data("sansom2021/cmip5.RData")["data"]
     wanted = None if models == "all" else TABLE_1_MODELS if models is None else models
     names = ensembles.choose(map(str, data[scenario]["tas"]), wanted)
@@ -116,7 +116,7 @@ def cmip5(scenario: str = "rcp45", models: Sequence[str] | str | None = None) ->
 
 def cmip5_temperatures(scenario: str = "rcp45") -> xr.DataArray:
     """Absolute temperature (model, year) of 37 CMIP5 models, for `anomaly_method`."""
-    scenario = _scenario(scenario, CMIP5_SCENARIOS)
+    scenario = scenario_key(scenario, CMIP5_SCENARIOS)
     data = read_r_data("sansom2021/cmip5-all-rcps.RData")["data"]
     names = [str(name) for name in data[scenario]["tas"]]
     values = _stack(data, ("historical", scenario), "tas", names)
@@ -128,10 +128,15 @@ def _cmip6_files() -> dict[tuple[str, str], str]:
     return {(words[0], key(words[1])): name for name, words in parts.items()}
 
 
+def family_of(model: str) -> str:
+    """A CMIP6 model's."""
+    return _family(model, _FAMILIES)
+
+
 def cmip6_families() -> dict[str, str]:
     """Each CMIP6 model's family: its line of atmosphere models or its centre (model-labelled)."""
     models = sorted({model for model, _ in _cmip6_files()}, key=str.casefold)
-    return {model: _family(model, _FAMILIES) for model in models}
+    return {model: family_of(model) for model in models}
 
 
 def cmip6(scenario: str = "ssp245", models: Sequence[str] | str | None = None) -> xr.Dataset:
@@ -142,7 +147,7 @@ def cmip6(scenario: str = "ssp245", models: Sequence[str] | str | None = None) -
     abrupt-4xCO2 runs after 150 years, and historical runs in 2014.
     """
     scenario, files, families = (
-        _scenario(scenario, CMIP6_SCENARIOS),
+        scenario_key(scenario, CMIP6_SCENARIOS),
         _cmip6_files(),
         cmip6_families(),
     )

@@ -53,14 +53,14 @@ def read_run(path: PathLike) -> xr.Dataset:
     return run.sortby("year")
 
 
-def _split_member(name: str) -> tuple[str, str]:
+def split_member(name: str) -> tuple[str, str]:
     found = MEMBER.search(name)
     return (name[: found.start()], found[1]) if found else (name, "")
 
 
 def runs_in_table(table: Table) -> Available:
     models, members = zip(
-        *map(_split_member, table.labels(table.require(*MODEL_COLUMNS))), strict=True
+        *map(split_member, table.labels(table.require(*MODEL_COLUMNS))), strict=True
     )
     if (column := table.find(*MEMBER_COLUMNS)) is not None:
         members = tuple(table.labels(column))

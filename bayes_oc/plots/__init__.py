@@ -24,6 +24,7 @@ from bayes_oc.plots.projections import (
     plot_real_world_check,
     plot_scenarios,
 )
+from bayes_oc.plots.regions import plot_region, plot_region_map
 from bayes_oc.plots.studies import (
     plot_chains,
     plot_intervals,
@@ -33,11 +34,14 @@ from bayes_oc.plots.studies import (
     plot_validation,
     plot_validation_errors,
 )
+from bayes_oc.plots.targets import plot_constraint_band, plot_constraint_map
 
 __all__ = [
     "plot_abrupt_check",
     "plot_chains",
     "plot_constraint",
+    "plot_constraint_band",
+    "plot_constraint_map",
     "plot_coverage_map",
     "plot_discrepancy",
     "plot_ecs",
@@ -54,6 +58,8 @@ __all__ = [
     "plot_ranking",
     "plot_ranks",
     "plot_real_world_check",
+    "plot_region",
+    "plot_region_map",
     "plot_reliability",
     "plot_scenarios",
     "plot_sensitivity",

@@ -91,9 +91,28 @@ def plot_sensitivity(
     )
 
 
+def _error_histogram(errors: xr.DataArray, ax: Axes | None) -> Axes:
+    """For many regions or places."""
+    ax, edges = style.axes(ax), np.linspace(-4.5, 4.5, 31)
+    for own, (colour, _) in zip(errors.transpose("approach", ...), style.SERIES, strict=False):
+        values = own.values[np.isfinite(own.values)].clip(edges[0], edges[-1])
+        ax.stairs(
+            *np.histogram(values, edges, density=True), color=colour, label=own["approach"].item()
+        )
+    ax.plot(
+        edges, stats.norm.pdf(edges), "--", color=style.INK, label="If the intervals were right"
+    )
+    ax.set(xlabel="Standardised error of a held-out model", ylabel="Density")
+    style.legend(ax, loc="upper left")
+    return ax
+
+
 def plot_validation_errors(validation: CrossValidation, *, ax: Axes | None = None) -> Axes:
     """The held-out models' standardised errors: by year, or for a constraint by model."""
-    errors = validation.scores["error"].isel(quantity=0)
+    errors = validation.scores["error"]
+    if "target" not in errors.dims or errors.sizes["quantity"] > 1 == errors.sizes["target"]:
+        return _error_histogram(errors, ax)
+    errors = errors.isel(quantity=0)
     if errors.sizes["target"] > 1:
         ax = style.axes(ax)
         style.error_lines(

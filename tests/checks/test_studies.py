@@ -20,7 +20,7 @@ from support import (
 )
 
 import bayes_oc as boc
-from bayes_oc.checks.execution import Task, run_tasks
+from bayes_oc.core.execution import Task, run_tasks
 
 STUDY = {"seed": 1, "draws": 1000, "tune": 300, **QUIET}
 

@@ -1,0 +1,271 @@
+"""The pool of several methods' predictions of one quantity."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from scipy import optimize, special
+
+from bayes_oc import series
+from bayes_oc.checks.validation import CrossValidation, score_table
+from bayes_oc.core.estimate import DelegatedEstimate, Estimate, SampleEstimate
+from bayes_oc.core.paths import CELSIUS, WarmingPaths, When
+from bayes_oc.core.result import Result
+from bayes_oc.core.seams import figures
+from bayes_oc.core.settings import Settings
+from bayes_oc.errors import InputError, listed, notify
+from bayes_oc.names import key, standard_units
+from bayes_oc.series import Period
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Array = NDArray[Any]
+_QUANTILES = (np.arange(2000) + 0.5) / 2000
+
+
+@dataclass(frozen=True, kw_only=True)
+class PoolSettings(Settings):
+    quantity: str
+    units: str
+
+
+class Pool(Result, DelegatedEstimate):
+    """A mixture of distributions. It has `mean`, `interval(level)` and the rest of an `Estimate`."""
+
+    kind = "pool"
+    settings: PoolSettings
+
+    @property
+    def weights(self) -> "pd.Series[float]":
+        return self.group("parts")["weight"].to_series()
+
+    @cached_property
+    def _estimate(self) -> Estimate:
+        values = self.group("parts")["values"].values
+        return SampleEstimate(values, np.repeat(self.weights, values.shape[1]), self.settings.units)
+
+    def summary(self, level: float = 0.9) -> pd.DataFrame:
+        """The pool, and then each of its parts."""
+        parts = {str(x["part"].item()): SampleEstimate(x) for x in self.group("parts")["values"]}
+        table = pd.DataFrame(
+            {name: x.to_dict(level) for name, x in {"pool": self, **parts}.items()}
+        ).T
+        return table.assign(weight=[1, *self.weights])
+
+    def plot(self, ax: "Axes | None" = None, level: float = 0.9) -> "Axes":
+        """The intervals of the pool and of its parts."""
+        words = {"target": self.settings.quantity, "units": self.settings.units}
+        return figures().plot_intervals(self.summary(level), level=level, ax=ax, **words)
+
+    def headline(self) -> str:
+        return f"{self.settings.quantity}: {self.describe()}, pooled from {listed(self.weights.index)}."
+
+
+def _same(what: str, values: Sequence[Any], spelling: Any = key) -> Any:
+    if len({spelling(x) for x in values}) > 1:
+        raise InputError(
+            f"Results with different {what} cannot be pooled: "
+            f"{listed(x or 'none' for x in values)}."
+        )
+    return values[0]
+
+
+def _one_quantity(
+    results: Sequence[Any], when: When, baseline: Period | None
+) -> tuple[list[Estimate], str, str]:
+    if all(isinstance(x, Estimate) for x in results):
+        if when is not None or baseline is not None:
+            raise InputError("when and baseline apply to projections of warming alone.")
+        targets = [x.data.target for x in results if hasattr(x, "data")] or ["The quantity"]
+        return (
+            list(results),
+            _same("targets", targets),
+            _same("units", [x.units for x in results], standard_units),
+        )
+    # A projection of the globe has the weather in it, so kriging's part is its realised years.
+    paths: list[Any] = [x.realised() if hasattr(x, "realised") else x for x in results]
+    if not all(isinstance(x, WarmingPaths) for x in paths):
+        raise InputError(
+            "Pool projections with each other, estimates with each other, or cross-validations."
+        )
+    region = _same("regions", [getattr(x, "region", "world") for x in paths])
+    scenario = _same("scenarios", [x.scenario for x in paths])
+    words = [x.baseline_words(baseline) for x in paths]
+    last = min(x.last_year for x in paths)
+    period = series.as_period((last - 19, last) if when is None else when)
+    quantity = "Warming of {} in {}-{} above {} under {}".format(
+        region, *period, _same("baselines (set `baseline`)", words), scenario
+    )
+    return [x.warming(period, baseline) for x in paths], quantity, CELSIUS
+
+
+def _numbered(names: Sequence[str]) -> list[str]:
+    return [name if names.count(name) == 1 else f"{name} {i + 1}" for i, name in enumerate(names)]
+
+
+def _held_out(validations: Sequence[Any]) -> tuple[xr.Dataset, list[str]]:
+    """Each study's own method along `approach`, on the models and the quantity that all have."""
+    parts, scenarios = [], []
+    for validation in validations:
+        if not isinstance(validation, CrossValidation):
+            raise InputError(
+                f"Weights are stacked on cross-validations; got {type(validation).__name__}."
+            )
+        scores = validation.scores.isel(approach=[0], target=[-1])
+        labels = scores["scenario"].values if "scenario" in scores.coords else [""]
+        first = int(np.argmax([bool(x) for x in labels]))
+        parts.append(scores.isel(quantity=[first]).dropna("model", subset=["error"]))
+        scenarios.append(str(labels[first]))
+    _same("scenarios", scenarios)
+    shared = [x for x in parts[0]["model"].values if all(x in part["model"] for part in parts)]
+    if len(shared) < 3:
+        raise InputError(
+            f"The cross-validations have only {len(shared)} held-out models in common."
+        )
+    if any(part.sizes["model"] > len(shared) for part in parts):
+        notify(f"Only the {len(shared)} models that every study held out are scored.")
+    names = _numbered([str(part["approach"].item()) for part in parts])
+    parts = [part.sel(model=shared) for part in parts]
+    # Each truth may be on its own baseline, which was seen. The errors do not depend on it.
+    moved = [
+        part.assign(
+            {
+                x: part[x] - part["truth"] + parts[0]["truth"].values
+                for x in ("mean", "lower", "upper")
+            }
+        ).drop_vars("truth")
+        for part in parts
+    ]
+    joined = xr.concat(moved, "approach", join="override", coords="minimal", compat="override")
+    return joined.assign_coords(approach=names).assign(truth=parts[0]["truth"]), names
+
+
+def _normals(scores: xr.Dataset) -> tuple[Array, Array]:
+    """Each prediction's mean less the truth, and its sd: (model, approach)."""
+    flat = scores.squeeze(("quantity", "target")).transpose("model", "approach")
+    offset = (flat["mean"] - flat["truth"]).values
+    return offset, -offset / flat["error"].values
+
+
+def _crps(offset: Array, sd: Array, weights: Array) -> Array:
+    import scoringrules
+
+    shares = np.broadcast_to(weights, offset.shape)
+    return np.asarray(
+        scoringrules.crps_mixnorm(np.zeros(len(offset)), offset, sd, shares, backend="numpy")
+    )
+
+
+def _stacked(offset: Array, sd: Array) -> Array:
+    """The weights with the lowest mean CRPS."""
+    best = optimize.minimize(
+        lambda x: _crps(offset, sd, special.softmax(x)).mean(),
+        np.zeros(offset.shape[1]),
+        bounds=[(-8, 8)] * offset.shape[1],
+    )
+    return np.asarray(special.softmax(best.x))
+
+
+def _given_weights(weights: Any, count: int) -> Array:
+    if isinstance(weights, str) and weights == "equal":
+        return np.full(count, 1 / count)
+    shares = np.array([] if isinstance(weights, str) else weights, dtype=float)
+    if shares.shape != (count,) or not (shares >= 0).all() or not shares.sum():
+        raise InputError(
+            f'weights is "equal", {count} numbers that are not negative, or {count} cross-validations.'
+        )
+    return np.asarray(shares / shares.sum())
+
+
+def _validate_pool(validations: Sequence[CrossValidation], weights: Any) -> CrossValidation:
+    scores, _ = _held_out(validations)
+    (offset, sd), level = (
+        _normals(scores),
+        float(_same("levels", [x.settings.level for x in validations], float)),
+    )
+    groups = scores["family" if "family" in scores.coords else "model"].values
+    if isinstance(weights, str) and weights == "stacked":
+        # Nested: a family's weights are learned from the other families alone.
+        learned = {x: _stacked(offset[groups != x], sd[groups != x]) for x in set(groups)}
+        shares = np.array([learned[x] for x in groups])
+    else:
+        shares = np.tile(_given_weights(weights, offset.shape[1]), (len(offset), 1))
+    mean = (shares * offset).sum(1)
+    pools = [
+        SampleEstimate(
+            x[:, None] + s[:, None] * special.ndtri(_QUANTILES), np.repeat(w, len(_QUANTILES))
+        )
+        for x, s, w in zip(offset, sd, shares, strict=True)
+    ]
+    (lower, upper), truth = (
+        np.array([x.interval(level) for x in pools]).T,
+        scores["truth"].values.ravel(),
+    )
+    columns = {
+        "mean": truth + mean,
+        "lower": truth + lower,
+        "upper": truth + upper,
+        "error": -mean / np.array([x.sd for x in pools]),
+        "pit": (shares * special.ndtr(-offset / sd)).sum(1),
+        "crps": _crps(offset, sd, shares),
+    }
+    like = scores.isel(approach=[0]).assign_coords(approach=["pool"]).transpose("model", ...)
+    pool = like.assign(
+        {name: like[name].copy(data=x.reshape(like[name].shape)) for name, x in columns.items()}
+    )
+    scores = xr.concat(
+        [pool, scores], "approach", data_vars="minimal", coords="minimal", compat="override"
+    )
+    first = validations[0].settings
+    settings = {name: getattr(first, name) for name in ("seed", "sampler", "by")}
+    for name in ("failures", "unconverged"):
+        settings[name] = {fold: why for x in validations for fold, why in getattr(x, name).items()}
+    table = score_table({str(scores["quantity"].item()): scores}, "quantity")
+    return CrossValidation.from_table(table, {"scores": scores}, level=level, **settings)
+
+
+def combine(
+    results: Sequence[Any],
+    weights: Any = "equal",
+    *,
+    when: When = None,
+    baseline: Period | None = None,
+) -> Any:
+    """Pool several methods' predictions of one quantity, or test such a pool.
+
+    Args:
+        results: Projections and krigings of one region and scenario; or estimates in one unit, such
+            as constraints. These give a `Pool`. Their cross-validations give that of the pool, for
+            which each prediction is taken as normal.
+        weights: "equal", or one number for each result. The results' cross-validations, in their
+            order, stack the weights on the held-out CRPS; to test that, say "stacked".
+        when: For projections, a year or period; by default the last 20 years.
+        baseline: For projections. It is needed if their own baselines differ.
+    """
+    if not isinstance(results, Sequence) or len(results) < 2:
+        raise InputError("Give a list of two or more results to pool.")
+    if all(isinstance(x, CrossValidation) for x in results):
+        return _validate_pool(results, weights)
+    estimates, quantity, units = _one_quantity(results, when, baseline)
+    if isinstance(weights, Sequence) and any(isinstance(x, CrossValidation) for x in weights):
+        weights = _stacked(*_normals(_held_out(weights)[0]))
+    names = _numbered([str(getattr(x, "method", type(x).__name__)) for x in results])
+    values = [
+        np.quantile(x.values, _QUANTILES)
+        if isinstance(x, SampleEstimate) and not np.ptp(x.weights)
+        else x.quantile(_QUANTILES)
+        for x in estimates
+    ]
+    parts = {
+        "values": (("part", "quantile"), values),
+        "weight": ("part", _given_weights(weights, len(results))),
+    }
+    return Pool.from_groups(
+        {"parts": xr.Dataset(parts, {"part": names})}, quantity=quantity, units=units
+    )

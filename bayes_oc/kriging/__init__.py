@@ -1,0 +1,1 @@
+"""Regional projections by kriging of whole series."""

@@ -1,0 +1,235 @@
+"""Kriging of whole series as a PyMC model, and one call for many regions."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from bayes_oc.core.execution import Task, fingerprint, run_tasks
+from bayes_oc.core.options import derive_seed, resolve_seed, stream
+from bayes_oc.core.priors import Prior, Priors
+from bayes_oc.errors import ConvergenceWarning, InputError, listed, notify, unknown
+from bayes_oc.fitting.fit import revised
+from bayes_oc.fitting.folds import Fold, Prediction
+from bayes_oc.fitting.model import BayesianModel
+from bayes_oc.kriging.closed_form import kcc
+from bayes_oc.kriging.data import WORLD, KrigingData
+from bayes_oc.kriging.problem import (
+    NOISE,
+    Problem,
+    autocovariances,
+    degrees_of_freedom,
+    real_world_prior,
+)
+from bayes_oc.kriging.results import Kriging, KrigingFit
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+_CLOSED_FORM_DRAWS = 4000, 1000
+"""For one region, and for several."""
+
+
+def _priors_of(problem: Problem) -> dict[str, Prior]:
+    (world, _), (region, _) = problem.models_noise
+    return {
+        "sd_fast": Prior("LogNormal", mu=np.log(0.8 * world), sigma=0.5),
+        "memory_fast": Prior("Beta", alpha=2, beta=4),
+        "sd_slow": Prior("LogNormal", mu=np.log(0.5 * world), sigma=0.5),
+        "memory_slow": Prior("Beta", alpha=16, beta=2),
+        "region_sd": Prior("LogNormal", mu=np.log(region), sigma=0.3),
+        "region_memory": Prior("Beta", alpha=1.5, beta=3),
+        "family_correlation": Prior("Beta", alpha=2, beta=2),
+    }
+
+
+def _checked(data: Any) -> KrigingData:
+    if not isinstance(data, KrigingData):
+        raise InputError(f"Expected a KrigingData; got {type(data).__name__}.")
+    return data
+
+
+class KrigingModel(BayesianModel[KrigingFit]):
+    """The real world's forced response, for the globe and a region, is that of a new model.
+
+    This is the kriging of Ribes, Qasmi and Gillett (2021), doi:10.1126/sciadv.abc0671, with the
+    ensemble's mean and covariance and the internal variability unknown, and families dependent.
+
+    Args:
+        data: The runs and the observations.
+        region: The one to fit, if the data have several. `krige` fits many, and `cross_validate`
+            tests all of them.
+        priors: Overrides by name.
+    """
+
+    fit_class = KrigingFit
+    sampler_defaults: ClassVar[Mapping[str, Any]] = {
+        "draws": 400,
+        "tune": 250,
+        "target_accept": 0.85,
+    }
+
+    def __init__(
+        self, data: KrigingData, region: str | None = None, *, priors: Priors | None = None
+    ) -> None:
+        self.data = _checked(data) if region is None else _checked(data).select([region])
+        self.region = region or self.data.regions[0]
+        self._problem = Problem(self.data._dataset, self.region)
+        super().__init__(priors, data=self.data, region=region)
+
+    def default_priors(self) -> dict[str, Prior]:
+        return _priors_of(self._problem)
+
+    def inputs(self) -> dict[str, xr.Dataset]:
+        return {"data": self.data._dataset}
+
+    @classmethod
+    def from_inputs(cls, inputs: Mapping[str, xr.Dataset], **options: Any) -> Self:
+        return cls(KrigingData.from_dataset(inputs["data"]), **options)
+
+    def define(self, model: "pm.Model") -> None:
+        import pymc as pm
+
+        from bayes_oc.kriging.distributions import Contrasts, ObservedSeries
+        from bayes_oc.sampling.covariance import invert
+        from bayes_oc.sampling.variables import from_prior
+
+        if len(self.data.regions) > 1:
+            raise InputError(
+                f"The model takes one region, of {listed(self.data.regions)}; `krige` fits many."
+            )
+        problem, terms = self._problem, self._problem.ensemble_terms()
+        noise = [from_prior(name, self.priors[name], positive=True) for name in NOISE]
+        kinship = from_prior("family_correlation", self.priors["family_correlation"], positive=True)
+
+        between = (1 - kinship) * terms["alone"] + kinship * terms["related"]
+        contrasts = Contrasts(
+            "contrasts", between[:-1, :-1], terms["ridge"], observed=terms["contrasts"]
+        )
+        half = degrees_of_freedom(terms) / 2
+        spread = pm.InverseGamma("spread", half, half)
+        mean, covariance = real_world_prior(
+            terms | {"contrasts": contrasts}, kinship, spread, lambda x: invert(x)[0]
+        )
+
+        lagged = autocovariances(
+            noise, pm.Data("lag", np.arange(len(problem.years), dtype=float)), pm.math
+        )
+        ObservedSeries("observed", mean, covariance, lagged, problem, observed=problem.values)
+
+    def finish(self, fit: KrigingFit) -> KrigingFit:
+        """A forced response for each draw, from its Gaussian posterior."""
+        from bayes_oc.kriging.perfect_model import PARAMETERS, conditional_draws
+
+        parameters = np.column_stack([fit.posterior[name].values.ravel() for name in PARAMETERS])
+        with threadpool_limits(1):
+            drawn = conditional_draws(self._problem, parameters, 1, stream(fit.seed, "responses"))
+        return revised(
+            fit, groups={"estimate": drawn.expand_dims(region=[self.region])}, draw_seed=fit.seed
+        )
+
+    def ensemble_members(self) -> dict[str, str]:
+        return dict(zip(self.data.models, map(str, self._problem.families), strict=True))
+
+    def hold_out(self, names: list[str], seed: int, **options: Any) -> Fold:
+        """By importance sampling, or by NUTS if there are sampler options, priors or extensions."""
+        from bayes_oc.kriging import perfect_model as test
+
+        data = self.data._dataset
+        others = KrigingData.from_dataset(data.drop_sel(model=names))._dataset
+        plain = (
+            type(self) is KrigingModel
+            and self.priors == self.default_priors()
+            and "draws" not in options
+        )
+        problems = [
+            Problem(others, region)
+            for region in ([self.region] if self.region == WORLD else self.data.regions)
+        ]
+        found: list[Prediction] = []
+        with threadpool_limits(1):
+            for name in names:
+                rng, sampler = stream(seed, name), test.ImportanceSampler()
+                both = data.sel(model=[name, *others["model"].values])
+                for problem in problems:
+                    quick = partial(test.by_importance, sampler, _priors_of(problem), rng)
+                    slow = partial(self._by_nuts, others, derive_seed(seed, name), options)
+                    found += test.predictions(both, problem, quick if plain else slow, rng)
+        return Fold(found)
+
+    def _by_nuts(
+        self, others: xr.Dataset, seed: int, options: dict[str, Any], problem: Problem
+    ) -> xr.Dataset:
+        model = self.replace(data=KrigingData.from_dataset(others), region=problem.regions[-1])
+        model._problem = problem
+        return model.fit(seed, **options).group("estimate").isel(region=0)
+
+
+def _fit_region(model: KrigingModel, seed: int, options: dict[str, Any]) -> xr.Dataset:
+    fit = model.fit(seed, **options)
+    return fit.group("estimate").assign_attrs(problems="; ".join(fit.diagnostics.problems))
+
+
+def krige(
+    data: KrigingData,
+    method: str = "bayes",
+    regions: Sequence[str] | None = None,
+    *,
+    seed: int | None = None,
+    executor: Any = None,
+    **options: Any,
+) -> Kriging:
+    """Project the warming of regions, each from its own observations and the globe's.
+
+    Args:
+        data: The runs and the observations.
+        method: "bayes" for `KrigingModel`, or "kcc" for the closed form of Ribes et al. (2021).
+        regions: By default all of the data's.
+        seed: Fixes every random number.
+        executor: For several regions by "bayes", as for `compare_priors`.
+        **options: Sampler options, as for `fit`.
+    """
+    regions = list(
+        dict.fromkeys([regions] if isinstance(regions, str) else regions or _checked(data).regions)
+    )
+    data = _checked(data).select(regions)
+    if method not in ("bayes", "kcc"):
+        raise unknown("method", method, ("bayes", "kcc"))
+    if method == "bayes" and len(regions) == 1:
+        return KrigingModel(data, regions[0]).fit(seed, **options)
+    settings: dict[str, Any] = {"method": method}
+    if method == "kcc":
+        if options or executor:
+            raise InputError(f"{listed(options) or 'executor'} does not apply to the closed form.")
+        seed, count = resolve_seed(seed or 0), _CLOSED_FORM_DRAWS[len(regions) > 1]
+        with threadpool_limits(1):
+            found = {
+                x: kcc(Problem(data._dataset, x), count, stream(seed, x)).expand_dims(region=[x])
+                for x in regions
+            }
+    else:
+        seed, shown = resolve_seed(seed), options.pop("progressbar", True)
+        options |= {"progressbar": False, "cores": None if executor == "serial" else 1}
+        models = {x: KrigingModel(data, x) for x in regions}
+        tasks = {
+            x: Task(
+                _fit_region, (model, derive_seed(seed, x), options), fingerprint(model.inputs())
+            )
+            for x, model in models.items()
+        }
+        found, settings["failures"] = run_tasks("Fitting regions", tasks, executor, None, shown)
+        settings["unconverged"] = {
+            x: part.attrs["problems"] for x, part in found.items() if part.attrs["problems"]
+        }
+        if settings["unconverged"]:
+            notify(
+                f"These regions' fits have not converged: {listed(settings['unconverged'])}.",
+                ConvergenceWarning,
+            )
+    estimate = xr.concat(found.values(), "region", combine_attrs="drop")
+    return Kriging.from_groups(
+        {"estimate": estimate, "input_data": data._dataset}, draw_seed=seed, **settings
+    )

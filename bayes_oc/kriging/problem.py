@@ -1,0 +1,190 @@
+"""One region and the globe as arrays, and the Gaussian update that both methods make."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from scipy import linalg, optimize
+from scipy.signal import lfilter
+
+from bayes_oc.kriging import smoothing
+from bayes_oc.kriging.data import WORLD
+
+Array = NDArray[Any]
+NOISE = ("sd_fast", "memory_fast", "sd_slow", "memory_slow", "region_sd", "region_memory")
+"""Internal variability: two AR(1) processes for the globe, and one for the region."""
+_OFFSET_VARIANCE = 100.0
+"""Each observed series has an unknown constant. This is as good as flat once it is centred."""
+_RIDGE = 0.3
+"""The prior's scale matrix, in variances of the ensemble: a third of one model's weight."""
+
+
+def autocovariances(noise: Any, lags: Any, math: Any = np) -> Any:
+    """(2, lags), from the parameters in the order of `NOISE`; `math` is NumPy or PyTensor."""
+    fast, slow, region = (noise[i] ** 2 * noise[i + 1] ** lags for i in (0, 2, 4))
+    return math.stack([fast + slow, region])
+
+
+def _one_ar1(residuals: Array) -> tuple[float, float]:
+    variance = np.nanmean(residuals**2)
+    memory = np.nanmean(residuals[..., 1:] * residuals[..., :-1]) / variance
+    return float(np.sqrt(variance)), float(np.clip(np.nan_to_num(memory), 0.01, 0.95))
+
+
+class Problem:
+    """A response has `smoothing.SIZE` coefficients for the globe, and as many for any region."""
+
+    def __init__(self, data: xr.Dataset, region: str) -> None:
+        self.regions = list(dict.fromkeys([WORLD, region]))
+        self.years, self.families = data["year"].values, data["family"].values
+        self.shapes = smoothing.basis(data["natural"].values)
+        self.fixed_memory = data.attrs.get("regional_memory")
+        degrees = smoothing.GLOBAL_DEGREES, smoothing.REGIONAL_DEGREES
+        fits = [
+            smoothing.smooth(data["temperature"].sel(region=x).values, self.shapes, df)
+            for x, df in zip(self.regions, degrees, strict=False)
+        ]
+        self.responses = np.hstack([coefficients for coefficients, _ in fits])
+        weather = [residuals * np.sqrt(data["members"].values)[:, None] for _, residuals in fits]
+        self.models_noise = _one_ar1(weather[0]), _one_ar1(weather[-1])
+
+        covariances = {
+            x.attrs["region"]: x.values for x in data.data_vars.values() if "region" in x.attrs
+        }
+        observed = [data["observed"].sel(region=x).values for x in self.regions]
+        errors = [
+            covariances.get(x, np.diag(np.nan_to_num(data["sd"].sel(region=x).values) ** 2))
+            for x in self.regions
+        ]
+        self.observe(observed, errors)
+
+    def observe(self, observed: list[Array], errors: list[Array]) -> None:
+        """Set each series' values by year, with NaN where unseen, and their errors' covariance."""
+        seen = [np.flatnonzero(np.isfinite(x)) for x in observed]
+        self.values = np.concatenate(
+            [x[at] - x[at].sum() / max(len(at), 1) for x, at in zip(observed, seen, strict=True)]
+        )
+        self.places = np.array([(i, t) for i, at in enumerate(seen) for t in at], float).reshape(
+            -1, 2
+        )
+        self.design = linalg.block_diag(*(self.shapes[at] for at in seen))
+        blocks = (x[np.ix_(at, at)] + _OFFSET_VARIANCE for x, at in zip(errors, seen, strict=True))
+        self.error = linalg.block_diag(*blocks)
+
+    def noise_covariance(self, noise: Array) -> Array:
+        """Of the observations about the forced response."""
+        series, years = self.places.astype(int).T
+        lagged = autocovariances(noise, np.arange(len(self.years)))[
+            series[:, None], abs(years[:, None] - years)
+        ]
+        return np.asarray(lagged * (series[:, None] == series) + self.error)
+
+    def update(self, mean: Array, covariance: Array, noise: Array) -> tuple[Array, Array]:
+        """The response's mean and covariance, given the observations."""
+        cross = self.design @ covariance
+        total = linalg.cho_factor(
+            cross @ self.design.T + self.noise_covariance(noise), check_finite=False
+        )
+        gain = linalg.cho_solve(total, cross, check_finite=False).T
+        return mean + gain @ (self.values - self.design @ mean), covariance - gain @ cross
+
+    def weather(self, responses: Array, noise: Array, rng: np.random.Generator) -> Array:
+        """The last series' internal variability (draws, years), given what was seen of it."""
+        series, count = len(self.regions) - 1, len(responses)
+        free = np.zeros((len(self.years), count))
+        for sd, memory in np.reshape(noise, (3, 2))[(slice(2), slice(2, 3))[series]]:
+            steps = sd * rng.normal(size=free.shape)
+            steps[1:] *= np.sqrt(1 - memory**2)
+            free += lfilter([1], [1, -memory], steps, axis=0)
+        own = self.places[:, 0] == series
+        if own.any():
+            years, block = self.places[own, 1].astype(int), np.ix_(own, own)
+            lagged = autocovariances(noise, np.arange(len(self.years)))[series]
+            cross = lagged[abs(np.arange(len(self.years))[:, None] - years)]
+            error = np.linalg.cholesky(self.error[block] + 1e-10 * np.eye(len(years))) @ rng.normal(
+                size=(len(years), count)
+            )
+            misfit = self.values[own, None] - self.design[own] @ responses.T - free[years] - error
+            free += cross @ np.linalg.solve(cross[years] + self.error[block], misfit)
+        return free.T
+
+    def published_noise(self) -> Array:
+        """KCC's: fitted to the observations less the ensemble's mean, or else to the models."""
+        misfit = self.values - self.design @ self.responses.mean(0)
+        world, years = self.places[:, 0] == 0, self.places[:, 1].astype(int)
+        (sd, memory), regional = self.models_noise
+        noise = np.array([sd, memory, 0, 0, *regional])
+        if world.any():
+            noise[:4] = _two_ar1(misfit[world], years[world], self.error[np.ix_(world, world)])
+        if not world.all():
+            by_year = np.full(len(self.years), np.nan)
+            by_year[years[~world]] = misfit[~world] - misfit[~world].mean()
+            noise[4:] = _one_ar1(by_year)
+        noise[5] = noise[5] if self.fixed_memory is None else self.fixed_memory
+        return noise
+
+    def ensemble_terms(self) -> dict[str, Any]:
+        """The ensemble as its mean and its contrasts, which are free of the unknown centre."""
+        count = len(self.responses)
+        helmert = np.vstack([linalg.helmert(count), np.full(count, 1 / count)])
+        same = (self.families[:, None] == self.families).astype(float)
+        return {
+            "average": self.responses.mean(0),
+            "contrasts": helmert[:-1] @ self.responses,
+            "ridge": _RIDGE * self.responses.var(0, ddof=1) + 1e-12,
+            "alone": helmert @ helmert.T,
+            "related": helmert @ same @ helmert.T,
+        }
+
+
+def _two_ar1(misfit: Array, years: Array, error: Array) -> Array:
+    key = misfit.round(9).tobytes(), error.tobytes()
+    if key != _last_fit.get("key"):
+        lags = abs(years[:, None] - years)
+
+        def objective(x: Array) -> float:
+            lagged = autocovariances([*x, 0, 0], np.arange(lags.max() + 1))[0]
+            root = np.linalg.cholesky(lagged[lags] + error)
+            white = linalg.solve_triangular(root, misfit, lower=True)
+            return float(white @ white / 2 + np.log(np.diag(root)).sum())
+
+        sd = misfit.std()
+        bounds = [(1e-3 * sd, 3 * sd), (0, 0.99)] * 2
+        best = optimize.minimize(
+            objective, [0.7 * sd, 0.3, 0.6 * sd, 0.9], bounds=bounds, options={"eps": 1e-6}
+        )
+        _last_fit.update(key=key, noise=best.x)
+    return np.array(_last_fit["noise"])
+
+
+_last_fit: dict[str, Any] = {}
+"""The globe's noise is the same for every region of an analysis."""
+
+
+def real_world_prior(
+    terms: dict[str, Any], correlation: Any, spread: Any, invert: Any
+) -> tuple[Any, Any]:
+    """The mean and covariance of a new family's response, given the ensemble.
+
+    The ensemble's own mean and covariance are integrated out. That leaves Student's t, which is
+    this normal with an inverse-gamma `spread`. It works on NumPy's and on PyTensor's arrays.
+    """
+    between = (1 - correlation) * terms["alone"] + correlation * terms["related"]
+    precision, contrasts = invert(between[:-1, :-1]), terms["contrasts"]
+    weights = precision @ between[:-1, -1]
+    doubt = between[-1, -1] - (weights * between[:-1, -1]).sum()
+    scatter = np.diag(terms["ridge"]) + contrasts.T @ precision @ contrasts
+    return terms["average"] - weights @ contrasts, spread * (
+        1 + doubt
+    ) * scatter / degrees_of_freedom(terms)
+
+
+def degrees_of_freedom(terms: dict[str, Any]) -> int:
+    """The prior's three, and one for each contrast."""
+    return 3 + len(terms["alone"]) - 1
+
+
+def root_of(covariance: Array) -> Array:
+    values, vectors = np.linalg.eigh((covariance + covariance.T) / 2)
+    return np.asarray(vectors * np.sqrt(np.maximum(values, 0)))

@@ -24,7 +24,7 @@ def flag_duplicate_runs(values: NDArray[Any], names: Sequence[Any]) -> None:
         typical = np.nanstd(one) if np.isfinite(one).any() else 0.0
         # Most steps, because one of the two may have been continued with other data.
         same = (shared >= _FEWEST_SHARED) & (2 * (gaps < _SAME * typical).sum(1) > shared)
-        pairs += [f"{names[j]} and {names[i]}" for j in np.flatnonzero(same)]
+        pairs += [f"{names[j]} and {names[i]}" for j in np.flatnonzero(same).tolist()]
     if pairs:
         notify(f"These are one series, but for a constant, and so count twice: {listed(pairs)}.")
 

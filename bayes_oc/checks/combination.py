@@ -36,7 +36,7 @@ class PoolSettings(Settings):
 
 
 class Pool(Result, DelegatedEstimate):
-    """A mixture of distributions. It has `mean`, `interval(level)` and the rest of an `Estimate`."""
+    """A mixture of distributions. It has `mean`, `interval` and the rest of an `Estimate`."""
 
     kind = "pool"
     settings: PoolSettings
@@ -64,7 +64,8 @@ class Pool(Result, DelegatedEstimate):
         return figures().plot_intervals(self.summary(level), level=level, ax=ax, **words)
 
     def headline(self) -> str:
-        return f"{self.settings.quantity}: {self.describe()}, pooled from {listed(self.weights.index)}."
+        parts = listed(self.weights.index)
+        return f"{self.settings.quantity}: {self.describe()}, pooled from {parts}."
 
 
 def _same(what: str, values: Sequence[Any], spelling: Any = key) -> Any:
@@ -136,7 +137,7 @@ def _held_out(validations: Sequence[Any]) -> tuple[xr.Dataset, list[str]]:
     moved = [
         part.assign(
             {
-                x: part[x] - part["truth"] + parts[0]["truth"].values
+                x: part[x] - part["truth"] + parts[0]["truth"].variable
                 for x in ("mean", "lower", "upper")
             }
         ).drop_vars("truth")
@@ -178,7 +179,7 @@ def _given_weights(weights: Any, count: int) -> Array:
     shares = np.array([] if isinstance(weights, str) else weights, dtype=float)
     if shares.shape != (count,) or not (shares >= 0).all() or not shares.sum():
         raise InputError(
-            f'weights is "equal", {count} numbers that are not negative, or {count} cross-validations.'
+            f'weights is "equal", {count} numbers of 0 or more, or {count} cross-validations.'
         )
     return np.asarray(shares / shares.sum())
 

@@ -52,8 +52,8 @@ class CrossValidation(StudyResult):
     def periods(self) -> pd.DataFrame:
         """The scores of the last 20 years' mean warming, by scenario and method.
 
-        With several scenarios the rows of "all" pool them. A column that ends in `_se` is a
-        standard error that takes the families, not the models, as independent.
+        With several scenarios the rows of "all" pool them. `n` counts models. A column that ends in
+        `_se` is a standard error that takes the families as independent.
         """
         scores = self.scores
         labels: Any = scores["scenario"].values if "scenario" in scores.coords else []

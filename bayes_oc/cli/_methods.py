@@ -37,6 +37,8 @@ _KRIGING = (
     _SHARED,
     "The region's weather is taken as independent of the globe's, and the same in a warmer "
     "climate.",
+    "For held-out CMIP6 families, 90% intervals of regional warming held only 83% to 85% of the "
+    "time.",
 )
 ABOUT = {
     "kriging": _KRIGING,
@@ -51,8 +53,7 @@ ABOUT = {
 HELD = {
     "paper": "With CMIP5 models held out, this structure's 90% interval held 82% of future years.",
     "extended": "With CMIP6 families held out, this structure's 90% interval held 88% of the means "
-    "of "
-    "2081-2100 under SSP2-4.5, all under SSP3-7.0 and SSP5-8.5, and only 74% under SSP1-2.6.",
+    "of 2081-2100 under SSP2-4.5, all under SSP3-7.0 and SSP5-8.5, and only 74% under SSP1-2.6.",
 }
 """From docs/validation.md."""
 

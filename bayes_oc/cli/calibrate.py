@@ -86,7 +86,7 @@ def _apply(
     errors = boc.load(path.with_name("errors.nc")) if bayes else None
     intervals = calibration.intervals(ensemble, level, methods, errors).compute()
     counts = intervals["centre"].count("time")
-    where = {
+    where: dict[Any, Any] = {
         dim: counts[dim].values[int(i)]
         for dim, i in (counts.argmax(...) if counts.ndim else {}).items()
     }

@@ -78,7 +78,8 @@ def krige(
     runs: Annotated[
         str,
         typer.Argument(
-            help="france, atlas, a table of model, region, year and temperature, or a folder of Atlas files."
+            help="france, atlas, a table of model, region, year and temperature, "
+            "or a folder of Atlas files."
         ),
     ],
     scenario: o.Scenario = None,
@@ -86,7 +87,8 @@ def krige(
     observations: Annotated[
         list[str] | None,
         typer.Option(
-            help="The globe's: hadcrut5 (default), igcc or a file. REGION=FILE for a region's; repeatable."
+            help="The globe's: hadcrut5 (default), igcc or a file. "
+            "REGION=FILE for a region's; repeatable."
         ),
     ] = None,
     method: Annotated[str, typer.Option(help="bayes, or kcc for the closed form.")] = "bayes",

@@ -185,7 +185,8 @@ def fetch(name: str) -> Path:
     try:
         content = _get(address)
     except requests.HTTPError as error:
-        status = f"{error.response.status_code} {error.response.reason}"
+        reply = error.response
+        status = "unknown" if reply is None else f"{reply.status_code} {reply.reason}"
         raise failure(f"could not be downloaded (HTTP status {status})") from error
     except requests.RequestException as error:
         raise failure(f"could not be downloaded ({type(error).__name__}: no answer)") from error

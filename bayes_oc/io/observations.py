@@ -282,9 +282,9 @@ def read_observations(
     elif len(
         gaps := data["year"].values[(data["sd"].isnull() & data["temperature"].notnull()).values]
     ):
-        where = "" if len(gaps) == data["temperature"].count() else f" for {listed(gaps)}"
+        which = "" if len(gaps) == data["temperature"].count() else f" for {listed(gaps)}"
         notify(
-            f"{path.name} gives no uncertainty{where}: using an sd of {DEFAULT_SD} °C. "
+            f"{path.name} gives no uncertainty{which}: using an sd of {DEFAULT_SD} °C. "
             "Set your own."
         )
         data["sd"] = data["sd"].fillna(DEFAULT_SD)

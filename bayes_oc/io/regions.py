@@ -248,7 +248,9 @@ def regional_mean(
     inside = shape.mask(lon.values, lat.values).notnull().to_numpy()
     if not inside.any():
         raise InputError("No cell of the grid has its centre in the region.")
-    areas = xr.DataArray(inside, dims=(*lat.dims, *lon.dims)) * series.area_weights(field)
+    weights = series.area_weights(field)
+    assert weights is not None
+    areas = xr.DataArray(inside, dims=(*lat.dims, *lon.dims)) * weights
     coverage = field.notnull().weighted(areas).mean(areas.dims) * _share_on_grid(
         shape, lat.values, lon.values
     )

@@ -49,7 +49,9 @@ def _runs(given: Any) -> xr.Dataset:
             "Left out, for too few years or none at the end: "
             f"{listed(mean['model'].values[short])}."
         )
-    labels = {dim: np.array(mean[dim].to_numpy().tolist(), dtype=str) for dim in ("model", "region")}
+    labels = {
+        dim: np.array(mean[dim].to_numpy().tolist(), dtype=str) for dim in ("model", "region")
+    }
     return (
         xr.Dataset({"temperature": mean, "members": members})
         .assign_coords(labels)
@@ -79,8 +81,8 @@ def _observed(region: str, given: Any, years: np.ndarray) -> dict[str, xr.DataAr
         raise InputError(f"{what} has an sd that is missing or negative.")
     found = {"observed": step * values, "sd": step * sd.fillna(0)}
     if "covariance" in data:
-        matrix = data["covariance"]
-        matrix = matrix.reindex(dict.fromkeys(matrix.dims, years), fill_value=0).to_numpy()
+        labelled = data["covariance"]
+        matrix = labelled.reindex(dict.fromkeys(labelled.dims, years), fill_value=0).to_numpy()
         if not np.allclose(matrix, matrix.T) or np.linalg.eigvalsh(matrix)[0] < -1e-9:
             raise InputError(f"{what} has a covariance that is not symmetric and positive.")
     elif "members" in seen:

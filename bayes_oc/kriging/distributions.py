@@ -1,5 +1,6 @@
 """The distributions of the kriging model."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,7 @@ def Contrasts(name: str, between: Any, ridge: np.ndarray, **options: Any) -> Any
         name,
         between,
         ridge,
-        logp=lambda value, *given: contrasts_logp(value, *given, lambda x: invert(x)[1][0]),
+        logp=partial(contrasts_logp, log_det=lambda x: invert(x)[1][0]),
         random=random,
         signature="(m,m),(d)->(m,d)",
         class_name="MatrixT",

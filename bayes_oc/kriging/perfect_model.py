@@ -44,7 +44,7 @@ def conditional_draws(
     terms, drawn = problem.ensemble_terms(), []
     for row in parameters:
         mean, covariance = problem.update(
-            *real_world_prior(terms, *row[6:], np.linalg.inv), row[:6]
+            *real_world_prior(terms, row[6], row[7], np.linalg.inv), row[:6]
         )
         drawn.append(mean + rng.normal(size=(each, len(mean))) @ root_of(covariance).T)
     return estimate_of(np.vstack(drawn), np.repeat(parameters[:, :6], each, axis=0))
@@ -72,7 +72,7 @@ def _log_posterior(problem: Problem, priors: Mapping[str, Prior]) -> Callable[[A
         ensemble = contrasts_logp(
             terms["contrasts"], between, terms["ridge"], lambda m: np.linalg.slogdet(m)[1]
         )
-        moments = real_world_prior(terms, *values[6:], np.linalg.inv)
+        moments = real_world_prior(terms, values[6], values[7], np.linalg.inv)
         return float(
             prior + ensemble + log_likelihood(*moments, autocovariances(values, lags), *fixed)[0][0]
         )

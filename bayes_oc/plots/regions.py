@@ -87,7 +87,7 @@ def plot_region_map(
             ax.fill(*part.exterior.xy, facecolor=colour, edgecolor=style.GREY, linewidth=0.4)
         if name in medians:
             middle = max(parts, key=lambda part: part.area).centroid
-            ink = "white" if scale.norm(medians[name]) > 0.7 else style.INK
+            ink = "white" if np.asarray(scale.norm(medians[name])) > 0.7 else style.INK
             ax.text(middle.x, middle.y, name, fontsize=5.5, ha="center", va="center", color=ink)
     words = "Forced warming in {}-{} above {}-{} (°C)".format(
         *period, *series.as_period(baseline or result.baseline)

@@ -211,7 +211,7 @@ def plot_ranking(ranking: Ranking, *, ax: Axes | None = None) -> Axes:
 
 def plot_chains(fit: Fit, *, ax: Any = None) -> Any:
     """The trace and the ranks by chain of the first quantities that are quoted. `ax` is n x 2."""
-    shown = {}
+    shown: dict[Any, Any] = {}
     for name, variable in fit.quantities().items():
         labels, draws = flatten(name, variable)
         shown |= dict(zip(labels, np.moveaxis(draws, -1, 0), strict=True))

@@ -54,7 +54,7 @@ def plot_constraint_map(
     ax: Axes | None = None,
     **where: Any,
 ) -> Axes:
-    """A map of "median", "mean", "sd", "lower", "upper" or "n_models". `where` picks a year, say."""
+    """A map of "median", "mean", "sd", "lower", "upper" or "n_models". `where` picks a year."""
     fields = result.to_dict(level) | (
         {"n_models": result.models_used.sum("model")} if result.data.models else {}
     )

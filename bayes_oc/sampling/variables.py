@@ -106,11 +106,12 @@ def checked_prior(name: str, given: Any) -> Prior:
     return given
 
 
-def _jeffreys_scale(name: str, **options: Any) -> Any:
+def _jeffreys_scale(name: str, shape: tuple[int, ...], **options: Any) -> Any:
     return pm.CustomDist(
         name,
         logp=lambda value: -pt.log(value),
-        support_point=lambda rv, size: pt.ones_like(rv),
+        support_point=lambda rv, size: pt.ones(shape),
+        shape=shape,
         default_transform=pm.distributions.transforms.log,
         class_name="Jeffreys",
         **options,

@@ -1,3 +1,4 @@
+from contextlib import nullcontext
 from fractions import Fraction
 
 import dask
@@ -39,6 +40,7 @@ def infimum(errors, level):
     return min(z for z in errors if share(z + Fraction(1, 10**9)) >= (1 + level) / 2)
 
 
+@pytest.mark.filterwarnings("ignore:These are one series")
 @given(
     st.lists(
         st.tuples(st.integers(-3, 3), st.sampled_from([1, 2, 4]), st.integers(-6, 6)),
@@ -234,9 +236,10 @@ def test_wide_long_and_netcdf_files_give_one_forecast(tmp_path):
     forecast.to_dataset("member").to_dataframe().assign(elevation=5).to_csv(tmp_path / "wide.csv")
     observed.to_dataframe("tas").to_csv(tmp_path / "observed.csv")
     for paths in (["both.nc"], ["long.csv"], ["wide.csv", "observed.csv"]):
-        for found, expected in zip(
-            boc.read_forecast(*(tmp_path / p for p in paths)), (forecast, observed), strict=True
-        ):
+        unused = pytest.warns(boc.DataWarning, match="not taken as members: elevation")
+        with unused if "wide.csv" in paths else nullcontext():
+            read = boc.read_forecast(*(tmp_path / p for p in paths))
+        for found, expected in zip(read, (forecast, observed), strict=True):
             xr.testing.assert_allclose(found.transpose(*expected.dims), expected)
     (tmp_path / "dates.csv").write_text("date,a,b,obs\n01/02/2004,1,2,3\n02/02/2004,1,2,3\n")
     with pytest.raises(boc.InputError, match=r"line 2.*year first"):

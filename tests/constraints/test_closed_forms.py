@@ -22,6 +22,7 @@ def centre_and_half_width(data, method, digits, **options):
     return round(result.mean, digits), round(result.interval().upper - result.mean, digits)
 
 
+@pytest.mark.filterwarnings("ignore:.*CanESM5 and CanESM5-CanOE")
 def test_climloco_table_i1(real_data):
     both = boc.datasets.portmann2025()
     mean, trend = (both.select(predictors=[name]) for name in both.predictors)
@@ -31,6 +32,7 @@ def test_climloco_table_i1(real_data):
     assert centre_and_half_width(both, "climloco", 4) == (2.9138, 0.6553)
 
 
+@pytest.mark.filterwarnings("ignore:.*CanESM5 and CanESM5-CanOE")
 def test_climloco_against_bowman_and_cox(real_data):
     data = boc.datasets.portmann2025().select(predictors=["2015-2024 mean"])
     values = data.to_dataset()

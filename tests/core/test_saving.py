@@ -30,6 +30,13 @@ CLASSES = {
     "simulation-based calibration": "SimulationCalibration",
     "verification": "Verification",
 }
+CLASSES_2 = CLASSES | {
+    "kriging": "Kriging",
+    "kriging fit": "KrigingFit",
+    "pool": "Pool",
+    "predictor comparison": "PredictorComparison",
+    "real-world check": "RealWorldCheck",
+}
 
 
 def test_a_loaded_projection_summarises_plots_and_predicts(projection, tmp_path):
@@ -86,11 +93,13 @@ def test_other_files_are_refused_by_cause(hec_fit, tmp_path):
             boc.load(tmp_path / f"{name}.nc")
 
 
-@pytest.mark.parametrize("kind", CLASSES)
-def test_files_of_format_1_open_whole(kind):
-    result = boc.load(FIXTURES / "format1" / f"{kind.replace(' ', '-')}.nc")
-    expected = json.loads((FIXTURES / "format1" / "summaries.json").read_text())[kind]
-    assert type(result).__name__ == CLASSES[kind]
+@pytest.mark.parametrize(
+    ("folder", "kind"), [("format1", x) for x in CLASSES] + [("format2", x) for x in CLASSES_2]
+)
+def test_files_of_every_format_open_whole(folder, kind):
+    result = boc.load(FIXTURES / folder / f"{kind.replace(' ', '-')}.nc")
+    expected = json.loads((FIXTURES / folder / "summaries.json").read_text())[kind]
+    assert type(result).__name__ == CLASSES_2[kind]
     assert result.summary().iloc[0].astype(float).fillna(0).tolist() == pytest.approx(
         expected, rel=1e-6
     )

@@ -275,7 +275,7 @@ def test_families_are_held_out_whole_and_scored_under_another_scenario():
             **options,
         )
     periods = result.periods.xs("HierarchicalEBM", level="method")
-    assert periods["n"].to_dict() == {"the fitted scenario": 4, "hot": 3, "all": 7}
+    assert periods["n"].to_dict() == {"the fitted scenario": 4, "hot": 3, "all": 4}
     assert periods.loc["hot", "coverage"] == 0
     late = result.scores.sel(approach="HierarchicalEBM", target=2039).swap_dims(quantity="scenario")
     late = late.isel(scenario=list(late["scenario"].values).index("the fitted scenario"))

@@ -286,9 +286,10 @@ def test_maximum_likelihood_is_at_least_that_of_the_published_fits(real_data):
 
 
 def test_the_anomaly_method_gives_the_published_figures(real_data):
-    result = boc.anomaly_method(
-        boc.datasets.cmip5_temperatures(), boc.datasets.hadcrut4(), when=2100
-    )
+    with pytest.warns(boc.DataWarning, match=r"FGOALS-g2 \(1\)"):
+        result = boc.anomaly_method(
+            boc.datasets.cmip5_temperatures(), boc.datasets.hadcrut4(), when=2100
+        )
     assert np.round([result.mean, *result.interval()], 1).tolist() == [2.6, 1.8, 3.4]
     assert round(result.exceedance(2.0), 2) == 0.89
 

@@ -55,11 +55,12 @@ def test_stored_code_of_another_density_is_not_used(monkeypatch):
 
 
 def test_a_digest_tells_graphs_apart_and_users_ops_are_noticed():
+    wrap_py = getattr(pytensor, "wrap_py", None) or pytensor.compile.ops.wrap_py
     x = pytensor.tensor.dmatrix()
     variants = [x.sum(0), x.sum(1), x[0], x[1], x[:, 0], x.T[0], (x + 1.5)[0], (x + 2.5)[0]]
     assert len({graphs.digest([y]) for y in variants}) == len(variants)
     assert graphs.digest([x.sum(0)]) == graphs.digest([x.type().sum(0)])
-    own = pytensor.wrap_py([x.type], [x.type])(np.sin)
+    own = wrap_py([x.type], [x.type])(np.sin)
     assert graphs.has_foreign_code([own(x)])
     assert not graphs.has_foreign_code(variants)
 

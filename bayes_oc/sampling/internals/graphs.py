@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pytensor.compile import SharedVariable
@@ -44,7 +45,16 @@ def fold_constants(outputs: Sequence[Any]) -> list[Any]:
 
 def substitute(outputs: Sequence[Any], replacements: Mapping[Any, Any]) -> list[Any]:
     """The graph rebuilt on other variables, whose shapes may be better known."""
-    return list(graph_replace(list(outputs), dict(replacements), strict=False))
+    if not pytensor.__version__.startswith("2."):
+        return list(graph_replace(list(outputs), dict(replacements), strict=False))
+    # There `graph_replace` fails if one replaced variable depends on another.
+    rebuilt = {old: old.type.filter_variable(new) for old, new in replacements.items()}
+    for node in toposort(outputs, blockers=list(replacements)):
+        if any(x in rebuilt for x in node.inputs):
+            clone = node.clone_with_new_inputs([rebuilt.get(x, x) for x in node.inputs])
+            for old, new in zip(node.outputs, clone.outputs, strict=True):
+                rebuilt.setdefault(old, new)
+    return [rebuilt.get(x, x) for x in outputs]
 
 
 def numbers_in(outputs: Sequence[Any]) -> dict[Any, NDArray[Any]]:

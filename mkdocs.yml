@@ -5,15 +5,21 @@ theme:
   features: [content.code.copy, navigation.sections]
 nav:
   - Which method: index.md
+  - tutorial.md
   - Models:
       - energy-balance.md
+      - kriging.md
       - climloco.md
       - hec.md
       - calibration.md
       - proxies.md
+  - Evidence:
+      - validation.md
+      - reproductions.md
       - differences.md
   - Using it:
       - fitting.md
+      - extending.md
       - studies.md
       - inputs.md
       - command-line.md
@@ -26,7 +32,10 @@ nav:
 validation:
   anchors: warn
   omitted_files: warn
+exclude_docs: _hooks/
+hooks: [docs/_hooks/mathematics.py]
 markdown_extensions:
+  - pymdownx.arithmatex: { generic: true }
   - pymdownx.superfences
   - toc: { permalink: true }
 plugins:
@@ -42,5 +51,6 @@ plugins:
             merge_init_into_class: true
             separate_signature: true
             heading_level: 3
+            inherited_members: true
             filters: ["!^_"]
             docstring_options: { warn_missing_types: false, warn_unknown_params: false }

@@ -20,7 +20,7 @@ def sinh_arcsinh(bias: Any, scale: Any, skew: Any, tails: Any, size: Any) -> Any
 def build(errors: np.ndarray) -> pm.Model:
     """One place's standardised errors, (observed - forecast) / spread, with skew and tails."""
     with pm.Model(coords={"place": [0], "case": range(len(errors))}) as model:
-        bias = pm.Normal("bias", 0, 5, dims="place")
+        bias = pm.Normal("bias", 0, 5.0, dims="place")
         scale = pm.LogNormal("scale", 0, 1.5, dims="place")
         skew = pm.Normal("skew", 0, 0.5, dims="place")
         tails = pm.LogNormal("tails", 0, 0.3, dims="place")

@@ -9,6 +9,7 @@ YEARS = np.arange(2000, 2010)
 VALUES = xr.DataArray([1, 3, np.nan, 2, 5, 4, 8, 7, 9, 12.0], {"year": YEARS})
 
 
+@pytest.mark.filterwarnings("ignore:The .* 2000-2003 has 4 years")
 def test_means_and_trends_skip_missing_years():
     seen = VALUES.dropna("year")
     assert series.period_mean(VALUES, (2000, 2003)) == 2

@@ -65,7 +65,10 @@ def _rank_truth(model: BayesianModel[Any], seed: int, options: dict[str, Any]) -
     rng = stream(seed, "simulation")
     simulated, truth = model.simulate(rng)
     fit = simulated.fit(seed, **options)
-    variables = fit.quantities() | dict(fit.posterior.data_vars)
+    # A user's name for a quantity, such as "y", may also be that of an observed variable.
+    observed = {rv.name for rv in model.model.observed_RVs}
+    quantities = {name: x for name, x in fit.quantities().items() if name not in observed}
+    variables = quantities | dict(fit.posterior.data_vars)
     ranks: dict[str, float] = {}
     for name in filter(variables.__contains__, truth):
         first = variables[name][:1, :1]

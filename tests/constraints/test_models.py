@@ -35,6 +35,7 @@ def test_climloco_matches_the_exact_integral(noise):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*CanESM5 and CanESM5-CanOE")
 def test_two_predictors_with_correlated_noise_match_their_closed_forms(real_data):
     values = boc.datasets.portmann2025().to_dataset()
     data = boc.ConstraintData(

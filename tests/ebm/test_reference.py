@@ -41,7 +41,7 @@ def test_all_cmip6_models_run_with_each_providers_file(real_data):
         fit = model.fit(1, draws=100, tune=100, chains=2, **QUIET)
         files = sorted(real_data.glob("obs/*"))
         projections = [fit.constrain(boc.read_observations(path)) for path in files]
-    assert (fit.ensemble.sizes["model"], len(files)) == (40, 5)
+    assert (fit.ensemble.sizes["model"], len(files)) == (40, 6)
     for projection in projections:
         # Inside IPCC AR6's very likely range, which only a misread file would leave.
         assert 2.1 < projection.warming((2081, 2100)).median < 3.5

@@ -6,7 +6,7 @@ VERSION := $(shell $(PYTHON) -c 'import sys; print("%d.%d" % sys.version_info[:2
 PINS := $(wildcard requirements/python-$(VERSION).txt)
 READY := $(VENV)/.python-$(VERSION)
 
-.PHONY: demo test test-slow install develop lint docs notebooks benchmark
+.PHONY: demo test test-slow test-long install develop lint docs notebooks benchmark
 
 demo: $(READY)-base
 	$(BIN)/bayes-oc demo --force
@@ -15,7 +15,10 @@ test: $(READY)-test
 	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
 
 test-slow: $(READY)-dev
-	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "slow and not long"
+
+test-long: $(READY)-dev
+	$(BIN)/pytest -q -n 2 --dist worksteal -m long
 
 install: $(READY)-base
 

@@ -89,6 +89,7 @@ def test_any_attribute_can_be_saved(problem):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_fit_runs_with_nowhere_to_keep_compiled_code():
     """Files stand where the folders for caches would go, which stops root too."""
     shutil.copytree(

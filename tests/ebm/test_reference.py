@@ -9,7 +9,7 @@ import bayes_oc as boc
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("seed", [1, *(pytest.param(x, marks=pytest.mark.long) for x in (2, 3))])
 def test_cmip5_and_hadcrut4(real_data, seed):
     projection = boc.HierarchicalEBM(boc.datasets.cmip5("rcp45"), boc.datasets.hadcrut4()).fit(
         seed, **QUIET

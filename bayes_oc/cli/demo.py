@@ -29,16 +29,13 @@ def demo(
         "1/3: Fitting 13 synthetic models. The first fit on a machine also compiles, "
         "for about a minute."
     )
+    # The synthetic runs have the paper's structure, on which the extended one samples slowly.
     model = boc.HierarchicalEBM(
         boc.datasets.synthetic_ensemble(),
         boc.datasets.synthetic_observations(),
-        structure="extended",
     )
     projection = model.fit(seed, **o.sampling(draws=draws))
-    forcing = projection.forcing
-    falling = 0.012 * (forcing["year"] - 2040).clip(min=0)
-    lower = projection.under(forcing.assign(doublings=forcing["doublings"] - falling), "deep cuts")
-    findings = projection_findings(projection, 0.9, {"deep cuts": lower})
+    findings = projection_findings(projection, 0.9, {})
 
     say("2/3: Kriging a synthetic region.")
     region = boc.krige(boc.datasets.synthetic_region(), "kcc")

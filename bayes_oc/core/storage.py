@@ -76,8 +76,15 @@ def write_bytes(content: Any, path: Path) -> None:
 
 def write_netcdf(data: xr.Dataset | xr.DataTree, path: Path) -> None:
     """Through memory, because HDF5 crashes the process when a write to disk fails."""
-    memory: Any = io.BytesIO()
-    data.to_netcdf(memory, engine="h5netcdf")
+    import h5netcdf
+
+    memory = io.BytesIO()
+    tree = data if isinstance(data, xr.DataTree) else xr.DataTree(data)
+    # `to_netcdf` would ask a running Dask cluster for a lock on the buffer, which it cannot give.
+    with h5netcdf.File(memory, "w") as file:
+        for node in tree.subtree:
+            group = file if node is tree else file.create_group(node.relative_to(tree))
+            node.to_dataset(inherit=False).dump_to_store(xr.backends.H5NetCDFStore(group, mode="w"))
     write_bytes(memory.getbuffer(), path)
 
 

@@ -79,11 +79,23 @@ def amplitude() -> boc.AmplitudeModel:
     return boc.AmplitudeModel(boc.datasets.synthetic_millennium(), priors=priors)
 
 
+def kriging() -> boc.KrigingModel:
+    data = boc.datasets.synthetic_region().to_dataset()
+    seen = data["observed"].sel(year=slice(1980, None)).dropna("year")
+    observations = {str(name): seen.sel(region=name, drop=True) for name in seen["region"].values}
+    families = dict(zip(data["model"].values, "aaabbccdefghi", strict=True))
+    runs = data["temperature"].reset_coords(drop=True)
+    return boc.KrigingModel(
+        boc.KrigingData(runs, observations, families=families, natural=data["natural"])
+    )
+
+
 CASES: dict[str, Callable[[], Any]] = {
     "HEC": lambda: boc.HEC(_constraint()),
     "ClimLoco": climloco,
     "ErrorModel": errors,
     "AmplitudeModel": amplitude,
+    "KrigingModel": kriging,
     "AbruptEBM": abrupt,
     "HierarchicalEBM": hierarchical,
     "HierarchicalEBM, joint": lambda: hierarchical(joint=True),

@@ -25,6 +25,11 @@ def portmann():
     return boc.ClimLoco(data), data
 
 
+def ribes():
+    data = boc.datasets.synthetic_region()
+    return boc.KrigingModel(data), data
+
+
 def sansom():
     ensemble = small_ensemble()
     ensemble["flux"][1, 5:9] = np.nan
@@ -46,6 +51,7 @@ def sundberg():
 SCRIPTS = {
     "bowman2018": (bowman, "| PyMC model, the 25 models | -0.9"),
     "portmann2025": (portmann, "| Both | 2.91 ± 0.66 | 2.91 ± 0.66 |"),
+    "ribes2021": (ribes, "| France in 2100, over 1900-1930 | 3.8 (2.9 to 4.8) | 3.7"),
     "sansom2021": (sansom, "| Warming in 2100, mean | 2.2 (1.7 to 2.9) | 2.1"),
     "strobach2017": (strobach, "and the PyMC model"),
     "sundberg2012": (sundberg, "The amplitude of"),

@@ -37,8 +37,8 @@ _KRIGING = (
     _SHARED,
     "The region's weather is taken as independent of the globe's, and the same in a warmer "
     "climate.",
-    "For held-out CMIP6 families, 90% intervals of regional warming held only 83% to 85% of the "
-    "time.",
+    "For held-out CMIP6 families, 90% intervals of regional warming held 89% of the time, and "
+    "those of the closed form kcc 85%.",
 )
 ABOUT = {
     "kriging": _KRIGING,

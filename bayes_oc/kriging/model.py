@@ -1,5 +1,6 @@
 """Kriging of whole series as a PyMC model, and one call for many regions."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -12,23 +13,20 @@ from bayes_oc.core.execution import Task, fingerprint, run_tasks
 from bayes_oc.core.options import derive_seed, resolve_seed, stream
 from bayes_oc.core.priors import Prior, Priors
 from bayes_oc.errors import ConvergenceWarning, InputError, listed, notify, unknown
-from bayes_oc.fitting.fit import revised
+from bayes_oc.fitting.fit import revised, stacked
 from bayes_oc.fitting.folds import Fold, Prediction
 from bayes_oc.fitting.model import BayesianModel
 from bayes_oc.kriging.closed_form import kcc
+from bayes_oc.kriging.conditioning import conditional_responses
 from bayes_oc.kriging.data import WORLD, KrigingData
-from bayes_oc.kriging.problem import (
-    NOISE,
-    Problem,
-    autocovariances,
-    degrees_of_freedom,
-    real_world_prior,
-)
-from bayes_oc.kriging.results import Kriging, KrigingFit
+from bayes_oc.kriging.importance import ImportanceSampler
+from bayes_oc.kriging.problem import NOISE, Problem, autocovariances
+from bayes_oc.kriging.results import Kriging, KrigingFit, estimate_of
 
 if TYPE_CHECKING:
     import pymc as pm
 
+_OF_TRAITS = ("spread", "family_correlation")
 _CLOSED_FORM_DRAWS = 4000, 1000
 """For one region, and for several."""
 
@@ -42,6 +40,7 @@ def _priors_of(problem: Problem) -> dict[str, Prior]:
         "memory_slow": Prior("Beta", alpha=16, beta=2),
         "region_sd": Prior("LogNormal", mu=np.log(region), sigma=0.3),
         "region_memory": Prior("Beta", alpha=1.5, beta=3),
+        "spread": Prior("LogNormal", mu=0, sigma=1),
         "family_correlation": Prior("Beta", alpha=2, beta=2),
     }
 
@@ -57,6 +56,7 @@ class KrigingModel(BayesianModel[KrigingFit]):
 
     This is the kriging of Ribes, Qasmi and Gillett (2021), doi:10.1126/sciadv.abc0671, with the
     ensemble's mean and covariance and the internal variability unknown, and families dependent.
+    The covariance is that of independent traits, such as a model's sensitivity.
 
     Args:
         data: The runs and the observations.
@@ -67,9 +67,9 @@ class KrigingModel(BayesianModel[KrigingFit]):
 
     fit_class = KrigingFit
     sampler_defaults: ClassVar[Mapping[str, Any]] = {
-        "draws": 400,
-        "tune": 250,
-        "target_accept": 0.85,
+        "draws": 300,
+        "tune": 150,
+        "target_accept": 0.8,
     }
 
     def __init__(
@@ -90,46 +90,95 @@ class KrigingModel(BayesianModel[KrigingFit]):
     def from_inputs(cls, inputs: Mapping[str, xr.Dataset], **options: Any) -> Self:
         return cls(KrigingData.from_dataset(inputs["data"]), **options)
 
+    def arrays(self) -> xr.Dataset:
+        """What the model is built from, for a PyMC model of your own: see models/ribes2021.py.
+
+        A response is `average + loadings @ traits`. `shapes` takes it to the region's years, and
+        `design` to the `observed` values, whose measurement `error` has this covariance.
+        """
+        problem, traits = self._problem, self._problem.traits
+        series, years = problem.places.astype(int).T
+        unused = len(traits.average) - problem.shapes.shape[1]
+        variables = {
+            "average": ("coefficient", traits.average),
+            "loadings": (("coefficient", "trait"), traits.loadings),
+            "contrasts": (("contrast", "trait"), traits.contrasts),
+            "relatedness": ("contrast", traits.relatedness),
+            "overlap": ("contrast", traits.overlap),
+            "pooled": ((), traits.pooled),
+            "shapes": (("year", "coefficient"), np.pad(problem.shapes, ((0, 0), (unused, 0)))),
+            "observed": ("value", problem.values),
+            "observed_year": ("value", problem.years[years]),
+            "regional": ("value", series == 1),
+            "design": (("value", "coefficient"), problem.design),
+            "error": (("value", "other_value"), problem.error),
+        }
+        return xr.Dataset(variables, {"trait": traits.names, "year": problem.years}).copy(deep=True)
+
     def define(self, model: "pm.Model") -> None:
         import pymc as pm
 
-        from bayes_oc.kriging.distributions import Contrasts, ObservedSeries
-        from bayes_oc.sampling.covariance import invert
+        from bayes_oc.kriging.distributions import ObservedSeries
         from bayes_oc.sampling.variables import from_prior
 
         if len(self.data.regions) > 1:
             raise InputError(
                 f"The model takes one region, of {listed(self.data.regions)}; `krige` fits many."
             )
-        problem, terms = self._problem, self._problem.ensemble_terms()
+        problem, traits = self._problem, self._problem.traits
+        model.add_coords({"trait": traits.names, "contrast": range(len(traits.contrasts))})
+        lags = np.arange(len(problem.years), dtype=float)
+        arrays = {"average": traits.average, "loadings": traits.loadings, "lag": lags}
+        arrays |= {name: getattr(problem, name) for name in ("design", "places", "error")}
+        average, loadings, lag, *layout = (pm.Data(name, x) for name, x in arrays.items())
+
         noise = [from_prior(name, self.priors[name], positive=True) for name in NOISE]
-        kinship = from_prior("family_correlation", self.priors["family_correlation"], positive=True)
+        spread, kinship = (
+            from_prior(x, self.priors[x], "trait", positive=True) for x in _OF_TRAITS
+        )
+        contrasts = pm.Normal(
+            "contrasts",
+            0,
+            spread * traits.variances(kinship) ** 0.5,
+            observed=traits.contrasts,
+            dims=("contrast", "trait"),
+        )
+        centre, sd = traits.new_family(contrasts, spread, kinship)
+        mean, covariance = average + loadings @ centre, (loadings * sd**2) @ loadings.T
+        lagged = autocovariances(noise, lag, pm.math)
+        ObservedSeries("observed", mean, covariance, lagged, *layout, observed=problem.values)
 
-        between = (1 - kinship) * terms["alone"] + kinship * terms["related"]
-        contrasts = Contrasts(
-            "contrasts", between[:-1, :-1], terms["ridge"], observed=terms["contrasts"]
-        )
-        half = degrees_of_freedom(terms) / 2
-        spread = pm.InverseGamma("spread", half, half)
-        mean, covariance = real_world_prior(
-            terms | {"contrasts": contrasts}, kinship, spread, lambda x: invert(x)[0]
-        )
-
-        lagged = autocovariances(
-            noise, pm.Data("lag", np.arange(len(problem.years), dtype=float)), pm.math
-        )
-        ObservedSeries("observed", mean, covariance, lagged, problem, observed=problem.values)
+    def _responses(
+        self, seen: Mapping[str, Any], draws: Mapping[str, np.ndarray], rng: np.random.Generator
+    ) -> xr.Dataset:
+        """A response for each of the `draws` (n, ...), given the observed variables' values."""
+        problem, traits = copy.copy(self._problem), copy.copy(self._problem.traits)
+        problem.values, traits.contrasts = (np.asarray(seen[x]) for x in ("observed", "contrasts"))
+        noise = np.column_stack([draws[name] for name in NOISE])
+        with threadpool_limits(1):
+            prior = traits.prior(*(draws[name] for name in _OF_TRAITS))
+            return estimate_of(conditional_responses(problem, *prior, noise, rng), noise)
 
     def finish(self, fit: KrigingFit) -> KrigingFit:
         """A forced response for each draw, from its Gaussian posterior."""
-        from bayes_oc.kriging.perfect_model import PARAMETERS, conditional_draws
-
-        parameters = np.column_stack([fit.posterior[name].values.ravel() for name in PARAMETERS])
-        with threadpool_limits(1):
-            drawn = conditional_draws(self._problem, parameters, 1, stream(fit.seed, "responses"))
+        seen: Any = fit.group("observed_data")
+        draws = {name: stacked(fit.posterior[name]) for name in (*NOISE, *_OF_TRAITS)}
+        drawn = self._responses(seen, draws, stream(fit.seed, "responses"))
         return revised(
             fit, groups={"estimate": drawn.expand_dims(region=[self.region])}, draw_seed=fit.seed
         )
+
+    def simulate(self, rng: np.random.Generator) -> tuple[Self, dict[str, np.ndarray]]:
+        """The true forced warming is drawn too, although the PyMC model integrates it out."""
+        other, truth = super().simulate(rng)
+        drawn = self._responses(truth, {name: x[None] for name, x in truth.items()}, rng)
+        groups = {
+            "estimate": drawn.expand_dims(region=[self.region]),
+            "input_data": self.data._dataset,
+        }
+        true = Kriging.from_groups(groups)
+        late = true.forced().trajectories().sel(year=slice(*true.last_period)).mean()
+        return other, truth | {"forced warming in {}-{}".format(*true.last_period): late.values}
 
     def ensemble_members(self) -> dict[str, str]:
         return dict(zip(self.data.models, map(str, self._problem.families), strict=True))
@@ -152,10 +201,11 @@ class KrigingModel(BayesianModel[KrigingFit]):
         found: list[Prediction] = []
         with threadpool_limits(1):
             for name in names:
-                rng, sampler = stream(seed, name), test.ImportanceSampler()
+                rng = stream(seed, name)
+                sampler = ImportanceSampler(rng)
                 both = data.sel(model=[name, *others["model"].values])
                 for problem in problems:
-                    quick = partial(test.by_importance, sampler, _priors_of(problem), rng)
+                    quick = partial(test.by_importance, sampler, _priors_of(problem))
                     slow = partial(self._by_nuts, others, derive_seed(seed, name), options)
                     found += test.predictions(both, problem, quick if plain else slow, rng)
         return Fold(found)

@@ -1,5 +1,6 @@
 """One region and the globe as arrays, and the Gaussian update that both methods make."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,13 @@ from scipy.signal import lfilter
 
 from bayes_oc.kriging import smoothing
 from bayes_oc.kriging.data import WORLD
+from bayes_oc.kriging.traits import Traits
 
 Array = NDArray[Any]
 NOISE = ("sd_fast", "memory_fast", "sd_slow", "memory_slow", "region_sd", "region_memory")
 """Internal variability: two AR(1) processes for the globe, and one for the region."""
 _OFFSET_VARIANCE = 100.0
 """Each observed series has an unknown constant. This is as good as flat once it is centred."""
-_RIDGE = 0.3
-"""The prior's scale matrix, in variances of the ensemble: a third of one model's weight."""
 
 
 def autocovariances(noise: Any, lags: Any, math: Any = np) -> Any:
@@ -124,18 +124,9 @@ class Problem:
         noise[5] = noise[5] if self.fixed_memory is None else self.fixed_memory
         return noise
 
-    def ensemble_terms(self) -> dict[str, Any]:
-        """The ensemble as its mean and its contrasts, which are free of the unknown centre."""
-        count = len(self.responses)
-        helmert = np.vstack([linalg.helmert(count), np.full(count, 1 / count)])
-        same = (self.families[:, None] == self.families).astype(float)
-        return {
-            "average": self.responses.mean(0),
-            "contrasts": helmert[:-1] @ self.responses,
-            "ridge": _RIDGE * self.responses.var(0, ddof=1) + 1e-12,
-            "alone": helmert @ helmert.T,
-            "related": helmert @ same @ helmert.T,
-        }
+    @cached_property
+    def traits(self) -> Traits:
+        return Traits(self.responses, self.families)
 
 
 def _two_ar1(misfit: Array, years: Array, error: Array) -> Array:
@@ -160,29 +151,6 @@ def _two_ar1(misfit: Array, years: Array, error: Array) -> Array:
 
 _last_fit: dict[str, Any] = {}
 """The globe's noise is the same for every region of an analysis."""
-
-
-def real_world_prior(
-    terms: dict[str, Any], correlation: Any, spread: Any, invert: Any
-) -> tuple[Any, Any]:
-    """The mean and covariance of a new family's response, given the ensemble.
-
-    The ensemble's own mean and covariance are integrated out. That leaves Student's t, which is
-    this normal with an inverse-gamma `spread`. It works on NumPy's and on PyTensor's arrays.
-    """
-    between = (1 - correlation) * terms["alone"] + correlation * terms["related"]
-    precision, contrasts = invert(between[:-1, :-1]), terms["contrasts"]
-    weights = precision @ between[:-1, -1]
-    doubt = between[-1, -1] - (weights * between[:-1, -1]).sum()
-    scatter = np.diag(terms["ridge"]) + contrasts.T @ precision @ contrasts
-    return terms["average"] - weights @ contrasts, spread * (
-        1 + doubt
-    ) * scatter / degrees_of_freedom(terms)
-
-
-def degrees_of_freedom(terms: dict[str, Any]) -> int:
-    """The prior's three, and one for each contrast."""
-    return 3 + len(terms["alone"]) - 1
 
 
 def root_of(covariance: Array) -> Array:

@@ -20,6 +20,7 @@ from bayes_oc.fitting.fit import Fit, FitSettings, Quantities
 from bayes_oc.kriging.data import WORLD, KrigingData
 from bayes_oc.kriging.problem import Problem
 from bayes_oc.kriging.smoothing import NATURAL, SIZE, basis
+from bayes_oc.kriging.traits import MAIN_TRAITS
 from bayes_oc.series import Period
 
 if TYPE_CHECKING:
@@ -240,7 +241,8 @@ class KrigingFit(Kriging, Fit):
         return Fit.summary(self, level)
 
     def summary_quantities(self) -> Quantities:
-        return self.quantities() | {name: self.posterior[name] for name in self.priors}
+        main = self.posterior.sel(trait=self.posterior["trait"].isin(MAIN_TRAITS))
+        return self.quantities() | {name: main[name] for name in self.priors}
 
     def headline(self) -> str:
         return f"{self.sentence()} {self.diagnostics!r}"

@@ -11,6 +11,7 @@ QUICK = {
     "ClimLoco": 25,
     "ErrorModel": 15,
     "AmplitudeModel": 10,
+    "KrigingModel": 10,
     "AbruptEBM": 15,
     "HierarchicalEBM": 10,
     "HierarchicalEBM, extended": 10,

@@ -9,10 +9,13 @@ from typer.testing import CliRunner
 
 import bayes_oc as boc
 from bayes_oc.cli import app
-from bayes_oc.kriging import perfect_model
-from bayes_oc.kriging.distributions import contrasts_logp
+from bayes_oc.fitting.fit import stacked
+from bayes_oc.kriging.conditioning import conditional_responses
+from bayes_oc.kriging.importance import ImportanceSampler
 from bayes_oc.kriging.kernel import log_likelihood
-from bayes_oc.kriging.problem import Problem, autocovariances, real_world_prior
+from bayes_oc.kriging.problem import NOISE as NAMES_OF_NOISE
+from bayes_oc.kriging.problem import Problem, autocovariances, root_of
+from bayes_oc.kriging.traits import Traits
 
 NOISE = np.array([0.09, 0.3, 0.06, 0.9, 0.35, 0.2])
 REGION = "synthetic region"
@@ -64,20 +67,43 @@ def test_the_closed_form_is_the_conditional_gaussian_by_year(data, problem):
     assert found.sd == pytest.approx(np.sqrt(joint[0, 0] - gain @ joint[1:, 0]), rel=1e-3)
 
 
-def test_unrelated_models_give_the_textbook_predictive(problem):
-    terms, count = problem.ensemble_terms(), len(problem.responses)
-    mean, covariance = real_world_prior(terms, 0.0, 1.0, np.linalg.inv)
-    scatter = np.diag(terms["ridge"]) + (count - 1) * np.cov(problem.responses.T)
-    assert mean == pytest.approx(problem.responses.mean(0))
-    assert covariance == pytest.approx((1 + 1 / count) * scatter / (count + 2))
+@pytest.mark.parametrize("correlation", [0.0, 0.6])
+def test_a_new_family_is_predicted_as_by_generalised_least_squares(problem, correlation):
+    families = np.array(list("aaaabbcdeeefg"))
+    traits = Traits(problem.responses, families)
+    values = np.linalg.solve(traits.loadings, (problem.responses - traits.average).T).T
+    precision = np.linalg.inv(
+        (1 - correlation) * np.eye(13) + correlation * (families[:, None] == families)
+    )
+    centre = precision.sum(0) @ values / precision.sum()
+    mean, sd = traits.new_family(traits.contrasts, 1.3, np.full(40, correlation))
+    assert mean == pytest.approx(centre, abs=1e-9)
+    assert sd == pytest.approx(1.3 * np.sqrt(1 + 1 / precision.sum()))
+    # The contrasts carry the restricted likelihood of the models' values.
+    variances = traits.variances(np.full(40, correlation))
+    squares = ((values - centre) * (precision @ (values - centre))).sum(0)
+    assert (traits.contrasts**2 / variances).sum(0) == pytest.approx(squares)
+    log_det = np.log(precision.sum() / 13) - np.linalg.slogdet(precision)[1]
+    assert np.log(variances).sum(0) == pytest.approx(log_det, abs=1e-9)
 
 
-def test_one_column_of_contrasts_is_multivariate_t():
-    value, ridge = np.array([[0.3], [-1.0], [0.8]]), np.array([0.5])
-    shapes = np.eye(3), 0.6 * np.eye(3) + 0.4
-    ours = [contrasts_logp(value, x, ridge, lambda m: np.linalg.slogdet(m)[1]) for x in shapes]
-    exact = [stats.multivariate_t.logpdf(value[:, 0], shape=x * 0.5 / 3, df=3) for x in shapes]
-    assert np.diff(ours) == pytest.approx(np.diff(exact))
+def test_with_the_moments_and_the_noise_fixed_the_model_is_the_closed_form(data, problem):
+    count, noise = 2000, problem.published_noise()
+    mean, covariance = problem.responses.mean(0), np.cov(problem.responses.T)
+    fixed = [np.repeat(x[None], count, 0) for x in (mean, root_of(covariance), noise)]
+    responses = conditional_responses(problem, *fixed, np.random.default_rng(0))
+    shapes = boc.series.anomaly(boc.KrigingModel(data).arrays()["shapes"], (1850, 1900))
+    for year in (2000, 2100):
+        exact = boc.krige(data, "kcc").forced().warming(year, (1850, 1900))
+        z = (responses @ shapes.sel(year=year).values - exact.mean) / exact.sd
+        assert_mean(np.c_[z, z**2], [0, 1])
+
+
+def test_a_trait_in_which_no_model_differs_is_left_out(data):
+    runs, seen = data.to_dataset()["temperature"], boc.datasets.synthetic_observations()
+    traits = boc.KrigingModel(boc.KrigingData(runs, seen, natural=False)).arrays()["trait"]
+    assert traits.size == 38
+    assert "natural" not in traits
 
 
 def test_france_is_as_published(real_data):
@@ -138,14 +164,24 @@ def test_nuts_agrees_with_importance_sampling(data, problem, tmp_path):
     model = boc.KrigingModel(data)
     with unconverged():
         fit = boc.load(model.fit(1, draws=200, tune=150, chains=2, **QUIET).save(tmp_path / "a.nc"))
-    rng = np.random.default_rng(0)
-    sampler = perfect_model.ImportanceSampler(6000)
-    drawn, effective = sampler.parameters(problem, model.priors, 3000, rng)
-    # The weights are uneven, so this bounds the error only to a tenth of a posterior sd.
-    assert effective > 100
-    for name, values in zip(perfect_model.PARAMETERS, drawn.T, strict=True):
-        both = 1 / (1 / fit.diagnostics.min_ess + 1 / effective)
-        assert_mean(fit.posterior[name].values.ravel(), values.mean(), both)
+    sample = ImportanceSampler(np.random.default_rng(0), 1500).sample(problem, model.priors)
+    assert sample.effective_size > 500
+    both = 1 / (1 / fit.diagnostics.min_ess + 1 / sample.effective_size)
+    ours = dict(zip(NAMES_OF_NOISE, sample.noise.T, strict=True))
+    for name, values in (
+        ours | {"spread": sample.spread, "family_correlation": sample.correlation}
+    ).items():
+        assert_mean(stacked(fit.posterior[name]), sample.weights @ values, both)
+    responses = sample.posterior.draws(
+        sample.resampled(1500, np.random.default_rng(1)), 4, np.random.default_rng(2)
+    )
+    assert_mean(fit.group("estimate")["response"][0], responses.mean(0), both)
+    assert np.isfinite(boc.prior_sensitivity(fit).summary().select_dtypes(float)).all(axis=None)
+    assert fit.sample_posterior_predictive(3).group("posterior_predictive")["observed"].shape == (
+        2,
+        3,
+        len(problem.values),
+    )
 
 
 @pytest.mark.slow

@@ -1,0 +1,69 @@
+"""The Gaussian posterior of the forced response, for many values of the parameters at once."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import cholesky, solve_triangular
+
+from bayes_oc.kriging.problem import Problem, autocovariances
+
+Array = NDArray[Any]
+
+
+class Evidence(NamedTuple):
+    """n log-likelihoods of a response x: constant + pull @ x - x @ information @ x / 2."""
+
+    constant: Array
+    pull: Array
+    information: Array
+
+    def plus(self, other: "Evidence") -> "Evidence":
+        return Evidence(*(a + b for a, b in zip(self, other, strict=True)))
+
+
+def evidence_of(problem: Problem, series: int, noise: Array) -> Evidence:
+    """What the globe's (0) or the region's (1) observations say, for each row of `noise`."""
+    own = problem.places[:, 0] == series
+    years, error = problem.places[own, 1].astype(int), problem.error[np.ix_(own, own)]
+    lags, columns = abs(years[:, None] - years), np.c_[problem.values, problem.design][own]
+    products, log_det = np.zeros((len(noise), *[columns.shape[1]] * 2)), np.zeros(len(noise))
+    lagged = autocovariances(noise.T[..., None], np.arange(len(problem.years)))[series]
+    for i in range(len(noise) if own.any() else 0):
+        root = cholesky((lagged[i].take(lags) + error).T, lower=True, check_finite=False)
+        white = solve_triangular(root, columns, lower=True, check_finite=False)
+        products[i], log_det[i] = white.T @ white, 2 * np.log(root.diagonal()).sum()
+    constant = -(products[:, 0, 0] + log_det + len(years) * np.log(2 * np.pi)) / 2
+    return Evidence(constant, products[:, 0, 1:], products[:, 1:, 1:])
+
+
+class Conditioned:
+    """n priors Normal(mean, root @ root.T), each given its evidence."""
+
+    def __init__(self, mean: Array, root: Array, evidence: Evidence) -> None:
+        self._mean, self._root = mean, root
+        constant, pull, information = evidence
+        left = pull - np.einsum("nij,nj->ni", information, mean)
+        precision = np.eye(root.shape[-1]) + root.swapaxes(1, 2) @ information @ root
+        self._lower = np.linalg.cholesky(precision)
+        self._shift = np.linalg.solve(self._lower, np.einsum("nij,ni->nj", root, left)[..., None])
+        self.log_likelihood = (
+            constant
+            + ((pull + left) * mean).sum(1) / 2
+            + (self._shift**2).sum((1, 2)) / 2
+            - np.log(np.einsum("nii->ni", self._lower)).sum(1)
+        )
+
+    def draws(self, which: Array, each: int, rng: np.random.Generator) -> Array:
+        """`each` responses from each of these posteriors, one after the other."""
+        standard = self._shift[which] + rng.normal(size=(len(which), self._root.shape[-1], each))
+        offsets = self._root[which] @ np.linalg.solve(self._lower[which].swapaxes(1, 2), standard)
+        return np.vstack(list(self._mean[which, None] + offsets.swapaxes(1, 2)))
+
+
+def conditional_responses(
+    problem: Problem, mean: Array, root: Array, noise: Array, rng: np.random.Generator
+) -> Array:
+    """One response for each prior and row of `noise`."""
+    both = evidence_of(problem, 0, noise).plus(evidence_of(problem, 1, noise))
+    return Conditioned(mean, root, both).draws(np.arange(len(noise)), 1, rng)

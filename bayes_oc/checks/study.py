@@ -91,6 +91,11 @@ class Study:
         inputs = [identity(model), self._digests.get(model), settings, [_named(x) for x in more]]
         return Task(function, (model, seed, options, *more), inputs)
 
+    def has_work(self, tasks: Mapping[str, Task]) -> bool:
+        """Whether any of these is not in the store."""
+        store = self.store
+        return store is None or not all(Path(store, x.file_name).exists() for x in tasks.values())
+
     def run(
         self, description: str, tasks: Mapping[str, Task]
     ) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:

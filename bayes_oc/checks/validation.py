@@ -17,10 +17,12 @@ from bayes_oc.core.storage import PathLike
 from bayes_oc.errors import InputError, check_level, listed, unknown
 from bayes_oc.fitting.fit import Fit
 from bayes_oc.fitting.folds import Prediction
-from bayes_oc.fitting.model import BayesianModel
+from bayes_oc.fitting.model import BayesianModel, share_with_folds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_WORTH_SHARING = 3  # folds
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -277,10 +279,13 @@ def cross_validate(
         isinstance(under, Mapping) and all(isinstance(x, xr.Dataset) for x in under.values())
     ):
         raise InputError('under is a dict of runs, such as {"ssp585": datasets.cmip6("ssp585")}.')
+    folds = _folds(families, by, models)
     tasks = {
         fold: study.task(_score_fold, model, derive_seed(study.seed, fold), names, level, under)
-        for fold, names in _folds(families, by, models).items()
+        for fold, names in folds.items()
     }
+    if len(folds) >= _WORTH_SHARING and study.has_work(tasks):
+        share_with_folds(model, study.seed, study.options | {"progressbar": study.progressbar})
     results, settings = study.run("Holding out models", tasks)
     scores = _gather(results.values())
     scores.coords["family"] = ("model", [families[name] for name in scores["model"].values])

@@ -54,4 +54,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     collect_garbage_rarely()
-    app(prog_name="bayes-oc")
+    try:
+        app(prog_name="bayes-oc")
+    finally:
+        gc.freeze()  # A last collection would hold up the exit by two seconds.

@@ -1,7 +1,6 @@
 """Options that several commands share, and their parsing."""
 
 import re
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -163,7 +162,3 @@ def period(text: str | None, option: str) -> Any:
 
 def executor(text: str | None) -> Any:
     return int(text) if text and text.isdecimal() else text
-
-
-def sampling(**options: Any) -> dict[str, Any]:
-    return {"progressbar": sys.stderr.isatty(), **given(**options)}

@@ -222,9 +222,7 @@ def calibrate(
     span = o.period(validate, "--validate") or (str(times[later][0]), str(times[-1]))
     calibration.factors(level, chosen)
     errors = (
-        boc.ErrorModel(calibration, pool=pool).fit(seed, **o.sampling(draws=draws))
-        if bayes
-        else None
+        boc.ErrorModel(calibration, pool=pool).fit(seed, **o.given(draws=draws)) if bayes else None
     )
     levels = sorted({level, *(float(x) for x in DECILES if x < level - 1e-9)})
     verification = calibration.verify(ensemble, observed, span, levels, chosen, errors)

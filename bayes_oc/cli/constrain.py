@@ -112,8 +112,7 @@ def constrain(
     }
     options = o.given(ddof=ddof, residuals=residuals, link=link, sign_confidence=sign_confidence)
     options |= {name: True for name, on in switches.items() if on}
-    sampling = o.sampling if method.startswith("bayes") else o.given
-    options |= sampling(
+    options |= o.given(
         draws=draws, tune=tune, chains=chains, target_accept=target_accept, sampler=sampler
     )
     result = boc.constrain(data, method, seed=seed, **options)

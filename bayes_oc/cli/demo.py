@@ -3,6 +3,7 @@
 import shutil
 import sys
 from pathlib import Path
+from typing import Any
 
 import typer
 
@@ -11,6 +12,14 @@ from bayes_oc.cli import _options as o
 from bayes_oc.cli._output import Output
 from bayes_oc.cli._projection import FILES, projection_findings
 from bayes_oc.cli._running import say
+
+_PATHWAYS = {"low emissions": -0.45, "high emissions": 0.6}
+"""Doublings of CO2 in 2100, beyond those of the synthetic ensemble's own forcing."""
+
+
+def _bent(forcing: Any, change: float) -> Any:
+    share = ((forcing["year"] - 2020) / 80).clip(min=0) ** 1.3
+    return forcing.assign(doublings=forcing["doublings"] + change * share)
 
 
 def demo(
@@ -25,17 +34,19 @@ def demo(
     output = Output(
         context, as_json, out, force, f"{FILES} region.nc region.png snow_albedo.nc snow_albedo.png"
     )
-    say(
-        "1/3: Fitting 13 synthetic models. The first fit on a machine also compiles, "
-        "for about a minute."
-    )
-    # The synthetic runs have the paper's structure, on which the extended one samples slowly.
+    say("1/3: Fitting 13 synthetic models.")
+    runs = boc.datasets.synthetic_ensemble(structure="extended")
     model = boc.HierarchicalEBM(
-        boc.datasets.synthetic_ensemble(),
-        boc.datasets.synthetic_observations(),
+        runs.assign_attrs(scenario="middle emissions"),
+        boc.datasets.synthetic_observations(structure="extended"),
+        structure="extended",
     )
-    projection = model.fit(seed, **o.sampling(draws=draws))
-    findings = projection_findings(projection, 0.9, {})
+    projection = model.fit(seed, **o.given(draws=draws))
+    pathways = {
+        name: projection.under(_bent(projection.forcing, change), name)
+        for name, change in _PATHWAYS.items()
+    }
+    findings = projection_findings(projection, 0.9, pathways)
 
     say("2/3: Kriging a synthetic region.")
     region = boc.krige(boc.datasets.synthetic_region(), "kcc")
@@ -45,7 +56,7 @@ def demo(
 
     say("3/3: Constraining the snow-albedo feedback from published moments.")
     data = boc.datasets.snow_albedo_moments()
-    snow = boc.HEC(data).fit(seed, **o.sampling())
+    snow = boc.HEC(data).fit(seed)
     check = boc.check_closed_form(snow)
     findings.sentences += ["", f"The {data.target} is {snow.describe(0.95)}.", str(check)]
     findings.values["snow_albedo"] = snow.to_dict(0.95) | {

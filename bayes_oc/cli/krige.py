@@ -124,7 +124,7 @@ def krige(
     data = _inputs.regions(runs, scenario, region, observations, season, natural, families)
     for span in filter(None, spans):
         boc.series.select_period(data.to_dataset()["natural"], span)
-    sampling = (o.sampling if method == "bayes" else o.given)(draws=draws, tune=tune, chains=chains)
+    sampling = o.given(draws=draws, tune=tune, chains=chains)
     result = boc.krige(
         data, method, region or None, seed=seed, executor=o.executor(executor), **sampling
     )

@@ -47,6 +47,11 @@ def _saved_fit(
     return fit
 
 
+def _serves_pathways(saved: Any) -> bool:
+    """Format 1 must be constrained again first."""
+    return isinstance(saved, boc.Projection) and saved.idata.attrs["bayes_oc_format"] > 1
+
+
 def _branch_years(given: list[str] | None) -> dict[str, int] | None:
     try:
         return {
@@ -184,11 +189,8 @@ def project(
         if joint:
             o.refuse("with --joint", hindcast=hindcast)
         _check_ahead(model.ensemble, model.observations, forcings, until, hindcast)
-        say(
-            f"Fitting {runs.sizes['model']} models. The first fit on a machine also compiles, "
-            "for about a minute."
-        )
-        projection = model.fit(seed, **o.sampling(**sampling))
+        say(f"Fitting {runs.sizes['model']} models.")
+        projection = model.fit(seed, **sampling)
     else:
         o.refuse(
             "with --fit",
@@ -215,9 +217,12 @@ def project(
             name = observations or _inputs.default_observations(saved.ensemble)
             observed = _inputs.observations(name, baseline, last_year, obs_sd, **reading)
         _check_ahead(saved.ensemble, observed, forcings, until, hindcast)
-        projection = saved.constrain(
-            observed, getattr(saved, "kappa", 1.0) if kappa is None else kappa, seed
-        )
+        unchanged = observations is None and kappa is None and seed is None
+        if unchanged and under and _serves_pathways(saved):
+            projection = saved
+        else:
+            kappa = getattr(saved, "kappa", 1.0) if kappa is None else kappa
+            projection = saved.constrain(observed, kappa, seed)
     pathways = {
         name: projection.under(x, x.attrs.get("scenario", name), until)
         for name, x in forcings.items()

@@ -168,7 +168,7 @@ def rank(
     )
     if amplitude:
         fit = boc.AmplitudeModel(data, own_noise=own_noise).fit(
-            findings.seed, **o.sampling(draws=draws)
+            findings.seed, **o.given(draws=draws)
         )
         each = {name: fit.amplitude(name).to_dict() for name in data.simulations}
         findings.sentences.append(str(fit))

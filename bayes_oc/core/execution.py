@@ -10,7 +10,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,7 @@ import xarray as xr
 
 from bayes_oc import __version__
 from bayes_oc.core.options import available_cores
+from bayes_oc.core.progress import progress
 from bayes_oc.core.settings import to_json
 from bayes_oc.core.storage import PathLike, storable, write_netcdf
 from bayes_oc.errors import (
@@ -198,25 +199,6 @@ def _check_executor(executor: Any) -> None:
         )
 
 
-@contextmanager
-def _progress(description: str, done: int, total: int, shown: bool) -> Iterator[Callable[[], None]]:
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    console = Console(stderr=True)
-    live = shown and (console.is_terminal or console.is_jupyter)
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=console, disable=not live, redirect_stdout=False) as progress:
-        bar = progress.add_task(description, total=total, completed=done)
-
-        def advance() -> None:
-            progress.advance(bar)
-            if shown and not live:
-                console.print(f"{description}: {progress.tasks[0].completed:.0f} of {total}")
-
-        yield advance
-
-
 def _saved(path: Path) -> xr.Dataset | None:
     try:
         return xr.load_dataset(path, engine="h5netcdf")
@@ -240,12 +222,13 @@ def run_tasks(
         found = {name: _saved(folder / task.file_name) for name, task in tasks.items()}
         outcomes = {name: result for name, result in found.items() if result is not None}
     packed = {name: cloudpickle.dumps(task) for name, task in tasks.items() if name not in outcomes}
-    with _progress(description, len(outcomes), len(tasks), progressbar) as advance:
+    with progress(description, len(tasks), progressbar) as show:
+        show(len(outcomes))
         for name, outcome in _outcomes(executor, packed):
             outcomes[name] = outcome
             if folder is not None and isinstance(outcome, xr.Dataset):
                 write_netcdf(outcome, folder / tasks[name].file_name)
-            advance()
+            show(len(outcomes))
     results = {name: x for name in tasks if isinstance(x := outcomes[name], xr.Dataset)}
     failures = {name: x for name in tasks if isinstance(x := outcomes[name], str)}
     if failures:

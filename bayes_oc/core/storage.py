@@ -84,7 +84,8 @@ def write_netcdf(data: xr.Dataset | xr.DataTree, path: Path) -> None:
     with h5netcdf.File(memory, "w") as file:
         for node in tree.subtree:
             group = file if node is tree else file.create_group(node.relative_to(tree))
-            node.to_dataset(inherit=False).dump_to_store(xr.backends.H5NetCDFStore(group, mode="w"))
+            loaded = node.to_dataset(inherit=False).compute()
+            loaded.dump_to_store(xr.backends.H5NetCDFStore(group, mode="w"))
     write_bytes(memory.getbuffer(), path)
 
 

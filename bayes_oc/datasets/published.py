@@ -5,9 +5,11 @@ import pandas as pd
 import xarray as xr
 
 from bayes_oc.core.options import resolve_seed, stream
+from bayes_oc.ebm import physics
 from bayes_oc.ebm.kernel.timeline import Run
 from bayes_oc.ebm.kernel.trajectories import simulate
 from bayes_oc.ebm.physics import PARAMETERS
+from bayes_oc.errors import unknown
 
 _TABLE_2 = {
     "bcc-csm1-1": (3.50, 3.93, 9.4, 53, 1.23, 2.71, 0.69, 1.28, 0.64, 0.37, 3.60, 23.8, 0.048),
@@ -35,7 +37,7 @@ def sansom_table() -> pd.DataFrame:
     return pd.DataFrame.from_dict(_TABLE_2, orient="index", columns=list(PARAMETERS))
 
 
-def _synthetic_world(seed: int) -> tuple[np.ndarray, Run, np.ndarray]:
+def _synthetic_world(seed: int, structure: str) -> tuple[np.ndarray, Run, np.ndarray]:
     """Years, an invented forcing like RCP4.5 with five eruptions, and the shared drift."""
     years = np.arange(1850, 2101)
     rising = 1.12 / (1 + np.exp(-(years - 2018) / 27))
@@ -44,13 +46,28 @@ def _synthetic_world(seed: int) -> tuple[np.ndarray, Run, np.ndarray]:
         for year, peak in _ERUPTIONS.items()
     )
     run = Run(rising - rising[0], -np.asarray(depth), np.empty((0, len(years))))
-    return years, run, 0.03 * stream(resolve_seed(seed), "drift").normal(size=len(years))
+    steps = 0.03 * stream(resolve_seed(seed), "drift").normal(size=len(years))
+    if structure == "extended":
+        shared = 0.05 * physics.DOUBLING_FORCING * run.doublings
+        steps = np.diff(shared + physics.autoregression(0.0, 0.7, steps), prepend=0)
+    return years, run, steps
 
 
-def synthetic_ensemble(seed: int = 0) -> xr.Dataset:
-    """13 synthetic models with the parameters of Table 2, under an invented forcing."""
-    years, run, nu = _synthetic_world(seed)
-    log_phi, rng = np.log(sansom_table().to_numpy()[:-1]), stream(seed, "ensemble")
+def _synthetic_parameters(seed: int, structure: str) -> np.ndarray:
+    """Table 2's models and then its real world, with invented values for any further parameters."""
+    if structure not in physics.STRUCTURES:
+        raise unknown("structure", structure, physics.STRUCTURES)
+    log_phi = np.log(sansom_table().to_numpy())
+    if structure == "paper":
+        return log_phi
+    further = stream(seed, "further").normal([np.log(0.06), 0], [0.25, 0.05], (len(log_phi), 2))
+    return np.hstack([log_phi, further])
+
+
+def synthetic_ensemble(seed: int = 0, structure: str = "paper") -> xr.Dataset:
+    """13 synthetic models with Table 2's parameters, under an invented forcing."""
+    years, run, nu = _synthetic_world(seed, structure)
+    log_phi, rng = _synthetic_parameters(seed, structure)[:-1], stream(seed, "ensemble")
     temperature, flux = simulate(log_phi, run, rng, nu)
     abrupt = simulate(log_phi, Run.quadrupling(np.empty((0, 150)), None), rng)
     return xr.Dataset(
@@ -71,11 +88,11 @@ def synthetic_ensemble(seed: int = 0) -> xr.Dataset:
     )
 
 
-def synthetic_observations(seed: int = 0) -> xr.Dataset:
-    """Synthetic observations, 1850-2019, of the world of `synthetic_ensemble` with this seed."""
-    years, run, nu = _synthetic_world(seed)
+def synthetic_observations(seed: int = 0, structure: str = "paper") -> xr.Dataset:
+    """Synthetic observations, 1850-2019, of the world of the same `synthetic_ensemble`."""
+    years, run, nu = _synthetic_world(seed, structure)
     rng, past = stream(seed, "observations"), years <= 2019
-    truth = simulate(np.log(sansom_table().to_numpy()[-1:]), run, rng, nu)[0][0, past]
+    truth = simulate(_synthetic_parameters(seed, structure)[-1:], run, rng, nu)[0][0, past]
     sd = np.linspace(0.11, 0.04, len(truth))
     return xr.Dataset(
         {"temperature": ("year", truth + sd * rng.normal(size=len(sd))), "sd": ("year", sd)},

@@ -13,6 +13,7 @@ from bayes_oc.sampling.covariance import core_matrix, invert
 from bayes_oc.sampling.internals.kernel_op import KernelOp
 from bayes_oc.sampling.transforms import Affine, MatrixLogarithm, with_coordinates
 
+_FAST_WANDER = 0.5
 _place_reverse = KernelOp(
     conditional.place_reverse, lambda z, curvature, *_: [z, z[1:], curvature[1:]]
 )
@@ -56,33 +57,44 @@ class _Conditional(Transform):
 
 
 class _ConditionalDrift(Transform):
-    """nu as standard normal deviations from its approximate posterior given sigma_nu."""
+    """nu as standard normal deviations from its approximate conditional posterior."""
 
     name = "conditional"
     ndim_supp = 1
 
-    def __init__(self, drift: Drift) -> None:
-        self.drift = drift
+    def __init__(self, drift: Drift, autoregressive: bool) -> None:
+        self.drift, self.autoregressive = drift, autoregressive
 
-    def _scales(self, inputs: Any) -> tuple[Any, Any, Any]:
-        """The standard deviations of the slow waves and of the rest, and the mean."""
+    def _scales(self, inputs: Any) -> tuple[Any, Any]:
+        """The standard deviations of the slow waves and of the rest."""
         drift, precision = self.drift, inputs[-1].reshape((1,)) ** -2
-        slow, rest = (drift.curvature + precision) ** -0.5, (drift.rest + precision) ** -0.5
-        return slow, rest, (slow**2 - rest**2) * (drift.waves @ drift.slope)
+        slow = rest = 1.0
+        if self.autoregressive:
+            # A path that forgets resists a wave of steps by how far that wave makes it wander.
+            memory, wander = inputs[-2].reshape((1,)), (drift.waves.cumsum(1) ** 2).sum(1)
+            slow, rest = (memory + (1 - memory) ** 2 * x for x in (wander, _FAST_WANDER))
+        return (drift.curvature + slow * precision) ** -0.5, (drift.rest + rest * precision) ** -0.5
 
     def forward(self, value: Any, *inputs: Any) -> Any:
-        slow, rest, _ = self._scales(inputs)
+        slow, rest = self._scales(inputs)
         deviation = value - self.backward(pt.zeros_like(value), *inputs)
         waves = self.drift.waves
         return deviation / rest + pt.dot((1 / slow - 1 / rest) * pt.dot(waves, deviation), waves)
 
     def backward(self, value: Any, *inputs: Any) -> Any:
-        (slow, rest, shift), waves = self._scales(inputs), self.drift.waves
-        plain = rest * value + rest**2 * self.drift.slope
-        return plain + pt.dot((slow - rest) * pt.dot(waves, value) + shift, waves)
+        drift, waves, (slow, rest) = self.drift, self.drift.waves, self._scales(inputs)
+        plain = rest * value + rest**2 * drift.slope
+        along = (slow - rest) * pt.dot(waves, value) + (slow**2 - rest**2) * (waves @ drift.slope)
+        if self.autoregressive:
+            # The prior's mean counts as far as the likelihood leaves it room.
+            expected = inputs[-3].ravel()
+            steps = expected - pt.concatenate([pt.zeros(1), expected[:-1]])
+            plain += (1 - rest**2 * drift.rest) * steps
+            along += (rest**2 * drift.rest - slow**2 * drift.curvature) * pt.dot(waves, steps)
+        return plain + pt.dot(along, waves)
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        slow, rest, _ = self._scales(inputs)
+        slow, rest = self._scales(inputs)
         count, years = self.drift.waves.shape
         return pt.log(slow).sum() + (years - count) * pt.log(rest[0])
 
@@ -96,7 +108,7 @@ def preconditioned(model: pm.Model, start: Approximation, real: Quadratic | None
         "mu": Affine(start.mu, standard_errors, matrix=True),
         "covariance": MatrixLogarithm(axes, logarithm, 0.3),
         "log_phi": _Conditional(start.likelihood),
-        "nu": _ConditionalDrift(start.drift),
+        "nu": _ConditionalDrift(start.drift, "shared_memory" in model.named_vars),
         "shared_factor": Affine(0.0, 0.02),
     }
     if real is not None:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
@@ -22,16 +23,27 @@ from bayes_oc.ebm.data import (
     stacked_runs,
     with_runs,
 )
+from bayes_oc.ebm.first_run import compiling_beside
 from bayes_oc.ebm.kernel.timeline import Timeline
 from bayes_oc.ebm.perfect_model import hold_out
-from bayes_oc.ebm.results import EnsembleFit, check_kappa, constrained, with_real_world
+from bayes_oc.ebm.results import (
+    KEY_PARAMETERS,
+    EnsembleFit,
+    check_kappa,
+    constrained,
+    with_real_world,
+)
 from bayes_oc.errors import InputError, unknown
+from bayes_oc.fitting.fit import stacked
 from bayes_oc.fitting.folds import Fold
 from bayes_oc.fitting.model import BayesianModel, carry_observed
+from bayes_oc.sampling.compat import quietly
+from bayes_oc.sampling.diagnostics import diagnose
 
 if TYPE_CHECKING:
     import pymc as pm
 
+_PILOTED = ("log_phi", "nu", "covariance")
 _PILOT: dict[str, Any] = {"draws": 120, "tune": 100, "chains": 2, "thin": 1, "target_accept": 0.75}
 
 
@@ -55,9 +67,10 @@ class HierarchicalEBM(BayesianModel[Any]):
     """
 
     fit_class = EnsembleFit
+    _pilot_of_all: xr.Dataset | None = None
     sampler_defaults: ClassVar[Mapping[str, Any]] = {
-        "draws": 1250,
-        "tune": 300,
+        "draws": 500,
+        "tune": 150,
         "target_accept": 0.85,
     }
 
@@ -188,28 +201,53 @@ class HierarchicalEBM(BayesianModel[Any]):
         self, model: "pm.Model", options: SamplerOptions, earlier: xr.Dataset | None
     ) -> "pm.Model":
         """Coordinates from a Gaussian approximation, which a short pilot run improves."""
+        draws = self._shared_pilot() if earlier is None else earlier
+        with threadpool_limits(1):
+            draws = self._pilot(model, options) if draws is None else draws
+            arrays = (stacked(draws[name]) for name in _PILOTED)
+            return self._around(model, refine(ensemble_timeline(self.ensemble), *arrays))
+
+    def _around(self, model: "pm.Model", start: Approximation) -> "pm.Model":
         from bayes_oc.ebm.coordinates import preconditioned
+
+        if not self.joint or self.observations is None:
+            return preconditioned(model, start, None)
+        observed = Timeline(observed_run(self.ensemble, self.observations))
+        real = approximate_real_world(observed, start, self.kappa, self.ordered)
+        return preconditioned(model, start, real)
+
+    def _pilot(self, model: "pm.Model", options: SamplerOptions) -> xr.Dataset:
+        from bayes_oc.sampling.evaluation import labelled
         from bayes_oc.sampling.nuts import sample
 
         timeline, years = ensemble_timeline(self.ensemble), self.ensemble.sizes["year"]
+        centre = physics.EXTENDED_CENTRE[: len(self._parameters)]
+        with compiling_beside(options.cores):
+            logging.getLogger("bayes_oc").info("Finding the mode, and then a short pilot run.")
+            first = self._around(model, approximate(timeline, years, self.ordered, centre))
+        seed = derive_seed(options.seed, "pilot")
+        draws, _ = sample(first, dataclasses.replace(options, seed=seed, **_PILOT))
+        return xr.Dataset({x: labelled(model, x, draws[x], "chain", "draw") for x in _PILOTED})
 
-        def around(start: Approximation) -> "pm.Model":
-            if not self.joint or self.observations is None:
-                return preconditioned(model, start, None)
-            observed = Timeline(observed_run(self.ensemble, self.observations))
-            real = approximate_real_world(observed, start, self.kappa, self.ordered)
-            return preconditioned(model, start, real)
+    def _share_with_folds(self, options: SamplerOptions) -> None:
+        """One pilot run sets the coordinates of every fold. It has no part in their posteriors."""
+        whole = self.replace(observations=None, kappa=1.0, joint=False)
+        with threadpool_limits(1), quietly():
+            self._pilot_of_all = whole._pilot(whole.model, options)
 
-        with threadpool_limits(1):
-            draws: Any = earlier
-            if earlier is None:
-                logging.getLogger("bayes_oc").info("Finding the mode, and then a short pilot run.")
-                centre = physics.EXTENDED_CENTRE[: len(self._parameters)]
-                first = around(approximate(timeline, years, self.ordered, centre))
-                seed = derive_seed(options.seed, "pilot")
-                draws, _ = sample(first, dataclasses.replace(options, seed=seed, **_PILOT))
-            arrays = (np.asarray(draws[name]) for name in ("log_phi", "nu", "covariance"))
-            return around(refine(timeline, *(x.reshape(-1, *x.shape[2:]) for x in arrays)))
+    def _shared_pilot(self) -> xr.Dataset | None:
+        pilot = self._pilot_of_all
+        return None if pilot is None else pilot.sel(model=self.ensemble["model"].values)
+
+    def _early_diagnostics(self, draws: Mapping[str, np.ndarray]) -> pd.DataFrame | None:
+        labels = {"model": self.ensemble["model"].values, "parameter": list(self._parameters)}
+        log_phi = xr.DataArray(draws["log_phi"], labels, ("chain", "draw", *labels))
+        keys = {
+            "log_phi": log_phi.sel(parameter=KEY_PARAMETERS),
+            "sigma_nu": xr.DataArray(draws["sigma_nu"], dims=("chain", "draw")),
+        }
+        others = {"log_phi": log_phi.drop_sel(parameter=KEY_PARAMETERS)}
+        return pd.concat([diagnose(keys, key=True), diagnose(others, key=False)])
 
     def finish(self, fit: EnsembleFit) -> EnsembleFit:
         if self.observations is None:

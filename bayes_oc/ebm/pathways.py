@@ -118,7 +118,7 @@ def warn_of_extrapolation(ensemble: xr.Dataset, pathway: xr.Dataset) -> None:
     margin = 0.05 * (fitted_most - fitted_least)
     if most > fitted_most + margin or least < fitted_least - margin:
         notify(
-            f"{name} spans {least:.1f} to {most:.1f} W m-2, outside the {fitted_least:.1f} to "
+            f"{name} spans {least:z.1f} to {most:.1f} W m-2, outside the {fitted_least:z.1f} to "
             f"{fitted_most:.1f} of the fitted scenario, so its warming is an extrapolation."
         )
     if pathway["year"][-1] > end:

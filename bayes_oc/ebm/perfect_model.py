@@ -20,7 +20,7 @@ _LAST_OBSERVED_YEAR = 2019
 _ANOMALY_REFERENCE = (1986, 2005)
 _LATE_YEARS = 20
 # Scores are means over many models, so each needs far fewer draws than a quoted interval does.
-_SHORT = {"draws": 300, "tune": 150, "chains": 2, "retries": 0}
+_SHORT = {"draws": 300, "tune": 100, "chains": 2, "retries": 0}
 
 
 def hold_out(

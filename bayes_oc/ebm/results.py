@@ -38,6 +38,7 @@ from bayes_oc.series import Period
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+KEY_PARAMETERS = ["k1", "F_C"]
 TOO_NARROW = (
     "The paper's structure gives intervals that are too narrow in tests on held-out models: "
     'use structure="extended" (--structure extended).'
@@ -150,7 +151,7 @@ class EnsembleFit(Fit):
         return self.quantities() | {"sigma_nu": self.posterior["sigma_nu"]}
 
     def key_quantities(self) -> Quantities:
-        log_phi = self.posterior["log_phi"].sel(parameter=["k1", "F_C"])
+        log_phi = self.posterior["log_phi"].sel(parameter=KEY_PARAMETERS)
         return self.summary_quantities() | {"log_phi": log_phi}
 
     @property
@@ -306,7 +307,7 @@ class Projection(EnsembleFit, WarmingPaths):
         }
 
     def key_quantities(self) -> Quantities:
-        real = self.posterior["real_log_phi"].sel(parameter=["k1", "F_C"])
+        real = self.posterior["real_log_phi"].sel(parameter=KEY_PARAMETERS)
         return super().key_quantities() | {"real_log_phi": real}
 
     def headline(self) -> str:

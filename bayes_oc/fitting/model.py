@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayes_oc.core.options import SamplerOptions
@@ -16,12 +17,13 @@ from bayes_oc.errors import InputError, unknown
 from bayes_oc.fitting.fit import BUILDERS, INPUT, Fit, warn_if_unconverged
 from bayes_oc.fitting.folds import Fold
 from bayes_oc.sampling.compat import quietly
-from bayes_oc.sampling.diagnostics import remedy
+from bayes_oc.sampling.diagnostics import Diagnostics, remedy, shortfall
 
 if TYPE_CHECKING:
     import pymc as pm
 
 FitT = TypeVar("FitT", bound=Fit)
+_LONGEST = 8
 _log = logging.getLogger("bayes_oc")
 
 
@@ -160,8 +162,9 @@ class BayesianModel(ABC, Generic[FitT]):
         Args:
             seed: Fixes every random number. Without one a new seed is chosen and recorded.
             **options: `draws`, `tune`, `chains`, `cores`, `target_accept`, `thin`, `progressbar`,
-                `sampler` ("nutpie" or "pymc"), and `retries`: how often a fit that has not
-                converged is run again, longer or with smaller steps (2, or 0 if you set `draws`).
+                `sampler` ("nutpie" or "pymc"), and `retries` (2, or 0 if you set `draws`). With
+                retries, chains that have not converged run on, to at most 8 times their length. If
+                that cannot help, the fit starts again with smaller steps, up to `retries` times.
 
         Warns:
             ConvergenceWarning: If the diagnostics fall short; it says what to change.
@@ -171,7 +174,7 @@ class BayesianModel(ABC, Generic[FitT]):
         while better := remedy(fit.diagnostics, checked):
             _log.info(
                 "%s. Sampling again with target_accept=%.3f and thin=%d.",
-                "; ".join(problem.split(":")[0] for problem in fit.diagnostics.problems),
+                _faults(fit.diagnostics),
                 better.target_accept,
                 better.thin,
             )
@@ -212,14 +215,43 @@ class BayesianModel(ABC, Generic[FitT]):
         }
         return other, drawn
 
+    def _share_with_folds(self, options: SamplerOptions) -> None:
+        """Keep work that every fold of a cross-validation would otherwise do again."""
+
+    def _early_diagnostics(self, draws: Mapping[str, np.ndarray]) -> pd.DataFrame | None:
+        """Some rows of the diagnostics, if they cost much less than the whole fit does."""
+        return None
+
     def _attempt(self, options: SamplerOptions, earlier: xr.Dataset | None) -> FitT:
+        """Chains that fall short run on, if there are retries and more length can help."""
         model = self.model
-        from bayes_oc.sampling.evaluation import arviz_groups
-        from bayes_oc.sampling.nuts import sample
+        from bayes_oc.sampling.nuts import running
 
         with quietly():
-            draws, statistics = sample(self.precondition(model, options, earlier), options)
-            groups = arviz_groups(model, draws) | {"sample_stats": statistics}
+            coordinates = self.precondition(model, options, earlier)
+        with running(coordinates, options, _LONGEST if options.retries else 1) as chains:
+            length = 1.0
+            _log.info("Sampling %d chains.", options.chains)
+            while length < chains.longest:
+                draws, statistics = chains.draws(length)
+                table = self._early_diagnostics(draws)
+                found = Diagnostics(table, int(statistics["diverging"].sum()))
+                if table is None or shortfall(found) == 1:
+                    fit = self._fit_of(draws, statistics, options)
+                    if shortfall(found := fit.diagnostics) == 1:
+                        return fit
+                length = min(chains.longest, length * shortfall(found))
+                _log.info(
+                    "%s. The chains run on, to %.2f times their length.", _faults(found), length
+                )
+            return self._fit_of(*chains.draws(length), options)
+
+    def _fit_of(
+        self, draws: Mapping[str, np.ndarray], statistics: xr.Dataset, options: SamplerOptions
+    ) -> FitT:
+        from bayes_oc.sampling.evaluation import arviz_groups
+
+        groups = arviz_groups(self.model, draws) | {"sample_stats": statistics}
         fit = self.fit_class.from_groups(
             groups | {INPUT + name: data for name, data in self.inputs().items()},
             model=type(self).__name__,
@@ -237,6 +269,10 @@ class BayesianModel(ABC, Generic[FitT]):
     def __repr__(self) -> str:
         lines = [f"  {name} ~ {prior!r}" for name, prior in self._priors.items()]
         return "\n".join([f"{type(self).__name__} with priors", *lines])
+
+
+def _faults(diagnostics: Diagnostics) -> str:
+    return "; ".join(problem.split(":")[0] for problem in diagnostics.problems)
 
 
 def _checked(name: str, given: Any, defaults: Mapping[str, Prior]) -> Prior:
@@ -273,6 +309,11 @@ def varied(model: BayesianModel[Any], changes: Mapping[str, Any]) -> BayesianMod
     }
     priors = {name: value for name, value in changes.items() if name not in arguments}
     return model.replace(**arguments, priors=model._overrides | priors)
+
+
+def share_with_folds(model: BayesianModel[Any], seed: int, options: Mapping[str, Any]) -> None:
+    """`model` must be a study's own copy, because it keeps what is shared."""
+    model._share_with_folds(SamplerOptions.checked(seed, options, model.sampler_defaults))
 
 
 def carry_observed(simulated: BayesianModel[Any], other: BayesianModel[Any]) -> None:

@@ -109,15 +109,28 @@ class Diagnostics:
         )
 
 
+def shortfall(diagnostics: Diagnostics) -> float:
+    """About how many times as long the chains must be. It is 1 if more length is no help."""
+    if (
+        diagnostics.converged
+        or diagnostics.divergences
+        or not diagnostics.max_rhat < _HOPELESS_RHAT
+    ):
+        return 1.0
+    table, key = diagnostics.table, diagnostics.table["key"]
+    by_size = np.where(key, KEY_ESS, ANY_ESS) / table["ess"].clip(lower=1)
+    by_rhat = (table["rhat"] - 1) / (np.where(key, KEY_RHAT, ANY_RHAT) - 1)
+    # Both are noisy, and a step that falls short costs less than one that goes too far.
+    return float(np.clip(max(by_size.max(), by_rhat.max()), 1.25, 2))
+
+
 def remedy(diagnostics: Diagnostics, options: SamplerOptions) -> SamplerOptions | None:
     """Settings for another attempt, or None if chains this far apart need a look instead."""
     if diagnostics.converged or not options.retries or not diagnostics.max_rhat < _HOPELESS_RHAT:
         return None
     table = diagnostics.table
-    shortfall = (np.where(table["key"], KEY_ESS, ANY_ESS) / table["ess"].clip(lower=1)).max()
-    longer = (
-        max(2.5 * shortfall, 2) if len(diagnostics.problems) > bool(diagnostics.divergences) else 1
-    )
+    lack = (np.where(table["key"], KEY_ESS, ANY_ESS) / table["ess"].clip(lower=1)).max()
+    longer = max(2.5 * lack, 2) if len(diagnostics.problems) > bool(diagnostics.divergences) else 1
     refusal = (1 - options.target_accept) / (4 if diagnostics.divergences else 1)
     return dataclasses.replace(
         options,

@@ -1,6 +1,6 @@
 """What a PyMC model gives at many draws: its variables, its densities, and new data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from pytensor.graph.rewriting.basic import in2out
 
 from bayes_oc.errors import InputError
 from bayes_oc.sampling.compat import INTERPRETED, quietly
-from bayes_oc.sampling.internals.graphs import fold_constants, substitute
+from bayes_oc.sampling.internals.graphs import evaluator, fold_constants, substitute
 from bayes_oc.sampling.variables import RESTRICTION
 
 Array = NDArray[Any]
@@ -33,34 +33,37 @@ def labelled(model: pm.Model, name: str, values: Array, *leading: str) -> xr.Dat
     return xr.DataArray(values, coords, (*leading, *dims))
 
 
-def at_draws(outputs: Sequence[Any], given: Mapping[Any, Array], width: int = 1) -> list[Array]:
-    """`outputs` (chain, draw, ...) at the values (chain, draw, ...) that variables are `given`.
+def evaluated_at_draws(
+    outputs: Sequence[Any], shapes: Mapping[Any, tuple[int, ...]]
+) -> Callable[[Sequence[Array], int], list[Array]]:
+    """A function from values (chain, draw, ...) of the variables in `shapes` to those of `outputs`.
 
-    NumPy takes many draws at once, so nothing is compiled. `width` is about how many numbers the
-    largest array of one draw holds.
+    NumPy takes many draws at once, so nothing is compiled. The function's second argument is about
+    how many numbers the largest array of one draw holds.
     """
-    if not outputs:
-        return []
-    single = {x: pt.tensor(dtype="float64", shape=v.shape[2:]) for x, v in given.items()}
-    batches = [pt.tensor(dtype="float64", shape=(None, *x.type.shape)) for x in single.values()]
+    single = {x: pt.tensor(dtype="float64", shape=shape) for x, shape in shapes.items()}
+    batches = [pt.tensor(dtype="float64", shape=(None, *shape)) for shape in shapes.values()]
     fixed = fold_constants(substitute(outputs, single))
     graph = FunctionGraph(list(single.values()), fixed, copy_inputs=False)
     in2out(local_remove_check_parameter).rewrite(graph)
     batched = vectorize_graph(graph.outputs, dict(zip(single.values(), batches, strict=True)))
-    run = pm.compile(batches, batched, mode=INTERPRETED, on_unused_input="ignore")
-    values = [x.reshape(-1, *x.shape[2:]) for x in given.values()]
-    count, step = len(values[0]), max(1, _NUMBERS_AT_ONCE // width)
-    with np.errstate(all="ignore"):
+    run = evaluator(batches, batched)
+
+    def at_draws(given: Sequence[Array], width: int) -> list[Array]:
+        values = [x.reshape(-1, *shape) for x, shape in zip(given, shapes.values(), strict=True)]
+        count, step = len(values[0]), max(1, _NUMBERS_AT_ONCE // width)
         parts = [run(*(x[i : i + step] for x in values)) for i in range(0, count, step)]
-    leading = next(iter(given.values())).shape[:2]
-    return [
-        np.concatenate(columns).reshape(*leading, *columns[0].shape[1:])
-        if vectorised.ndim > output.ndim
-        else np.broadcast_to(columns[0], (*leading, *columns[0].shape)).copy()
-        for output, vectorised, columns in zip(
-            outputs, batched, zip(*parts, strict=True), strict=True
-        )
-    ]
+        leading = given[0].shape[:2]
+        return [
+            np.concatenate(columns).reshape(*leading, *columns[0].shape[1:])
+            if vectorised.ndim > output.ndim
+            else np.broadcast_to(columns[0], (*leading, *columns[0].shape)).copy()
+            for output, vectorised, columns in zip(
+                outputs, batched, zip(*parts, strict=True), strict=True
+            )
+        ]
+
+    return at_draws
 
 
 def observed_values(model: pm.Model) -> dict[str, Array]:
@@ -94,7 +97,8 @@ def arviz_groups(model: pm.Model, free: Mapping[str, Array]) -> dict[str, xr.Dat
     }
     outputs = [x for group in wanted.values() for x in group.values()]
     width = max(x.size for x in (*observed.values(), *(draws[0, 0] for draws in free.values())))
-    found = iter(at_draws(outputs, {x: free[rv.name] for rv, x in values.items()}, width))
+    at_draws = evaluated_at_draws(outputs, {x: free[rv.name].shape[2:] for rv, x in values.items()})
+    found = iter(at_draws([free[rv.name] for rv in values], width))
     drawn = {group: {name: next(found) for name in names} for group, names in wanted.items()}
     total = sum(
         (x.reshape(*x.shape[:2], -1).sum(-1) for x in drawn["log_likelihood"].values()),
@@ -105,7 +109,7 @@ def arviz_groups(model: pm.Model, free: Mapping[str, Array]) -> dict[str, xr.Dat
     def dataset(arrays: Mapping[str, Array], *leading: str) -> xr.Dataset:
         return xr.Dataset({name: labelled(model, name, x, *leading) for name, x in arrays.items()})
 
-    fixed = {x.name: x.eval(mode=INTERPRETED) for x in model.data_vars}
+    fixed = {x.name: x.get_value() for x in model.data_vars}
     groups = {name: dataset(arrays, "chain", "draw") for name, arrays in drawn.items()}
     return groups | {"observed_data": dataset(observed), "constant_data": dataset(fixed)}
 

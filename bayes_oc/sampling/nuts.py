@@ -1,31 +1,32 @@
-"""NUTS through nutpie or through PyMC's own sampler."""
+"""NUTS through nutpie or through PyMC's own sampler, in chains that can be run on."""
 
-import gc
 import logging
+import math
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from typing import Any
 
 import numpy as np
-import nutpie
 import pymc as pm
 import xarray as xr
 from numpy.typing import NDArray
 from pymc.initial_point import make_initial_point_expression
 from threadpoolctl import threadpool_limits
 
-from bayes_oc.core.options import SamplerOptions
-from bayes_oc.errors import BayesOCError, InputError
+from bayes_oc.core.options import SamplerOptions, available_cores, derive_seed
+from bayes_oc.core.progress import progress
+from bayes_oc.errors import InputError
 from bayes_oc.sampling.compat import INTERPRETED, group, numba_sampling, quietly
-from bayes_oc.sampling.evaluation import at_draws
-from bayes_oc.sampling.internals.nutpie_model import nutpie_model
+from bayes_oc.sampling.evaluation import evaluated_at_draws
+from bayes_oc.sampling.internals.nutpie_model import Chain
 from bayes_oc.sampling.internals.program import Program
 
 Draws = dict[str, NDArray[Any]]
 """Of each free variable, shaped (chain, draw, ...)."""
 
 _STATISTICS = ("diverging", "n_steps", "step_size", "energy", "depth", "tree_depth")
-_WORTH_COLLECTING = 10_000_000  # bytes
 _compiling = threading.Lock()
 
 
@@ -40,97 +41,139 @@ def starting_point(model: pm.Model, seed: int) -> list[NDArray[Any]]:
     return list(pm.compile([], expressions, random_seed=seed, mode=INTERPRETED)())
 
 
-def _natural(model: pm.Model, positions: NDArray[Any], point: list[NDArray[Any]]) -> Draws:
-    """From the sampler's positions (chain, draw, size) to the free variables."""
-    pieces = np.split(positions, np.cumsum([x.size for x in point])[:-1], axis=-1)
-    given = {
-        variable: piece.reshape(*piece.shape[:2], *like.shape)
-        for variable, piece, like in zip(model.value_vars, pieces, point, strict=True)
+def _kept(length: int, draws: int) -> NDArray[Any]:
+    return np.arange(draws) * length // draws
+
+
+def _thinned(statistics: Draws, kept: NDArray[Any], **attrs: float) -> xr.Dataset:
+    """A kept draw answers for the work and the divergences of those that were thinned out."""
+    totals = {"diverging": np.logical_or, "n_steps": np.add}
+    columns = {
+        name: totals[name].reduceat(x, kept, axis=1) if name in totals else x[:, kept]
+        for name, x in statistics.items()
     }
-    values = at_draws(model.replace_rvs_by_values(model.free_RVs), given, positions.shape[-1])
-    return {rv.name: x for rv, x in zip(model.free_RVs, values, strict=True)}
-
-
-def _run_nutpie(model: pm.Model, options: SamplerOptions) -> tuple[Draws, xr.Dataset]:
-    began = time.perf_counter()
-    with _compiling:
-        point = starting_point(model, options.seed)
-        centre = np.concatenate([x.ravel() for x in point], dtype=float)
-
-        def start(seed: int) -> NDArray[Any]:
-            return centre + np.random.default_rng(seed).uniform(-1, 1, centre.size)
-
-        program = Program(model, [x.shape for x in point])
-        compiled = nutpie_model(program.compile(start(0)), program.numbers, centre.size, start)
-    logging.getLogger("bayes_oc").info(
-        "Sampling %d chains of %d steps.",
-        options.chains,
-        options.tune + options.draws * options.thin,
+    return xr.Dataset(
+        {name: (("chain", "draw"), x) for name, x in columns.items()},
+        {"chain": range(len(columns["diverging"])), "draw": range(len(kept))},
+        attrs,
     )
-    compile_seconds = time.perf_counter() - began
-    try:
-        trace = nutpie.sample(
-            compiled,
+
+
+class Chains:
+    """nutpie's chains, which wait between runs. They can grow to `longest` times their length."""
+
+    def __init__(self, model: pm.Model, options: SamplerOptions, longest: float) -> None:
+        began, self._options, self.longest = time.perf_counter(), options, longest
+        with _compiling:
+            point = starting_point(model, options.seed)
+            centre = np.concatenate([x.ravel() for x in point], dtype=float)
+
+            def start(seed: int) -> NDArray[Any]:
+                return centre + np.random.default_rng(seed).uniform(-1, 1, centre.size)
+
+            self._shapes = [x.shape for x in point]
+            runnable = Program(model, self._shapes).runnable(start(0))
+            self._names = [rv.name for rv in model.free_RVs]
+            given = dict(zip(model.value_vars, self._shapes, strict=True))
+            self._natural = evaluated_at_draws(model.replace_rvs_by_values(model.free_RVs), given)
+            settings = {
+                "draws": self._length(longest),
+                "tune": options.tune,
+                "target_accept": options.target_accept,
+            }
+            self._chains = [
+                Chain(runnable, start, seed=derive_seed(options.seed, f"chain {i}"), **settings)
+                for i in range(options.chains)
+            ]
+        self._seconds = {"compile_seconds": time.perf_counter() - began, "nuts_seconds": 0.0}
+
+    def _length(self, factor: float) -> int:
+        return math.ceil(self._options.draws * self._options.thin * factor)
+
+    def _advance(self, steps: int) -> None:
+        """Run as many chains at a time as there are cores. Their draws do not depend on this."""
+        options, waiting = self._options, list(self._chains)
+        with progress("Sampling", steps * options.chains, options.progressbar) as show:
+            while waiting:
+                for chain in waiting[: options.cores or available_cores()]:
+                    if chain.has_reached(steps):
+                        waiting.remove(chain)
+                show(sum(min(chain.steps, steps) for chain in self._chains))
+
+    def draws(self, factor: float = 1) -> tuple[Draws, xr.Dataset]:
+        """The draws and the sampler's statistics, from chains `factor` times as long as was asked.
+
+        The number of draws stays the same: they are spread evenly over the chains.
+        """
+        began, length = time.perf_counter(), self._length(factor)
+        tune, kept = self._options.tune, _kept(length, self._options.draws)
+        self._advance(tune + length)
+        traces = [chain.trace(tune + kept, _STATISTICS) for chain in self._chains]
+        positions, statistics = zip(*traces, strict=True)
+        self._seconds["nuts_seconds"] += time.perf_counter() - began
+
+        ends = np.cumsum([math.prod(shape) for shape in self._shapes])
+        pieces = np.split(np.array(positions), ends[:-1], axis=-1)
+        values = self._natural(pieces, ends[-1])
+        columns = {
+            name: np.array([x[name][tune : tune + length] for x in statistics])
+            for name in statistics[0]
+        }
+        warmup = float(sum(x["n_steps"][:tune].sum() for x in statistics))
+        attrs = self._seconds | {"warmup_gradients": warmup, "chain_length": length}
+        return dict(zip(self._names, values, strict=True)), _thinned(columns, kept, **attrs)
+
+    def close(self) -> None:
+        for chain in self._chains:
+            chain.close()
+
+
+class PyMCChains:
+    """Those of PyMC's own sampler, which cannot be run on."""
+
+    longest = 1.0
+
+    def __init__(self, model: pm.Model, options: SamplerOptions, longest: float) -> None:
+        self._model, self._options = model, options
+
+    def draws(self, factor: float = 1) -> tuple[Draws, xr.Dataset]:
+        options, names = self._options, [rv.name for rv in self._model.free_RVs]
+        logging.getLogger("bayes_oc").info("Compiling the model for PyMC's sampler.")
+        trace = pm.sample(
+            model=self._model,
             draws=options.draws * options.thin,
             tune=options.tune,
             chains=options.chains,
             cores=options.cores,
-            seed=options.seed,
+            random_seed=options.seed,
             target_accept=options.target_accept,
-            progress_bar=options.progressbar,
+            progressbar=options.progressbar,
+            var_names=names,
+            compute_convergence_checks=False,
+            **numba_sampling(),
         )
-    except RuntimeError as error:
-        cause = " ".join(str(error).split("Stack backtrace")[0].split())
-        raise BayesOCError(f"Sampling failed; do the priors fit the data? {cause}") from error
-    draws, statistics = group(trace, "posterior"), group(trace, "sample_stats")
-    # nutpie returns what it has when it is interrupted.
-    if draws.sizes["draw"] < options.draws * options.thin or draws["position"].isnull().any():
-        raise KeyboardInterrupt
-    statistics.attrs = {
-        "compile_seconds": compile_seconds,
-        "nuts_seconds": time.perf_counter() - began - compile_seconds,
-        "warmup_gradients": float(group(trace, "warmup_sample_stats")["n_steps"].sum()),
-    }
-    return _natural(model, draws["position"].values[:, :: options.thin], point), statistics
+        kept = _kept(options.draws * options.thin, options.draws)
+        posterior, statistics = group(trace, "posterior"), group(trace, "sample_stats")
+        columns = {name: statistics[name].values for name in _STATISTICS if name in statistics}
+        return {name: posterior[name].values[:, kept] for name in names}, _thinned(columns, kept)
+
+    def close(self) -> None:
+        pass
 
 
-def _run_pymc(model: pm.Model, options: SamplerOptions) -> tuple[Draws, xr.Dataset]:
-    trace = pm.sample(
-        model=model,
-        draws=options.draws * options.thin,
-        tune=options.tune,
-        chains=options.chains,
-        cores=options.cores,
-        random_seed=options.seed,
-        target_accept=options.target_accept,
-        progressbar=options.progressbar,
-        var_names=[rv.name for rv in model.free_RVs],
-        compute_convergence_checks=False,
-        **numba_sampling(),
-    )
-    posterior = group(trace, "posterior").thin(draw=options.thin)
-    draws = {rv.name: posterior[rv.name].values for rv in model.free_RVs}
-    return draws, group(trace, "sample_stats").drop_attrs()
+@contextmanager
+def running(
+    model: pm.Model, options: SamplerOptions, longest: float = 1
+) -> Iterator[Chains | PyMCChains]:
+    if model.discrete_value_vars:
+        raise InputError(f"NUTS cannot sample the discrete {model.discrete_value_vars[0].name}.")
+    kind = Chains if options.sampler == "nutpie" else PyMCChains
+    # Threads in BLAS would compete with the chains.
+    with threadpool_limits(1), quietly(), closing(kind(model, options, longest)) as chains:
+        yield chains
 
 
 def sample(model: pm.Model, options: SamplerOptions) -> tuple[Draws, xr.Dataset]:
     """The draws and the sampler's statistics."""
-    if model.discrete_value_vars:
-        raise InputError(f"NUTS cannot sample the discrete {model.discrete_value_vars[0].name}.")
-    run = _run_nutpie if options.sampler == "nutpie" else _run_pymc
-    # Threads in BLAS would compete with the chains.
-    with threadpool_limits(1), quietly():
-        draws, statistics = run(model, options)
-    if sum(x.nbytes for x in draws.values()) > _WORTH_COLLECTING:
-        gc.collect()  # The sampler's own trace is left in a reference cycle.
-    statistics = statistics[[name for name in _STATISTICS if name in statistics]]
-    # A kept draw answers for the work and the divergences of those that were thinned out.
-    blocks = statistics.coarsen(draw=options.thin).construct(draw=("kept", "thinned"))
-    totals = {
-        "diverging": blocks["diverging"].any("thinned"),
-        "n_steps": blocks["n_steps"].sum("thinned"),
-    }
-    kept = (
-        blocks.isel(thinned=0).assign(totals).drop_vars("draw", errors="ignore").rename(kept="draw")
-    )
-    return draws, kept.assign_coords(draw=range(options.draws)).assign_attrs(statistics.attrs)
+    with running(model, options) as chains:
+        return chains.draws()

@@ -17,9 +17,8 @@ with quietly():
     import pymc as pm
     import pytensor
 
-    from bayes_oc.sampling.internals import graphs, program
-    from bayes_oc.sampling.internals.kernel_op import address_of
-    from bayes_oc.sampling.internals.nutpie_model import run_program
+    from bayes_oc.sampling.internals import graphs, program, tape
+    from bayes_oc.sampling.internals.tape import Tape
 
 
 def normal_program(mean):
@@ -30,7 +29,7 @@ def normal_program(mean):
 
 def run(one):
     position = np.array([0.2, -1.0])
-    return run_program(address_of(one.compile(position)), position, one.numbers)
+    return one.runnable(position)(position)
 
 
 def exact(mean):
@@ -38,18 +37,24 @@ def exact(mean):
     return [stats.norm(0, 1.7).logpdf(offset).sum(), *(-offset / 1.7**2)]
 
 
-def test_a_program_is_stored_and_serves_other_numbers(monkeypatch):
+@pytest.mark.parametrize("compiled", [False, True])
+def test_a_program_is_stored_and_serves_other_numbers(compiled, monkeypatch):
+    key = f"test-{compiled}-{normal_program(0.1)._key()}"
+    monkeypatch.setattr(program.Program, "_key", lambda _: key)
+    if compiled:
+        monkeypatch.setattr(tape, "MOST_WORK", 0)
     np.testing.assert_allclose(run(normal_program(0.1)), exact(0.1))
+    assert isinstance(program._in_memory[key], Tape) != compiled
     monkeypatch.setattr(program, "_in_memory", {})
-    changed = "Numba's CompileResult no longer comes back from disk: see internals/program.py"
-    monkeypatch.setattr(program.Program, "_compile", lambda _: pytest.fail(changed))
+    changed = "Code no longer comes back from disk: see internals/program.py"
+    monkeypatch.setattr(program.Program, "_new_code", lambda *_: pytest.fail(changed))
     np.testing.assert_allclose(run(normal_program(0.7)), exact(0.7))
 
 
 def test_stored_code_of_another_density_is_not_used(monkeypatch):
     with pm.Model() as model:
         pm.Logistic("x", np.array([0.1, 0.3]), 1.7)
-    wrong, right = program.Program(model, [(2,)]).compile(np.zeros(2)), normal_program(0.1)
+    wrong, right = program.Program(model, [(2,)])._new_code(np.zeros(2)), normal_program(0.1)
     monkeypatch.setitem(program._in_memory, right._key(), wrong)
     np.testing.assert_allclose(run(right), exact(0.1))
 

@@ -224,7 +224,7 @@ def _backward(
 @cached_jit()
 def _aligned(entries: int) -> Array:
     """An uninitialised (entries, WIDTH) array that starts on a cache line."""
-    spare = np.empty((entries + 1) * WIDTH)
+    spare = np.empty(entries * WIDTH + 8)
     skip = (-np.int64(spare.ctypes.data) % 64) // 8
     return spare[skip : skip + entries * WIDTH].reshape((entries, WIDTH))
 

@@ -2,16 +2,18 @@
 
 import hashlib
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from numpy.typing import NDArray
+from pymc.logprob.utils import local_check_parameter_to_ninf_switch
 from pytensor.compile import SharedVariable
-from pytensor.graph import Constant, ancestors, graph_replace
+from pytensor.graph import Constant, FunctionGraph, ancestors, graph_replace
 from pytensor.graph.op import HasInnerGraph
+from pytensor.graph.rewriting.basic import MergeOptimizer, in2out
 from pytensor.graph.traversal import toposort
 from pytensor.tensor import TensorType
 
@@ -22,6 +24,41 @@ def _value_of(leaf: Any) -> Any:
     return leaf.data if isinstance(leaf, Constant) else leaf.get_value()
 
 
+def perform(node: Any, inputs: Sequence[Any]) -> list[Any]:
+    cells: list[list[Any]] = [[None] for _ in node.outputs]
+    with np.errstate(all="ignore"):
+        node.op.perform(node, list(inputs), cells)
+    return [cell[0] for cell in cells]
+
+
+def without_parameter_errors(outputs: Sequence[Any]) -> list[Any]:
+    """A density that is -inf for impossible parameters, as PyMC compiles it."""
+    graph = FunctionGraph(outputs=list(outputs), copy_inputs=False)
+    in2out(local_check_parameter_to_ninf_switch).rewrite(graph)
+    return list(graph.outputs)
+
+
+def evaluator(inputs: Sequence[Any], outputs: Sequence[Any]) -> Callable[..., list[Any]]:
+    """A function that works through the graph as it is. Rewriting would cost more than it saves."""
+    graph = FunctionGraph(list(inputs), without_parameter_errors(outputs), copy_inputs=False)
+    MergeOptimizer().rewrite(graph)
+    nodes = graph.toposort()
+    last_use = {x: node for node in nodes for x in node.inputs if x not in graph.outputs}
+    constants = {x: x.data for x in graph.variables if isinstance(x, Constant)}
+
+    def run(*given: Any) -> list[Any]:
+        values = constants | dict(zip(inputs, given, strict=True))
+        for node in nodes:
+            results = perform(node, [values[x] for x in node.inputs])
+            values.update(zip(node.outputs, results, strict=True))
+            for x in node.inputs:
+                if last_use.get(x) is node:
+                    values.pop(x, None)
+        return [np.asarray(values[x]) for x in graph.outputs]
+
+    return run
+
+
 def fold_constants(outputs: Sequence[Any]) -> list[Any]:
     """The graph with its data fixed, and with what depends on them alone worked out."""
     leaves = (x for x in ancestors(outputs) if isinstance(x, Constant | SharedVariable))
@@ -29,10 +66,8 @@ def fold_constants(outputs: Sequence[Any]) -> list[Any]:
     used = set(outputs)
     for node in toposort(outputs):
         if all(x in values for x in node.inputs):
-            cells: list[list[Any]] = [[None] for _ in node.outputs]
-            with np.errstate(all="ignore"):
-                node.op.perform(node, [values[x] for x in node.inputs], cells)
-            values |= {x: cell[0] for x, cell in zip(node.outputs, cells, strict=True)}
+            results = perform(node, [values[x] for x in node.inputs])
+            values.update(zip(node.outputs, results, strict=True))
         else:
             used.update(node.inputs)
     folded = {

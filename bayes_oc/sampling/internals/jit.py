@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from numba import njit
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 _ROOT = Path(__file__).parents[3]
 _IMPORT = re.compile(r"^from (bayes_oc[\w.]*) import (\w+)?", re.MULTILINE)
@@ -33,7 +33,22 @@ def sources_digest(module: str) -> str:
     return hashlib.sha256(repr(sorted(texts.items())).encode()).hexdigest()
 
 
+class _LabelledFiles(IndexDataCacheFile):
+    """Two processes that cache different signatures at once can pick one file for both."""
+
+    def save(self, key: Any, data: Any) -> None:
+        super().save(key, (key, data))
+
+    def load(self, key: Any) -> Any:
+        found = super().load(key)
+        return found[1] if found is not None and found[0] == key else None
+
+
 class _SourcesCache(FunctionCache):
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file.__class__ = _LabelledFiles
+
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         return super()._index_key(signature, codegen), sources_digest(self._py_func.__module__)
 
@@ -52,3 +67,12 @@ def cached_jit(**options: Any) -> Callable[[Any], Any]:
         return dispatcher
 
     return decorate
+
+
+def awaits_caching(dispatcher: Any) -> bool:
+    """Whether a `cached_jit` function has a cache on disk, and no code in it or in memory."""
+    store = dispatcher._cache
+    if dispatcher.overloads or not isinstance(store, _SourcesCache):
+        return False
+    digest = sources_digest(dispatcher.py_func.__module__)
+    return all(key[-1] != digest for key in store._cache_file._load_index())

@@ -18,6 +18,7 @@ from bayes_oc.sampling.compat import gradient_method
 
 Shapes = Callable[..., Sequence[tuple[int | None, ...]]]
 Pullback = Callable[[Sequence[Any], Sequence[Any], Sequence[Any]], Sequence[Any]]
+VECTOR = types.Array(types.float64, 1, "C")
 KERNELS: dict[str, Any] = {}
 
 
@@ -58,29 +59,28 @@ class KernelOp(Op):
 setattr(KernelOp, gradient_method(), KernelOp._pullback)
 
 
-def call_compiled(
-    context: Any, builder: Any, function: Any, result: Any, arguments: Any, values: Any
-) -> Any:
-    """Emit a call to a function that Numba has compiled, and pass its exception on."""
-    convention = context.call_conv
-    status, returned = convention.call_function(builder, function, result, arguments, values)
-    with cgutils.if_unlikely(builder, status.is_error):
-        convention.return_status_propagate(builder, status)
-    return returned
+def caller_of(arguments: tuple[Any, ...], result: Any, symbol: str | None = None) -> Any:
+    """A Numba intrinsic (address, inputs) that calls compiled code, and passes its exception on.
 
-
-def _external_call(symbol: str, arguments: tuple[Any, ...], result: Any) -> Any:
-    """A Numba intrinsic that calls the compiled function registered as `symbol`."""
+    With a `symbol` the code is found by that name, in whichever process runs the caller.
+    """
 
     @intrinsic
-    def call(_: Any, inputs: Any) -> Any:
+    def call(_: Any, address: Any, inputs: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            kind = context.call_conv.get_function_type(result, arguments)
-            function = cgutils.get_or_insert_function(builder.module, kind, symbol)
-            given = cgutils.unpack_tuple(builder, values[0])
-            return call_compiled(context, builder, function, result, arguments, given)
+            convention = context.call_conv
+            kind = convention.get_function_type(result, arguments)
+            if symbol:
+                function = cgutils.get_or_insert_function(builder.module, kind, symbol)
+            else:
+                function = builder.inttoptr(values[0], kind.as_pointer())
+            given = cgutils.unpack_tuple(builder, values[1])
+            status, returned = convention.call_function(builder, function, result, arguments, given)
+            with cgutils.if_unlikely(builder, status.is_error):
+                convention.return_status_propagate(builder, status)
+            return returned
 
-        return result(inputs), generate
+        return result(types.int64, types.BaseTuple.from_types(arguments)), generate
 
     return call
 
@@ -95,18 +95,18 @@ def link(name: str, dimensions: Sequence[int]) -> Any:
     KERNELS[name].compile(arguments)
     compiled = KERNELS[name].overloads[arguments]
     add_symbol(name, address_of(compiled))
-    return compiled.signature
+    return compiled
 
 
 @register_funcify_and_cache_key(KernelOp)
 def _funcify(op: KernelOp, node: Apply, **options: Any) -> tuple[Any, str]:
     # Called by name, the kernel comes ready from Numba's cache. Called directly, its code would be
     # optimised again inside each of PyTensor's and nutpie's wrappers, in every process.
-    signature = link(op.name, [x.ndim for x in node.inputs])
+    signature = link(op.name, [x.ndim for x in node.inputs]).signature
     arguments, result = signature.args, signature.return_type
     names = [f"x{i}" for i in range(len(arguments))]
     contiguous = "".join(f"np.ascontiguousarray({name}), " for name in names)
-    source = f"lambda {', '.join(names)}: call(({contiguous})){'[0]' * (len(node.outputs) == 1)}"
-    wrapper = eval(source, {"np": np, "call": _external_call(op.name, arguments, result)})
+    source = f"lambda {', '.join(names)}: call(0, ({contiguous})){'[0]' * (len(node.outputs) == 1)}"
+    wrapper = eval(source, {"np": np, "call": caller_of(arguments, result, op.name)})
     wrapper.__name__ = op.name.rsplit(".", 1)[1]
     return numba_njit(wrapper), hashlib.sha256(f"{op.name}{source}{result}".encode()).hexdigest()

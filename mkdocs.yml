@@ -15,12 +15,14 @@ nav:
       - proxies.md
   - Evidence:
       - validation.md
+      - coverage.md
       - reproductions.md
       - differences.md
   - Using it:
       - fitting.md
       - extending.md
       - studies.md
+      - examples.md
       - inputs.md
       - command-line.md
       - saved-format.md

@@ -8,7 +8,16 @@ import sys
 from llvmlite.binding import get_host_cpu_name
 from threadpoolctl import threadpool_limits
 
-NAMES = ("likelihood", "sampling", "compilation", "commands", "scaling", "grids", "regions")
+NAMES = (
+    "likelihood",
+    "sampling",
+    "compilation",
+    "commands",
+    "validation",
+    "scaling",
+    "grids",
+    "regions",
+)
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"Unknown benchmark {min(unknown)!r}. Choose from: {', '.join(NAMES)}.")

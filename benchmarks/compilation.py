@@ -10,9 +10,10 @@ from tempfile import TemporaryDirectory
 from benchmarks._measure import print_table, run_python
 
 ROUTES = {
-    "ours": "As it is",
-    "nutpie": "nutpie.compile_pymc_model in place of `program` and `nutpie_model`",
-    "dot": "Without `QuickDot`",
+    "ours": "As it is: a tape",
+    "compiled": "Compiled, as a large model is",
+    "dot": "Compiled, without `QuickDot`",
+    "nutpie": "`nutpie.compile_pymc_model`, as in `pm.sample`",
 }
 
 
@@ -22,9 +23,11 @@ def fit_twice(route: str) -> None:
     from pytensor.compile import get_mode
 
     import bayes_oc as boc
-    from bayes_oc.sampling.internals import program
+    from bayes_oc.sampling.internals import program, tape
     from bayes_oc.sampling.nuts import sample
 
+    if route != "ours":
+        tape.MOST_WORK = 0
     if route == "dot":
         program.numba_mode = lambda: get_mode("NUMBA")
     options = boc.SamplerOptions(1, draws=10, tune=10, chains=1, progressbar=False)

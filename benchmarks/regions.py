@@ -10,7 +10,7 @@ def main() -> None:
     data = boc.datasets.atlas()
     boc.krige(data, regions=["MED"], seed=0, progressbar=False)
     rows = []
-    for method, counts in (("kcc", (1, 15, 58)), ("bayes", (1,))):
+    for method, counts in (("kcc", (1, 15, 58)), ("bayes", (1, 2, 4))):
         options = {"progressbar": False} if method == "bayes" else {}
         for count in counts:
             task = partial(boc.krige, data, method, data.regions[:count], seed=1, **options)

@@ -1,12 +1,19 @@
 """What import-linter cannot see."""
 
 import ast
+import inspect
+import json
 import re
+import tomllib
 from pathlib import Path
+
+from packaging.requirements import Requirement
+from packaging.version import Version
 
 import bayes_oc as boc
 
 ROOT = Path(boc.__file__).parent
+PROJECT = Path(__file__).parents[1]
 MODULES = {path: ast.parse(path.read_text()) for path in ROOT.rglob("*.py")}
 
 
@@ -44,3 +51,35 @@ def test_underscored_names_stay_within_their_package():
 def test_the_api_page_lists_every_public_name():
     listed = re.findall(r"::: bayes_oc\.(\w+)", (ROOT.parent / "docs/api.md").read_text())
     assert sorted(listed) == sorted(boc.__all__)
+
+
+def test_the_lowest_pins_are_the_declared_bounds():
+    project = tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]
+    pins = dict(
+        line.split("==") for line in (PROJECT / "requirements/lowest.txt").read_text().split()
+    )
+    extras = [
+        x for name in ("dask", "regions", "test") for x in project["optional-dependencies"][name]
+    ]
+    for needed in map(Requirement, project["dependencies"] + extras):
+        bounds = [x.version for x in needed.specifier if x.operator == ">="]
+        if bounds and not needed.marker:
+            assert Version(pins[needed.name]) == Version(bounds[0]), needed
+
+
+def test_every_public_function_is_in_an_example_that_runs():
+    code = [
+        block
+        for page in PROJECT.glob("docs/*.md")
+        for block in re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)
+    ] + [
+        "".join(cell["source"])
+        for path in PROJECT.glob("notebooks/*.ipynb")
+        for cell in json.loads(path.read_text())["cells"]
+        if cell["cell_type"] == "code"
+    ]
+    modules = boc, boc.datasets, boc.plots, boc.distributions
+    public = {
+        x for module in modules for x in module.__all__ if inspect.isfunction(getattr(module, x))
+    }
+    assert not public - set(re.findall(r"\w+", "\n".join(code)))

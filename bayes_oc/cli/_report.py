@@ -49,6 +49,7 @@ def render(
         f'<h1>bayes_oc report</h1><p class="result">{escape(first)}</p>',
         *(f"<p>{escape(sentence)}</p>" for sentence in rest if sentence),
         _section("Warnings and notes", notices),
+        "<h2>Results</h2>",
         _table(findings.table),
         *(
             f'<figure><img alt="{escape(caption)}" '

@@ -96,7 +96,7 @@ def plot_constraint(
     strips = [x for x in ax.child_axes if x.get_label() == "densities"]
     if strips:  # Another result is there already: add only this one's density.
         colour = style.unused_colour(ax, (style.GREEN, style.PURPLE, style.INK))
-        _density(ax, strips[0], result, level, colour, "-", f"{name}: {result.describe(level)}")
+        _density(ax, strips[0], result, level, colour, "-", f"{name}: \n{result.describe(level)}")
         style.legend(ax, loc=_corner(data))
         return ax
 

@@ -275,3 +275,24 @@ def test_the_lkj_and_inverse_wishart_densities_match_their_draws():
         )
         < 1e-8
     )
+
+
+@pytest.mark.slow
+def test_folds_that_share_a_pilot_agree_with_a_refit():
+    model = boc.HierarchicalEBM(small_ensemble())
+    names = list(model.ensemble_members())
+    options = {"seed": 1, "executor": "serial", "draws": 300, "tune": 150, "chains": 2, **QUIET}
+    with unconverged():
+        shared, alone = (
+            boc.cross_validate(model, models=names[:count], **options).scores.sel(
+                model=names[0],
+                approach="HierarchicalEBM",
+                quantity=["temperature", "ECS"],
+                target=2039,
+            )
+            for count in (3, 1)
+        )
+    assert not shared["mean"].equals(alone["mean"])
+    # Each has at least the 100 effective draws that a fold must have.
+    sd = (alone["upper"] - alone["lower"]) / 3.29
+    assert (abs(shared["mean"] - alone["mean"]) < 4.5 * sd * (2 / 100) ** 0.5).all()

@@ -17,7 +17,7 @@ with quietly():
     import pymc as pm
     import pytensor
 
-    from bayes_oc.sampling.internals import graphs, program, tape
+    from bayes_oc.sampling.internals import graphs, jit, program, tape
     from bayes_oc.sampling.internals.tape import Tape
 
 
@@ -97,3 +97,13 @@ def test_a_change_to_an_inlined_helper_is_not_served_from_the_cache(tmp_path):
             subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path).split()
         )
     assert outputs == [[b"1", b"0"], [b"1", b"1"], [b"22", b"0"]], "see internals/jit.py"
+
+
+def test_a_cache_file_that_another_signature_overwrote_is_not_used(tmp_path):
+    files = jit._LabelledFiles(str(tmp_path), "function", 0)
+    files.save("mine", "my code")
+    files.save("theirs", "their code")
+    assert files.load("mine") == "my code"
+    mine, theirs = sorted(tmp_path.glob("*.nbc"))
+    shutil.copy(theirs, mine)
+    assert files.load("mine") is None

@@ -201,6 +201,7 @@ def weather_of(
     """Internal variability (draws, years). Draws with the same noise are done together."""
     weather = np.empty((len(responses), len(problem.years)))
     distinct, which = np.unique(noise, axis=0, return_inverse=True)
+    which = which.ravel()  # NumPy 2.0.0 gives it a second axis.
     for i, parameters in enumerate(distinct):
         own = responses[which == i, : problem.design.shape[1]]
         weather[which == i] = problem.weather(own, parameters, rng)

@@ -41,6 +41,7 @@ def test_fits_that_have_not_converged_are_listed():
     assert len(result.unconverged) == 10
 
 
+@pytest.mark.slow
 def test_a_likelihood_that_counts_the_observation_too_often_is_caught(problem):
     class Overconfident(boc.HEC):
         def extend(self, model):

@@ -176,6 +176,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_result(serial, prob
     assert by_address.scores.equals(serial.scores.sel(model=["GCM-3"]))
 
 
+@pytest.mark.slow
 def test_a_killed_study_resumes_to_the_uninterrupted_result(serial, problem, tmp_path):
     script, store = tmp_path / "no_main_guard.py", tmp_path / "store"
     script.write_text(

@@ -66,10 +66,12 @@ def rejection_rates(trials, red=0.0, adjusted=False):
     return np.mean(rejected, axis=0)
 
 
+@pytest.mark.slow
 def test_both_tests_reject_4_to_6_percent_under_the_null():
     assert rejection_rates(8000) == pytest.approx(0.05, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_adjusted_tests_hold_their_size_under_red_noise():
     assert rejection_rates(1500, red=0.6).min() > 0.075
     assert rejection_rates(1500, red=0.6, adjusted=True).max() <= 0.075

@@ -74,7 +74,6 @@ def fit_with(options, priors, **extras):
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_families_give_the_posterior_of_generalised_least_squares():
     family = np.array(list("aaaaabbbbcde"))
     priors = {"sigma": boc.Prior("Jeffreys"), "family_correlation": held(0.8)}
@@ -91,7 +90,6 @@ def test_families_give_the_posterior_of_generalised_least_squares():
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_internal_variability_gives_the_posterior_of_an_errors_in_variables_model():
     priors = {
         "sigma": held(0.3),
@@ -109,7 +107,6 @@ def test_internal_variability_gives_the_posterior_of_an_errors_in_variables_mode
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_shrinkage_gives_the_posterior_of_a_quadrature():
     priors = {"sigma": held(1.5), "slope": boc.Prior("Normal", mu=0, sigma=1)}
     fit, x, y = fit_with({"shrinkage": True}, priors)

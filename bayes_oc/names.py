@@ -9,21 +9,33 @@ from bayes_oc.errors import InputError, listed, unknown
 _UNITS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
 _STATISTIC = (
     r"(mean|average|avg|median|std|stdev|stddev|sd|standard(dev|deviation|error)|\d(sd|std)|[pq](0?5|10|17|25|50|75|83|90|95)|percentile\d*|\d?(sigma|σ)|spread"  # noqa: RUF001
-    r"|variance|min|max|minimum|maximum|range|total|sum|count|mmm|mme|mem|\d+%|\d+thpercentile"
+    r"|variance|min|max|minimum|maximum|range|total|sum|count|mmm|mme|mem|\d+%|\d+th(percentile|pct)"
+    r"|iqr|quartile|stderr(or)?|rmse|(lower|upper)(bound|limit|quartile)"
     r"|mittelwert|mittel|durchschnitt|summe|gesamt|moyenne|media|promedio|gemiddelde)"
 )
 _GROUP = (
     r"(multi|inter|model|models|ensemble|ens|all|of|the|grand|overall|sub|weighted|cmip\d?|mme|mm"
-    r"|over|across|\d+(models|gcms|runs|members)|of\d+|n\d+)"
+    r"|over|across|arithmetic|geometric|(un)?constrained|unweighted|assessed|likely|ipcc|ar[456]"
+    r"|\d+(models|gcms|runs|members)|of\d+|n\d+)"
 )
-_SUMMARY = re.compile(rf"{_GROUP}*{_STATISTIC}+{_GROUP}*|multimodel(ensemble)?|ensemble|allmodels")
+_SUMMARY = re.compile(
+    rf"{_GROUP}*{_STATISTIC}+{_GROUP}*|multimodel(ensemble)?|ensemble|allmodels|cmip\dmodels"
+)
+_STATISTIC_AS_WORD = re.compile(
+    r"\b(mean|average|median|percentile|spread|bias|weight|correlation|estimate|assessed)\b"
+)
 _OBSERVATION = re.compile(
-    r"\b(obs\d?|observed|observations?|observational|real ?world|reanalysis|era ?(5|20c|40|interim)"
-    r"|had ?crut ?\d?|had ?i?sst ?\d?|gistemp|berkeley|noaa ?global ?temp|ersst ?v?\d?|merra ?2?"
-    r"|jra ?(25|55|3q)|ceres|gpcp|20 ?cr ?v?\d?|cowtan|ncep ncar)\b"
+    r"\b(obs\d?|observed|observations?|observational|real ?world|reanalys[ie]s"
+    r"|era ?(5|20c|40|i|interim)|had ?crut ?\d?|had ?i?sst ?\d?|gistemp ?v?\d?|berkeley"
+    r"|noaa ?global ?temp ?v?\d?|dcent|truth|measured|satellite|ersst ?v?\d?|merra ?2?"
+    r"|jra ?(25|55|3q)|ceres|gpcp|20 ?cr ?v?\d?|cowtan|ncep ncar|ncep ?[12])\b"
 )
-MEMBER = re.compile(r"[\s_.:(-]+(r\d+i\d+p\d+(?:f\d+)?|(?:run|member)[\s_]?\d+)\)?$", re.IGNORECASE)
-"""A member's label at the end of a model's name."""
+# A variant label may stand anywhere in a name. Shorter labels count only at its end.
+_MEMBER = re.compile(
+    r"[\W_]*(r\d+i\d+p\d+(?:f\d+)?)[)\]]?(?![^\W_])"
+    r"|[\W_]+((?i:run|member|mem|ens|reali[sz]ation)[\s_]?\d+|r\d+)[)\]]?$"
+    r"|[\W_]+(R\d+I\d+P\d+(?:F\d+)?)\)?$"
+)
 MEMBER_COLUMNS = (
     "run",
     "member",
@@ -32,12 +44,14 @@ MEMBER_COLUMNS = (
     "member_id",
     "realization",
     "ensemble_member",
+    "ripf",
 )
 _SAME_UNITS = {
     "K": ("k", "kelvin", "degk", "degreesk", "degreek"),
     "°C": ("c", "degc", "celsius", "degreesc", "degreec", "degreecelsius", "degreescelsius"),
     "W m-2": ("wm2",),
 }
+EXPERIMENT_COLUMNS = ("experiment", "experiment_id", "scenario")
 MODEL_COLUMNS = (
     "model",
     "models",
@@ -77,6 +91,20 @@ def _words(label: object) -> str:
 def is_summary(label: object) -> bool:
     """Whether a row's label names a statistic of the other rows, such as "Multi-model mean"."""
     return _SUMMARY.fullmatch(_words(label)) is not None
+
+
+def mentions_statistic(label: object) -> bool:
+    """True of "High-ECS mean", but also of "CESM2 mean", which is a model."""
+    return _STATISTIC_AS_WORD.search(re.sub(r"[\W_]+", " ", str(label)).casefold()) is not None
+
+
+def split_member(name: str) -> tuple[str, str]:
+    """ "CESM2_r1i1p1f1" as ("CESM2", "r1i1p1f1")."""
+    found = _MEMBER.search(name)
+    if found is None:
+        return name, ""
+    model = (name[: found.start()] + name[found.end() :]).lstrip(" _.-")
+    return model, next(filter(None, found.groups()))
 
 
 def is_observation(label: object) -> bool:

@@ -1,5 +1,6 @@
 """Units as people write them: converted or refused, never ignored."""
 
+import itertools
 import re
 import unicodedata
 from functools import cache
@@ -9,7 +10,8 @@ from bayes_oc.errors import InputError
 
 KELVIN_AT_0_C = 273.15
 _DEGREE = r"(?:°|deg(?:ree)?s?\.?)"
-_SCALES = {"K": r"kelvins?|k", "°C": r"celsius|centigrade|c", "°F": r"fahrenheit|f"}
+_FAHRENHEIT = r"fah?renh(?:ei|ie)t|fahr\.?"
+_SCALES = {"K": r"kelvins?|k", "°C": r"celsius|centigrade|c°?", "°F": rf"{_FAHRENHEIT}|f°?"}
 _FRACTIONS = {
     0.1: r"0?\.1|1/10|tenths?",
     0.01: r"0?\.01|1/100|1e-0?2|hundredths?|centi|c(?=k)",
@@ -21,11 +23,12 @@ _TEMPERATURE = re.compile(
     r"(?:\s*[x*]\s*(?P<times>10+))?"
 )
 # In a sentence a lone C, F or K is no evidence.
-_IN_PROSE = re.compile(
+IN_PROSE = re.compile(
     rf"(?<![\w.]){_FRACTION}(?:{_DEGREE}\s*(?:[cfk]|celsius|fahrenheit|kelvin|centigrade)"
-    r"|fahrenheit|celsius|kelvin)(?:\s*[x*]\s*10+)?(?!\w)"
-    rf"|(?:tenths|hundredths|thousandths) of an? degree|(?<=\bin )(?:0\.0?1 ?[ck]|mk)\b"
+    rf"|{_FAHRENHEIT}|celsius|kelvin)(?:\s*[x*]\s*10+)?(?!\w)"
+    r"|(?:tenths|hundredths|thousandths) of an? degree|(?<=\bin )(?:0\.0?1 ?[ck]|mk)\b"
 )
+_LETTER_IN_PROSE = re.compile(r"[\[(](K|mK|C|F)[\])]|\bin (K|C|F)(?:[,;)]|\.?$)")
 
 
 def _plain(text: object) -> str:
@@ -35,7 +38,7 @@ def _plain(text: object) -> str:
 
 def temperature_scale(units: object) -> tuple[str, float] | None:
     """The scale ("K", "°C" or "°F") and the kelvins in one step, if these are of temperature."""
-    found = _TEMPERATURE.fullmatch(re.sub(r"(degree)$", r"\1 c", _plain(units)))
+    found = _TEMPERATURE.fullmatch(re.sub(r"(degree|ths)$", r"\1 c", _plain(units)))
     if found is None:
         return None
     scale = next(name for name, x in _SCALES.items() if re.fullmatch(x, found["scale"]))
@@ -44,20 +47,17 @@ def temperature_scale(units: object) -> tuple[str, float] | None:
     return scale, step / float(found["times"] or 1) * (5 / 9 if scale == "°F" else 1)
 
 
-def temperature_units_in(lines: list[str]) -> list[str]:
-    """The units of temperature that titles or comments state, one for each size of step."""
-    stated = [
-        found[1]
-        for line in map(_plain, lines)
-        for found in re.finditer(r"\bunits?\s*[:=,]\s*([^;,]+)", line)
-    ]
-    stated = [x.strip(" .\"'[]()") for x in stated]
-    mentioned = [found[0] for line in lines for found in _IN_PROSE.finditer(_plain(line))]
-    mentioned += [x for line in lines for x in re.findall(r"[\[(](K|mK|C|F)[\])]", line)]
-    for candidates in (stated, mentioned):
-        if steps := {scale[1]: x for x in candidates if (scale := temperature_scale(x))}:
-            return list(steps.values())
-    return []
+def declared_in(lines: list[str]) -> list[str]:
+    """What follows "Units:" in titles or comments."""
+    found = (re.findall(r"(?i)\bunits?\s*[:=,]\s*([^;,]+)", line) for line in lines)
+    return [x.strip(" .\"'[]()") for x in itertools.chain(*found)]
+
+
+def temperatures_in(lines: list[str]) -> list[str]:
+    """The units of temperature that titles or comments mention."""
+    mentioned = [found[0] for line in lines for found in IN_PROSE.finditer(_plain(line))]
+    mentioned += ["".join(x) for line in lines for x in _LETTER_IN_PROSE.findall(line)]
+    return [x for x in mentioned if temperature_scale(x)]
 
 
 @cache
@@ -66,6 +66,7 @@ def _registry() -> Any:
 
     registry = pint.UnitRegistry()
     registry.define("@alias year = yrs")
+    registry.define("ppb = 1e-9")
     return registry
 
 
@@ -73,7 +74,7 @@ def _quantity(units: str) -> Any:
     """For Pint, with temperatures as differences and exponents written out."""
     text = unicodedata.normalize("NFKC", units.replace("º", "°")).replace("\u2212", "-")
     text = re.sub(r"(?i)\bper\b", "/", text).replace("Wm", "W m").replace("%", " percent ")
-    text = re.sub(rf"(?i){_DEGREE}[\s_]*(?:f|fahrenheit)\b|\bF\b", "delta_degF", text)
+    text = re.sub(rf"(?i){_DEGREE}[\s_]*(?:f|fahrenheit)\b|\b(F|rankine)\b", "delta_degF", text)
     text = re.sub(rf"(?i)(?<!delta_){_DEGREE}[\s_]*(?:[ck]|celsius)\b|\bC\b", "kelvin", text)
     text = re.sub(r"(?<=[A-Za-z])\^?(-?\d+)", r"**\1", re.sub(r"\bdec\b", "decade_", text))
     text = re.sub(r"\bdecade[s_]?\b", "(10 year)", text)
@@ -102,3 +103,11 @@ def factor(units: object, wanted: str, what: str) -> float:
     if source is None or target is None or source.dimensionality != target.dimensionality:
         raise InputError(f"{what} has the units {given!r}, which cannot be converted to {wanted}.")
     return float((source / target).to("dimensionless").magnitude)
+
+
+def converts(units: str, wanted: str) -> bool:
+    try:
+        factor(units, wanted, "")
+    except InputError:
+        return False
+    return True

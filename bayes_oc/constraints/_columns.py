@@ -1,26 +1,34 @@
 """The models' names and values in a table."""
 
+import re
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayes_oc.errors import InputError, listed, notify
 from bayes_oc.names import (
-    MEMBER,
+    EXPERIMENT_COLUMNS,
     MEMBER_COLUMNS,
     MODEL_COLUMNS,
+    is_observation,
     is_summary,
     match_column,
+    mentions_statistic,
     require_column,
+    split_member,
     split_units,
 )
+
+_MARK_OF_A_RUN = re.compile(r"\s*(#\d+|\(\d+\)|[*†]+)$")
 
 
 def _unlabelled_names(table: pd.DataFrame, used: list[str]) -> str | None:
     """Without a telling header, names are text that tells the rows or their runs apart."""
     members = match_column(table.columns, *MEMBER_COLUMNS)
     text = [c for c in table.columns if c not in (*used, members) and table[c].dtype.kind in "OT"]
-    labels = [c for c in text if (" " + table[c].astype(str)).str.fullmatch(MEMBER).all()]
+    labels = [c for c in text if not any(split_member(f" {x}")[0] for x in table[c])]
     members = members or next(iter(labels), None)
 
     def tells_apart(column: str) -> bool:
@@ -70,7 +78,48 @@ def numeric_column(table: pd.DataFrame, column: str, names: list[str]) -> xr.Dat
     )
 
 
-def flag_unlabelled_mean(values: np.ndarray, names: list[str]) -> None:
+def check_one_experiment(table: pd.DataFrame, names: list[str]) -> None:
+    """Rows of one model are averaged as its runs, which those of two scenarios are not."""
+    column = match_column(table.columns, *EXPERIMENT_COLUMNS)
+    if column is None:
+        return
+    experiments = table[column].groupby(np.array([split_member(x)[0] for x in names]))
+    if experiments.nunique().max() > 1:
+        present = table[column].dropna().unique()
+        raise InputError(
+            f"The models have rows for several values of {column!r}: {listed(present)}. Keep the "
+            f"rows of one (--where {column}={present[0]})."
+        )
+
+
+def _looks_like_a_model(name: str) -> bool:
+    """Such as CanESM5 or MIROC-ESM."""
+    return bool(re.search(r"\d|\w-\w", name)) and " " not in split_member(name)[0]
+
+
+def _flag_doubtful_names(names: list[str]) -> None:
+    """Rows that are kept as models of their own, although their names suggest otherwise."""
+    kept = [x for x in dict.fromkeys(names) if not (is_summary(x) or is_observation(x))]
+    doubtful = [x for x in kept if mentions_statistic(x)]
+    if 2 * len(doubtful) >= len(kept):  # Each model's own mean, then.
+        doubtful = []
+    unlike = [x for x in kept if not _looks_like_a_model(x) or re.fullmatch(r"CMIP\d", x)]
+    if 4 * len(unlike) <= len(kept) and kept[len(kept) - len(unlike) :] == unlike:
+        doubtful += unlike
+    if doubtful:
+        notify(
+            f"These rows are kept, but may not be climate models: {listed(dict.fromkeys(doubtful))}"
+            ". Remove them if they are not."
+        )
+    stems = Counter(_MARK_OF_A_RUN.sub("", x) for x in kept)
+    if len(stems) > 2 and (twins := [stem for stem, count in stems.items() if count > 1]):
+        notify(
+            f"Several rows differ only by a mark after {listed(twins)}, and count as separate "
+            "models. If they are runs of one model, give them one name."
+        )
+
+
+def flag_doubtful_rows(values: np.ndarray, names: list[str]) -> None:
     """A last row at the mean of the others is suspect, whatever it is called."""
     if len(values) > 4 and np.isfinite(values).all() and not is_summary(names[-1]):
         others = values[:-1]
@@ -79,3 +128,5 @@ def flag_unlabelled_mean(values: np.ndarray, names: list[str]) -> None:
                 f"The last row ({names[-1]}) equals the mean of the others. "
                 "Is it a model? It is kept."
             )
+            names = names[:-1]
+    _flag_doubtful_names(names)

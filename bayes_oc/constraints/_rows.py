@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_oc.errors import InputError, listed, notify
-from bayes_oc.names import MEMBER, is_observation, is_summary, key
+from bayes_oc.names import is_observation, is_summary, key, split_member
 
 
 def _as_rows(array: xr.DataArray) -> xr.DataArray:
@@ -66,7 +66,7 @@ def flag_outliers(data: xr.Dataset, target: str) -> None:
 
 def average_runs(data: xr.Dataset, expected: bool) -> xr.Dataset:
     """One row per model. The scatter between runs gives the means' internal variability."""
-    names = [MEMBER.sub("", str(name)) for name in data["model"].values]
+    names = [split_member(str(name))[0] or str(name) for name in data["model"].values]
     codes, _ = pd.factorize(np.array([key(name) for name in names]))
     runs = np.bincount(codes)
     if (runs <= 1).all():

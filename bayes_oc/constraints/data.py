@@ -156,7 +156,8 @@ class ConstraintData:
             runs is not None
             and not pd.DataFrame({"m": names, "r": table[runs].to_numpy()}).duplicated().any()
         )
-        _columns.flag_unlabelled_mean(np.column_stack(arrays), names)
+        _columns.check_one_experiment(table, names)
+        _columns.flag_doubtful_rows(np.column_stack(arrays), names)
         x_arrays = {array.name: array for array in arrays[:-1]}
         return cls(
             x_arrays,

@@ -50,6 +50,7 @@ def time_words(header: str) -> set[str] | None:
     """The words of a header that names a time and nothing else, such as "Age (ka BP)"."""
     text = re.sub(r"(year|month|day|hour)s[ _]since[ _][-\d :]+", " time ", header.casefold())
     text = re.sub(r"(year|age|yrs?|cal|ka)(?=(ce|ad|bp|bce?|cal|yrs?)+\b)", r"\1 ", text)
+    text = re.sub(r"\bybp\b|\bbp\W+1950\b", "yr bp", text)
     words = set(re.findall(r"[^\W_]+", text.replace("b.p.", "bp").replace("c.e.", "ce")))
     return words if words & _TIME_NAMES and words <= _TIME_NAMES | _TIME_QUALIFIERS else None
 

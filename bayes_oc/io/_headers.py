@@ -16,18 +16,39 @@ _BASELINE = re.compile(
 _RANGE = re.compile(
     rf"(?<![\d.])({_NUMBER}) *(?:th|%)? *(?:-|to| ) *({_NUMBER})(?:th)? *(%|percentiles?)?"
 )
-_SIGMAS = re.compile(rf"(?<![\w.])({_NUMBER}) *-? *(?:sigma|σ|sd|std|se)\b")  # noqa: RUF001
+_SIGMAS = re.compile(
+    rf"(?<![\w.])({_NUMBER}) *[-x*]? *(?:sigmas?|σ|sd|std|se|standard (?:deviation|error)s?)\b"  # noqa: RUF001
+    rf"|\bk ?= ?({_NUMBER})"
+)
 _PERCENTILE = re.compile(
     rf"\b(?:p|q|pct|pctl|percentile|quantile) ?({_NUMBER})\b"
-    rf"|\b({_NUMBER}) ?(?:th|st|nd|rd)? ?(?:percentile|pctl|quantile)\b|\b({_NUMBER})th\b"
+    rf"|\b({_NUMBER}) ?(?:th|st|nd|rd)? ?(?:percentile|pctl|quantile)\b"
+    rf"|\b({_NUMBER})th\b|\b(\d\d)(?:st|nd|rd)$"
 )
 _PERCENT = re.compile(
-    rf"({_NUMBER}) *(?:%|percent\b|pct\b)|\b(?:ci|cl) ?({_NUMBER})\b|\b({_NUMBER}) ?ci\b"
+    rf"({_NUMBER}) *(?:%|percent\b|pct?\b)|\b(?:ci|cl) ?({_NUMBER})\b|\b({_NUMBER}) ?ci\b"
 )
 _TRAILING_UNITS = re.compile(
     r"(?: in)? (?P<units>(?:0\.0*1 ?)?(?:(?:°|deg(?:ree)?s? ?)[cfk]|(?:degrees? )?"
-    r"(?:celsius|fahrenheit|kelvin)|m?k|c|f))$"
+    r"(?:celsius|fahrenheit|kelvin)|m?k|c|f)|tenths|hundredths)$"
 )
+_MULTIPLE = re.compile(r"(?:[x*\u00d7/]|times) ?10+")
+_SMOOTHED = re.compile(
+    r"(?<!no )(?<!not )\b(lo(w)?ess|smooth(ed|ing)?|running|moving|rolling|filtered|trend"
+    r"|([2-9]|\d\d)[ -]?(years?|yrs?))\b"
+)
+# Levels in words, and points that a name of a variable cannot hold.
+_SPELLINGS = {
+    r"\bvery likely\b": "90%",
+    r"(?<!most )\blikely\b": "66%",
+    r"\bquartile\b": "50%",
+    r"\bone(?=[ -]s)": "1",
+    r"\btwo(?=[ -]s)|\btwice( the)?\b": "2",
+    r"\bthree(?=[ -]s)": "3",
+    r"(?<![\d.])(2|97)[ p]5(?!\d)": r"\1.5",
+    r"\b(lower|upper|low|high|lo|hi|lcl|ucl|unc|err|ci)(?=\d)": r"\1 ",
+    "±": " ± ",
+}
 _WORDS = {
     "lower": {"lower", "low", "lo", "lwr", "lb", "lcl", "bottom"},
     "upper": {"upper", "high", "hi", "upr", "ub", "ucl", "top"},
@@ -47,10 +68,11 @@ _WORDS = {
     },
 }
 _FILLER = {"limit", "limits", "bound", "bounds", "interval", "deviation", "dev", "half", "width"}
-_FILLER |= {"of", "the", "range", "cl", "level", "in"}
-_IDENTIFIERS = {"id", "code", "index", "no", "number", "count", "n", "flag", "coverage", "fraction"}
-_IDENTIFIERS |= {"station", "step", "lead", "lat", "latitude", "lon", "longitude", "elevation"}
-_IDENTIFIERS |= {"altitude", "height", "day", "hour", "timebound", "bnds", "stations", "wmo"}
+_FILLER |= {"of", "the", "range", "cl", "level", "in", "full", "hdi", "conf"}
+SURE_IDENTIFIERS = {"id", "code", "count", "flag", "coverage", "fraction", "lat", "latitude", "lon"}
+SURE_IDENTIFIERS |= {"longitude", "elevation", "altitude", "timebound", "bnds", "wmo", "time"}
+_IDENTIFIERS = {"index", "no", "number", "n", "station", "stations", "step", "lead", "height"}
+_IDENTIFIERS |= {"day", "hour"} | SURE_IDENTIFIERS - {"time"}
 _MEMBER = re.compile(r"(reali[sz]ation|member|ensemble member|ens|run|mem|m) ?\d+")
 
 
@@ -59,6 +81,7 @@ class Header:
     """`role` is value, lower, upper, sd, variance, half-width, member, identifier or unused.
 
     `percent` and `sigmas` are a level, as written. `name` is what is left without all these.
+    A half-width with `both_sides` is the whole width of an interval.
     """
 
     text: str
@@ -68,10 +91,12 @@ class Header:
     percent: float | None = None
     sigmas: float | None = None
     notes: tuple[str, ...] = ()
+    both_sides: bool = False
 
 
 def _normal(text: str) -> str:
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text.replace("º", "°").replace("+/-", "±"))
+    text = re.sub(r"(?:(?<=[Tt]emp)|(?<=ature)|(?<=nomaly)|(?<=[Aa]nom))\.?(?=[CFK]$)", " ", text)
     return re.sub(r"[_\s]+", " ", unicodedata.normalize("NFKC", text).casefold()).strip()
 
 
@@ -91,13 +116,15 @@ def _without_units(text: str) -> tuple[str, str, list[str]]:
     ):
         found = found or trailing["units"]
         rest = trailing.string[: trailing.start()]
+    elif within := units.IN_PROSE.search(rest):
+        found, rest = found or within[0], rest.replace(within[0], " ").strip()
     return rest, found, notes
 
 
 def _level(text: str) -> tuple[str, str, float | None, float | None]:
     """The text without its level; the level's kind; and its percentage or number of sigmas."""
     if found := _SIGMAS.search(text):
-        return text.replace(found[0], " "), "sigmas", None, float(found[1])
+        return text.replace(found[0], " "), "sigmas", None, float(found[1] or found[2])
     for found in _RANGE.finditer(text):
         if float(found[1]) + float(found[2]) == 100 and float(found[1]) < 50:
             return text.replace(found[0], " "), "range", 100 - 2 * float(found[1]), None
@@ -115,17 +142,18 @@ def _level(text: str) -> tuple[str, str, float | None, float | None]:
 def parse(text: str) -> Header:
     rest, found_units, notes = _without_units(text)
     whole = _BASELINE.sub(" ", " ".join([rest, *map(_normal, notes)]))
-    whole = re.sub(
-        r"\b(lower|upper|low|high|lo|hi|unc|ci)(?=\d)", r"\1 ", whole.replace("±", " ± ")
-    )
+    for spelling, plain in _SPELLINGS.items():
+        whole = re.sub(spelling, plain, whole)
     bare, kind, percent, sigmas = _level(whole)
     words = re.findall(rf"{_NUMBER}[a-z]*|[^\W_]+|±", bare)
     said = {role for role, known in _WORDS.items() if known & set(words)}
-    if said and percent is None and sigmas is None:
-        # A bare number, as in lower_95.
-        for word in {"68", "90", "95", "99", "2.5", "97.5", "5", "05", "66", "80"} & set(words):
-            percent, kind = float(word), "percent"
-            words.remove(word)
+    numbers = [word for word in words if re.fullmatch(_NUMBER, word)]
+    if said and not kind and len(numbers) == 1:
+        # A bare number, as in lower_95 or upper_0.9. A small one more likely counts the columns.
+        number = float(numbers[0]) * (100 if float(numbers[0]) < 1 else 1)
+        if number in (2.5, 5) or 10 <= number < 100:
+            percent, kind = number, "percent"
+            words.remove(numbers[0])
     marks = set().union(*_WORDS.values()) | _FILLER
     outside = set(re.findall(r"[^\W_]+(?:\.\d+)?", rest))
     name = tuple(word for word in words if word not in marks and word in outside)
@@ -148,10 +176,22 @@ def parse(text: str) -> Header:
     else:
         role = "unused" if said else "value"
     unexplained = tuple(note for note in notes if _BASELINE.sub("", note).strip())
-    return Header(text, name, role, found_units, percent, sigmas, unexplained)
+    both_sides = "width" in words and "half" not in words
+    return Header(text, name, role, found_units, percent, sigmas, unexplained, both_sides)
+
+
+def is_smoothed(text: str) -> bool:
+    return _SMOOTHED.search(_normal(text)) is not None
+
+
+def has_unread_level(header: Header) -> bool:
+    """Such as "(ninety percent)": no usual level may be assumed in its place."""
+    return any(re.search(r"percent|sigma|ile\b|\d$", _normal(note)) for note in header.notes)
 
 
 def stated_units(header: Header) -> str:
     """The header's units, of temperature or of anything else that is known."""
     others = (note for note in header.notes if not _level(_normal(note))[1] and units.is_unit(note))
-    return header.units or next(others, "")
+    # "x100" does not say whether the values have been multiplied, or must be. So it is refused.
+    multiples = (note for note in header.notes if _MULTIPLE.fullmatch(note))
+    return next(multiples, "") or header.units or next(others, "")

@@ -15,6 +15,7 @@ from bayes_oc.io._markup import as_plain_table
 from bayes_oc.io._source import Row
 from bayes_oc.io._splitting import SAMPLE, Line
 from bayes_oc.names import MODEL_COLUMNS, is_summary, key, standard_units
+from bayes_oc.units import temperature_scale
 
 _COMMENT = re.compile(r"\s*\"?(#(?!N/A)|%|//)")
 _RULE_MARKS, _RULE_RUN = re.compile(r"[\s|+:,;=_*~-]+"), re.compile(r"[-=_*~]{3}")
@@ -28,6 +29,12 @@ class Layout:
     titles: list[str] = field(default_factory=list)
     comments: list[str] = field(default_factory=list)
     left_out: list[Row] = field(default_factory=list)
+
+    @property
+    def remarks(self) -> list[str]:
+        """All the text around the table: titles, comments and footnotes."""
+        notes = (" ".join(filter(None, cells)) for _, cells in self.left_out)
+        return [*self.titles, *self.comments, *notes]
 
 
 def split_text(text: str) -> Layout:
@@ -92,6 +99,8 @@ def _is_units(cells: list[str]) -> bool:
         or cell[0] in "([%"
         or "/" in cell
         or standard_units(cell) in ("K", "°C", "W m-2")
+        or temperature_scale(cell) is not None
+        or cell in ("yr", "years", "ppm")
         for cell in cells
     )
 

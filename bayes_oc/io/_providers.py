@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayes_oc.errors import InputError, notify
+from bayes_oc.io._stated_units import kelvins_in
 from bayes_oc.io._times import Times, month_number, read_times
-from bayes_oc.io.roles import Choices, Series, kelvins_in, sd_from_limits
+from bayes_oc.io.roles import Choices, Series, sd_from_limits
 from bayes_oc.io.tables import Table
 
 _Z95 = ndtri(0.975)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_oc.errors import InputError, listed
+from bayes_oc.errors import InputError, listed, notify
 from bayes_oc.io._cells import time_words
 from bayes_oc.io.tables import Table
 
@@ -20,7 +20,10 @@ _DATE = re.compile(
     re.IGNORECASE,
 )
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)?(\d\d)?()()")
-_SINCE = re.compile(r"(year|month|day|hour)s since (\d{1,4})-(\d\d?)(?:-(\d\d?))?", re.IGNORECASE)
+_SINCE = re.compile(
+    r"(year|month|day|hour)s since (\d{1,4})(?:-(\d\d?))?(?:-(\d\d?))?", re.IGNORECASE
+)
+_COUNTED_BACK = re.compile(r"(?i)\b(years?|yrs?|ages?)\W+((are|is|in) )*(BP|before present)\b")
 _THOUSANDS = {"ka", "kyr", "ky", "kyrs"}
 
 
@@ -33,6 +36,14 @@ class Times:
     years: NDArray[Any]
     months: NDArray[Any] | None = None
     seconds: Any = 0
+
+    @property
+    def is_monthly(self) -> bool:
+        """One stamp a year, counted in days, may fall on either side of a month's end."""
+        if self.months is None:
+            return False
+        one_a_year = len(set(self.years)) == len(self.years)
+        return bool(np.ptp(self.months) > (1 if one_a_year else 0))
 
     def stamps(self) -> NDArray[Any]:
         """Whole years, or dates."""
@@ -65,7 +76,7 @@ def _dates(table: Table, column: str, cells: Any, pattern: re.Pattern[str]) -> T
 
 
 def _since(column: str, values: NDArray[Any], found: re.Match[str]) -> Times:
-    step, year, month, day = found[1].lower(), int(found[2]), int(found[3]), int(found[4] or 1)
+    step, (year, month, day) = found[1].lower(), (int(x or 1) for x in found.groups()[1:])
     if step in ("year", "month"):
         count = np.floor(values * (12 if step == "year" else 1) + 1e-6).astype(int) + month - 1
         return Times([column], found[0], year + count // 12, count % 12 + 1)
@@ -110,6 +121,11 @@ def _one_column(table: Table, column: str) -> Times:
     if "age" in words and not words & {"ce", "ad"}:
         raise InputError(
             f"{table.path}: is {column!r} in calendar years? Call it age_CE or age_BP."
+        )
+    if not words & {"ce", "ad"} and any(map(_COUNTED_BACK.search, table.layout.remarks)):
+        notify(
+            f"{table.path.name} speaks of years before present, but {column!r} is read as calendar "
+            "years. To say which it is, call it year_BP or year_CE."
         )
     if (values % 1 == 0).all() and (values >= 100_001).all():
         return _dates(table, column, values.astype(np.int64).astype(str), _COMPACT)
@@ -176,6 +192,6 @@ def read_years(table: Table) -> tuple[Times, NDArray[Any]]:
             f"{table.path} needs a column of calendar years (year, age_CE) or of years before 1950 "
             f"(age_BP); it has: {listed(table.frame.columns)}."
         )
-    if times.months is not None and len(set(times.months)) > 1:
+    if times.is_monthly:
         raise InputError(f"{table.path} has several values a year: take annual means first.")
     return times, times.years

@@ -9,10 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from bayes_oc import units
-from bayes_oc.errors import InputError, listed, report_reading
-from bayes_oc.io._headers import parse, stated_units
+from bayes_oc.errors import InputError, listed, notify, report_reading
+from bayes_oc.io._headers import parse
+from bayes_oc.io._stated_units import declared, stated
 from bayes_oc.io._times import read_years
-from bayes_oc.io.roles import roles_in_words
+from bayes_oc.io.roles import is_numeric, roles_in_words
 from bayes_oc.io.tables import Table, load_table
 
 # AR6's forcing for doubled CO2, and the volcanic forcing per unit optical depth of the prior.
@@ -21,8 +22,14 @@ _PREINDUSTRIAL_PPM = 284.3
 
 
 def in_units(table: Table, column: str, wanted: str) -> np.ndarray:
-    """A column, converted from any units that its header gives."""
-    given = stated_units(parse(column))
+    """A column, converted from any units that the table gives."""
+    given = stated(table, column, wanted)
+    if not given and sum(is_numeric(table, name) for name in table.frame) == 2:
+        given = next(iter(declared(table)), "")  # Beside the years, they can only be this column's.
+    if not given and (notes := parse(column).notes):
+        notify(
+            f"{table.path.name}: {notes[0]!r} is no known unit, so {column!r} is taken as {wanted}."
+        )
     return units.factor(given, wanted, f"{table.path}: {column!r}") * table.numbers(column)
 
 

@@ -13,12 +13,13 @@ from bayes_oc.errors import InputError, listed, notify, report_reading, unknown
 from bayes_oc.io._cells import time_words
 from bayes_oc.io._headers import parse
 from bayes_oc.io._source import is_netcdf
+from bayes_oc.io._stated_units import declared, in_header
 from bayes_oc.io._times import read_times
 from bayes_oc.io.netcdf import open_netcdf, valid_values
 from bayes_oc.io.roles import is_numeric, roles_in_words
 from bayes_oc.io.tables import Table, load_table
-from bayes_oc.names import is_summary, key, split_units
-from bayes_oc.units import temperature_units_in
+from bayes_oc.names import is_observation, is_summary, key, mentions_statistic, split_units
+from bayes_oc.units import is_unit, temperature_scale, temperatures_in
 
 _AXES = {
     "init": ("init",),
@@ -28,6 +29,7 @@ _AXES = {
 }
 _POSITIONS = {"lat": ("lat", "latitude"), "lon": ("lon", "longitude")}
 _OBSERVED = ("observed", "observation", "observations", "obs")
+_REFERENCES = ("climatology", "clim", "persistence", "verification", "analysis", "reference")
 _MEMBERS_DIFFER_BY = 4
 """At most this factor in how much they vary."""
 
@@ -70,6 +72,12 @@ def _members(table: Table, candidates: list[str]) -> list[str]:
         and key(name) != "init"
         and not is_summary(name)
     ]
+    # A file of observations alone may call its one column ERA5, and every member may be a mean.
+    others = [
+        x for x in named if is_observation(x) or mentions_statistic(x) or key(x) in _REFERENCES
+    ]
+    if len(named) - len(others) >= 2:
+        named = [name for name in named if name not in others]
     if len(named) < 2:
         return named
     spreads = np.array([np.nanstd(table.numbers(name)) for name in named])
@@ -84,12 +92,17 @@ def _whole(table: Table, column: str) -> bool:
     return not np.nanmax(table.numbers(column) % 1, initial=0)
 
 
+def _common_units(table: Table) -> str:
+    found = [x for x in declared(table) if is_unit(x)] or temperatures_in(table.layout.remarks)
+    steps = {(temperature_scale(x) or (x, x))[1]: x for x in found}
+    return " or ".join(steps.values())
+
+
 def _array(table: Table, labels: dict[str, Any], column: str) -> xr.DataArray:
     series = (
         pd.DataFrame(labels).assign(value=table.numbers(column)).set_index(list(labels))["value"]
     )
-    in_titles = temperature_units_in([*table.layout.titles, *table.layout.comments])
-    units = split_units(column)[1] or parse(column).units or " or ".join(in_titles)
+    units = split_units(column)[1] or in_header(table, column) or _common_units(table)
     return series.to_xarray().assign_attrs({"units": units} if units else {})
 
 

@@ -53,7 +53,7 @@ def _dataset(name: str, years: Any, temperature: Any, sd: Any = np.nan) -> xr.Da
 def _annual(table: Table, found: Series) -> xr.Dataset:
     """Monthly errors are taken as fully correlated within a year, which is the cautious choice."""
     times, rows = found.times, len(found.values)
-    monthly = times.months is not None and len(set(times.months)) > 1
+    monthly = times.is_monthly
     if rows == len(table.frame):
         keys = {"year": times.years} | ({"month": times.months} if monthly else {})
         _check_one_series(table, keys, times.columns[0])

@@ -13,6 +13,7 @@ from bayes_oc.core.seams import named_data
 from bayes_oc.core.storage import PathLike
 from bayes_oc.errors import InputError, listed, notify, report_reading, unknown
 from bayes_oc.io._source import is_netcdf
+from bayes_oc.io._stated_units import kelvins_in
 from bayes_oc.io._times import read_years
 from bayes_oc.io.netcdf import (
     centred_times,
@@ -22,10 +23,17 @@ from bayes_oc.io.netcdf import (
     to_annual,
     valid_values,
 )
-from bayes_oc.io.roles import kelvins_in
-from bayes_oc.io.runs import EXPERIMENT_COLUMNS, HISTORICAL, split_member
+from bayes_oc.io.runs import HISTORICAL
 from bayes_oc.io.tables import Table, load_table
-from bayes_oc.names import MEMBER_COLUMNS, MODEL_COLUMNS, is_summary, key
+from bayes_oc.names import (
+    EXPERIMENT_COLUMNS,
+    MEMBER_COLUMNS,
+    MODEL_COLUMNS,
+    is_observation,
+    is_summary,
+    key,
+    split_member,
+)
 
 SEASONS = {
     "annual": range(1, 13),
@@ -157,7 +165,7 @@ def _tidy(table: Table, scenario: str | None) -> xr.DataArray:
     if (column := table.find("family")) is not None:
         families = dict(zip(names, table.labels(column), strict=True))
         runs.coords["family"] = ("model", [families[name] for name in runs["model"].values])
-    if summaries := [name for name in runs["model"].values if is_summary(name)]:
+    if summaries := [x for x in runs["model"].values if is_summary(x) or is_observation(x)]:
         notify(f"Left out because they are not climate models: {listed(summaries)}.")
     return runs.drop_sel(model=summaries).assign_attrs(attrs)
 

@@ -13,14 +13,17 @@ from bayes_oc import units
 from bayes_oc.errors import InputError, check_level, listed, notify, unknown
 from bayes_oc.io import _headers as headers
 from bayes_oc.io._headers import Header
+from bayes_oc.io._stated_units import check_is_temperature, kelvins_in
 from bayes_oc.io._times import Times, read_times
 from bayes_oc.io.tables import Table
 
 NAMEABLE = ("time", "month", "value", "sd", "half-width", "lower", "upper")
 _VALUE_WORDS = {"anomaly", "anomalies", "temperature", "temp", "value", "tas", "gmst", "gsat"}
-_VALUE_WORDS |= {"mean", "median", "best", "estimate", "central", "data", "t2m"}
+_VALUE_WORDS |= {"mean", "median", "best", "estimate", "central", "data", "t2m", "observed"}
 _GENERAL_WORDS = _VALUE_WORDS | {"total", "combined", "global", "annual", "surface", "air"}
 _ERRORS = ("lower", "upper", "sd", "variance", "half-width")
+_IMPLAUSIBLE_ERROR = 5
+"""In standard deviations of the series itself."""
 
 
 class NoSeriesError(InputError):
@@ -63,24 +66,19 @@ def is_numeric(table: Table, column: str) -> bool:
     return bool(cells.dtype.kind in "if" or 2 * numbers.sum() >= max(len(cells), 1))
 
 
-def kelvins_in(table: Table, column: str, given: str | None = None) -> tuple[float, str]:
-    """The size of a column's step and its units, from the user, its header, or the titles."""
-    stated = given or headers.stated_units(headers.parse(column))
-    if not stated:
-        found = units.temperature_units_in([*table.layout.titles, *table.layout.comments])
-        if len(found) > 1:
-            raise InputError(f"{table.path} mentions {listed(found)}: set `units` for {column!r}.")
-        stated = found[0] if found else ""
-    step = units.factor(stated, "K", f"{table.path}: {column!r}")
-    scale = (units.temperature_scale(stated) or ("",))[0]
-    converted = (
-        f"{stated}{', Fahrenheit' * (scale == '°F' and 'fahr' not in stated.lower())}, converted"
-    )
-    return step, converted if step != 1 else scale or stated
+def _parsed(table: Table, column: str) -> Header:
+    """A word such as "index" or "station" makes an identifier only if the values bear it out."""
+    header = headers.parse(column)
+    if header.role == "identifier" and not headers.SURE_IDENTIFIERS & set(header.name):
+        values = table.numbers(column)
+        if np.nanmax(values % 1, initial=0) and len(np.unique(values)) > len(values) / 4:
+            return replace(header, role="value")
+    return header
 
 
 def _value_column(table: Table, parsed: dict[str, Header]) -> str | None:
-    candidates = [name for name, header in parsed.items() if header.role == "value"]
+    values = [name for name, header in parsed.items() if header.role == "value"]
+    candidates = [name for name in values if not headers.is_smoothed(name)] or values
     evident = [
         name
         for name in candidates
@@ -106,7 +104,7 @@ def _companions(value: Header, parsed: dict[str, Header]) -> list[Header]:
 
 
 def _level_in_titles(table: Table) -> float | None:
-    text = " ".join([*table.layout.titles, *table.layout.comments]).casefold()
+    text = " ".join(table.layout.remarks).casefold()
     found = set(
         re.findall(r"(?<![\d.-])(\d\d(?:\.\d)?) ?% (?:confidence|credible|interval|range)", text)
     )
@@ -126,7 +124,7 @@ def _sigmas_between(
     low, high = lower.percent, upper.percent
     if level is None and (low, high) == (None, None) and not (lower.sigmas or upper.sigmas):
         level = _level_in_titles(table)
-        if level is None:
+        if level is None and not any(map(headers.has_unread_level, (lower, upper))):
             return 2 * ndtri(0.975), "taken as 95%"
     if level is not None:
         low, high = 50 - 50 * level, 50 + 50 * level
@@ -194,7 +192,8 @@ def _uncertainties(
                     "deviation. If it is half of an interval, set `level`."
                 )
             sigmas = ndtri((1 + stated) / 2) if stated else header.sigmas or 1.0
-            found.append((numbers(header) / sigmas, {header.text: f"half-width ({sigmas:.3g} sd)"}))
+            kind, sigmas = ("width", 2 * sigmas) if header.both_sides else ("half-width", sigmas)
+            found.append((numbers(header) / sigmas, {header.text: f"{kind} ({sigmas:.3g} sd)"}))
     return found
 
 
@@ -232,8 +231,12 @@ def read_series_roles(table: Table, choices: Choices) -> Series:
     if times is None:
         raise NoSeriesError("no column is called year, time or date: name the role `time`.")
     columns = [name for name in table.frame.columns if name not in times.columns]
-    parsed = {name: headers.parse(name) for name in columns if is_numeric(table, name)}
-    parsed |= {x: replace(headers.parse(x), role=role) for role, x in named.items() if x in columns}
+    parsed = {name: _parsed(table, name) for name in columns if is_numeric(table, name)}
+    parsed |= {
+        x: replace(headers.parse(x), role=role, both_sides=False)
+        for role, x in named.items()
+        if x in columns
+    }
     value = named.get("value") or _value_column(table, parsed)
     if value is None and sum(x.role == "member" for x in parsed.values()) > 2:
         series = _ensemble(table, parsed, times, choices.units)
@@ -241,6 +244,8 @@ def read_series_roles(table: Table, choices: Choices) -> Series:
         raise NoSeriesError("no one column is evidently its values: choose one with `column`.")
     else:
         step, words = kelvins_in(table, value, choices.units)
+        if not words:
+            check_is_temperature(table, value)
         values = step * table.numbers(value)
         errors = [parsed[name] for role, name in named.items() if role in _ERRORS]
         found = _uncertainties(
@@ -249,6 +254,11 @@ def read_series_roles(table: Table, choices: Choices) -> Series:
         if choices.level is not None and not any("sd" not in x.values() for _, x in found):
             raise InputError(f"{table.path} has no limits or half-width for `level` to apply to.")
         sd, roles = _one_sd(table, found)
+        if roles and np.nanmedian(sd) > _IMPLAUSIBLE_ERROR * np.nanstd(values) > 0:
+            notify(
+                f"{table.path.name}: {listed(roles)} gives an sd of {np.nanmedian(sd):.3g}, far "
+                f"more than {value!r} varies. If that is not its error, name the roles or set `sd`."
+            )
         hadley = any(name.casefold().startswith("lower confidence limit") for name in roles)
         roles = {value: f"value ({words})" if words else "value", **roles}
         series = Series("HadCRUT5" if hadley else table.stem, times, values, sd, roles)

@@ -10,13 +10,13 @@ import xarray as xr
 
 from bayes_oc.core.storage import PathLike
 from bayes_oc.errors import InputError, listed, notify, unknown
+from bayes_oc.io._stated_units import kelvins_in
 from bayes_oc.io._times import read_years
 from bayes_oc.io.cmip import FLUXES, identify, read_run_files
 from bayes_oc.io.forcing import in_units
 from bayes_oc.io.netcdf import open_netcdf
-from bayes_oc.io.roles import kelvins_in
 from bayes_oc.io.tables import Table, load_table
-from bayes_oc.names import MEMBER, MEMBER_COLUMNS, MODEL_COLUMNS, key
+from bayes_oc.names import EXPERIMENT_COLUMNS, MEMBER_COLUMNS, MODEL_COLUMNS, key, split_member
 
 Runs = dict[tuple[str, str], xr.Dataset]
 """Annual `temperature` and `flux` by (model, experiment key)."""
@@ -26,7 +26,6 @@ Available = dict[tuple[str, str], dict[str, Source]]
 
 ABRUPT, HISTORICAL, CONTROL = "abrupt4xco2", "historical", "picontrol"
 ABRUPT_YEARS = 150
-EXPERIMENT_COLUMNS = ("experiment", "experiment_id", "scenario")
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
 _FILE_NAME = re.compile(
     r"(.+?)_(abrupt[-_]?4xco2|historical|picontrol|ssp[\d.-]+|rcp[\d.]+)(_.*)?", re.I
@@ -51,11 +50,6 @@ def read_run(path: PathLike) -> xr.Dataset:
     run = _annual_values(table)
     table.check_distinct(run["year"].values, read_years(table)[0].columns[0])
     return run.sortby("year")
-
-
-def split_member(name: str) -> tuple[str, str]:
-    found = MEMBER.search(name)
-    return (name[: found.start()], found[1]) if found else (name, "")
 
 
 def runs_in_table(table: Table) -> Available:

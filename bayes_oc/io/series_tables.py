@@ -10,8 +10,9 @@ import xarray as xr
 from bayes_oc.core.storage import PathLike
 from bayes_oc.errors import InputError, listed, notify, report_reading
 from bayes_oc.io._headers import parse
+from bayes_oc.io._stated_units import kelvins_in
 from bayes_oc.io._times import read_years
-from bayes_oc.io.roles import is_numeric, kelvins_in, roles_in_words
+from bayes_oc.io.roles import is_numeric, roles_in_words
 from bayes_oc.io.tables import Table, load_table
 
 

@@ -29,12 +29,15 @@ TIMES = [
     {"Date": 100 * Y + M},
     {"time": [f"{y}/{m:02d}" for y, m in zip(Y, M, strict=True)]},
     {"decimal_year": np.round(Y + (M - 0.5) / 12, 2)},
+    {"years since 1850": YEARS - 1850},
+    {"time (days since 1850-01-01)": (YEARS - 1850) * 365.25 + 181},
     {"yr": Y, "Month": M},
     {"time (months since 1850-01-01)": np.arange(len(Y)) + 0.5},
 ]
 NAMES = ["anomaly", "GMST", "My95Set", "Temp vs 1951-1980", "anomaly (rel. to 1995-2014)", "value"]
 UNITS = {"": 1, " (K)": 1, " [°C]": 1, " (ºF)": 1.8, "_degF": 1.8, " (0.01 K)": 100, " (mK)": 1000}
 UNITS |= {" in degrees Fahrenheit": 1.8, " (tenths of a degree)": 10, " (deg. C x 100)": 100}
+UNITS |= {" (Fahr.)": 1.8, " (F°)": 1.8, " (hundredths)": 100, " (Rankine)": 1.8}
 TITLES = {"": 1, "# Units: degrees Fahrenheit\n": 1.8, "Anomalies in 0.01 degrees Celsius\n": 100}
 Z90, Z95 = ndtri(0.95), ndtri(0.975)
 # A pair of limits, or one half-width, in standard deviations.
@@ -54,6 +57,16 @@ ERRORS = [
     {"lower_90": -Z90, "upper_90": Z90},
     {"ci95_lo": -Z95, "ci95_hi": Z95},
     {"Lower bound (17%)": -ndtri(0.83), "Upper bound (83%)": ndtri(0.83)},
+    {"two standard deviations": 2},
+    {"uncertainty (k=2)": 2},
+    {"90% CI width": 2 * Z90},
+    {"95% CI half-width": Z95},
+    {"lower_2_5": -Z95, "upper_97_5": Z95},
+    {"lower 0.9": -Z90, "upper 0.9": Z90},
+    {"Lower 10": -ndtri(0.9), "Upper 90": ndtri(0.9)},
+    {"17th": -ndtri(0.83), "83rd": ndtri(0.83)},
+    {"likely_low": -ndtri(0.83), "likely_high": ndtri(0.83)},
+    {"lower quartile": -ndtri(0.75), "upper quartile": ndtri(0.75)},
     {"LowerLimit 1 sd": -1, "UpperLimit 1 sd": 1},
 ]
 EXTRAS = {"station_id": 1995, "notes": "ok", "coverage (%)": 95, "n": 12, "CO2 (ppm)": 295.5}

@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.transforms import Transform
+from pymc.logprob.transforms import LogTransform
 from pymc.model.transform.conditioning import change_value_transforms
 
 from bayes_oc.sampling import matrix_kernels as kernels
@@ -126,8 +127,10 @@ def with_coordinates(
     copy = rebuilt(model, lambda whole: change_value_transforms(whole, new))
     copy.rvs_to_transforms.update({copy[name]: transform for name, transform in chosen.items()})
     centres = {name: x.centre for name, x in chosen.items() if hasattr(x, "centre")}
+    # A start might lie outside a bounded prior, whose own starting point is safe.
+    unbounded = [x for x in free if x in chosen or isinstance(free[x], LogTransform | None)]
     for name, value in (centres | dict(start or {})).items():
-        if name in free and copy.rvs_to_initial_values[copy[name]] is None:
+        if name in unbounded and copy.rvs_to_initial_values[copy[name]] is None:
             shape = copy[name].shape.eval(mode=INTERPRETED)
             copy.set_initval(copy[name], np.broadcast_to(value, shape).astype(float))
     return copy

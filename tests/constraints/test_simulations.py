@@ -73,6 +73,11 @@ def fit_with(options, priors, **extras):
     ].to_numpy().T
 
 
+def test_chains_start_inside_a_prior_that_excludes_the_least_squares_estimate():
+    fit, _, _ = fit_with({}, {"sigma": boc.Prior("Uniform", lower=5, upper=6)})
+    assert 5 < fit.posterior["sigma"].min() < fit.posterior["sigma"].max() < 6
+
+
 @pytest.mark.slow
 def test_families_give_the_posterior_of_generalised_least_squares():
     family = np.array(list("aaaaabbbbcde"))

@@ -13,6 +13,7 @@ NAMES = (
     "sampling",
     "compilation",
     "commands",
+    "plain",
     "validation",
     "scaling",
     "grids",

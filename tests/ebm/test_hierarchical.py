@@ -5,7 +5,7 @@ import dense
 import numpy as np
 import pytest
 from scipy import special, stats
-from support import QUIET, small_ensemble, small_observations, unconverged
+from support import QUIET, assert_mean, small_ensemble, small_observations, unconverged
 
 import bayes_oc as boc
 from bayes_oc.ebm import physics
@@ -123,10 +123,18 @@ def test_the_cut_matches_importance_sampling_for_each_ensemble_draw():
 
 def test_the_cut_leaves_the_ensemble_alone_and_kappa_widens_the_real_world(projection):
     with unconverged():
-        wider = projection.constrain(projection.observations, kappa=3)
+        seen = projection.observations
+        wider = projection.constrain(seen.assign(sd=seen["sd"] + 1000), kappa=3)
         again = projection.constrain(projection.observations)
     assert wider.posterior["log_phi"].equals(projection.posterior["log_phi"])
-    assert np.log(wider.ecs.values).std() > 1.5 * np.log(projection.ecs.values).std()
+    # Such observations say nothing, so the real world is Normal(mu, 9 covariance) with C2 < C3.
+    # That restriction leaves alone the part of k1 that is independent of their ratio.
+    drawn = wider.posterior.stack(sample=("chain", "draw")).transpose("sample", ...)
+    offset, covariance = (drawn["real_log_phi"] - drawn["mu"]).values, drawn["covariance"].values
+    k1, c2, c3 = (np.equal(drawn["parameter"].values, x).astype(float) for x in ("k1", "C2", "C3"))
+    ratio = c3 - c2
+    part = k1 - np.outer((covariance @ ratio @ k1) / (covariance @ ratio @ ratio), ratio)
+    assert_mean((offset * part).sum(1) ** 2 / np.einsum("ni,nij,nj->n", part, covariance, part), 9)
     assert again.trajectories().equals(projection.trajectories())
     assert physics.is_ordered(projection.posterior["log_phi"].values).all()
 

@@ -56,6 +56,10 @@ HELD = {
     "of 2081-2100 under SSP2-4.5, all under SSP3-7.0 and SSP5-8.5, and only 74% under SSP1-2.6.",
 }
 """From docs/validation.md."""
+_PARTS = {
+    "sd_median": "median of the sd (sd_median)",
+    "sd_log_sd": "sd of its logarithm (sd_log_sd)",
+}
 
 
 def models_of(result: Any) -> list[str]:
@@ -65,9 +69,9 @@ def models_of(result: Any) -> list[str]:
     return list(getattr(data, "models", None) or getattr(data, "simulations", []))
 
 
-def prior_rows(fit: Any) -> tuple[list[str], pd.DataFrame | None]:
-    """A line for each prior and label, and the energy balance parameters in their own units."""
-    lines, table = [], None
+def prior_rows(fit: Any) -> tuple[list[str], list[pd.DataFrame]]:
+    """A line for each prior, and tables for long ones and for the energy balance parameters."""
+    lines, tables = [], []
     for name, prior in fit.priors.items():
         dims = fit.posterior[name].dims[2:] if name in fit.posterior else ()
         labels = [str(x) for x in fit.posterior[dims[0]].values] if dims else []
@@ -81,20 +85,16 @@ def prior_rows(fit: Any) -> tuple[list[str], pd.DataFrame | None]:
             table = pd.DataFrame(
                 [MEANINGS[x] for x in labels], labels, ["typical model's", "units"]
             )
-            table = table.assign(**{column: np.exp(x) for column, x in ends.items()})
+            tables.append(table.assign(**{column: np.exp(x) for column, x in ends.items()}))
         elif not vectors or any(x.ndim > 1 for x in arrays.values()):
             lines.append(f"{name} ~ {prior!r}")
         elif name.endswith("covariance") or len(labels) > 20:
-            words = (
-                f"{part}: "
-                + ", ".join(f"{label} {v:.3g}" for label, v in zip(labels, x, strict=True))
-                if part in vectors
-                else f"{part}: {x:.3g}"
-                for part, x in arrays.items()
-            )
-            lines.append(f"{name} ~ {prior.distribution}; {'; '.join(words)}")
+            common = (f"{part}={x:.3g}" if x.ndim == 0 else part for part, x in arrays.items())
+            lines.append(f"{name} ~ {prior.distribution}({', '.join(common)}); see its table")
+            columns = {_PARTS.get(x, x): arrays[x] for x in arrays if x in vectors}
+            tables.append(pd.DataFrame(columns, labels).rename_axis(columns=name))
         else:
             for i, label in enumerate(labels):
                 own = {part: x[i] if part in vectors else x for part, x in arrays.items()}
                 lines.append(f"{name} of {label} ~ {type(prior)(prior.distribution, **own)!r}")
-    return lines, table
+    return lines, tables

@@ -36,6 +36,16 @@ def _table(table: Any) -> str:
     return f'<div class="wide">{cells}</div>'
 
 
+def _in_words(findings: Findings) -> Any:
+    """The main table, with headings to read in place of those of its CSV file."""
+    if findings.table is None:
+        return None
+    names = {f"p_above_{x}": f"chance above {x} °C" for x in ("1.5", "2.0")}
+    if level := findings.values.get("level"):
+        names |= {end: f"{end} end, {100 * level:g}%" for end in ("lower", "upper")}
+    return findings.table.rename(columns=names)
+
+
 def render(
     findings: Findings, pictures: Mapping[str, bytes], notices: list[str], command: str
 ) -> str:
@@ -50,7 +60,7 @@ def render(
         *(f"<p>{escape(sentence)}</p>" for sentence in rest if sentence),
         _section("Warnings and notes", notices),
         "<h2>Results</h2>",
-        _table(findings.table),
+        _table(_in_words(findings)),
         *(
             f'<figure><img alt="{escape(caption)}" '
             f'src="data:image/png;base64,{base64.b64encode(png).decode()}">'
@@ -69,7 +79,7 @@ def render(
         _section(
             "Priors", (label[name] + line for name, (lines, _) in priors.items() for line in lines)
         ),
-        *(_table(table) for _, table in priors.values()),
+        *(_table(table) for _, tables in priors.values() for table in tables),
         _section("How the inputs were read", readings),
         _section(
             "Models", filter(None, (", ".join(models_of(x)) for x in findings.saved.values()))

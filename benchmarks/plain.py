@@ -6,8 +6,8 @@ twice as long as the library. A cold process has no compiled code on disk.
 
 import os
 import runpy
-import signal
 import sys
+import threading
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -88,6 +88,7 @@ def main() -> None:
 if __name__ == "__main__":
     limit = float(sys.argv[2])
     if limit:
-        signal.signal(signal.SIGALRM, lambda *_: os._exit(0))
-        signal.setitimer(signal.ITIMER_REAL, limit)
+        timer = threading.Timer(limit, os._exit, [0])
+        timer.daemon = True
+        timer.start()
     fit(sys.argv[1], plain=bool(limit))

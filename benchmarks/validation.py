@@ -21,7 +21,8 @@ def main() -> None:
     data = boc.datasets.cmip6("ssp245", "all"), boc.datasets.hadcrut5()
     model = boc.HierarchicalEBM(*data, structure="extended")
     study = partial(boc.cross_validate, model, by="family", progressbar=False)
-    model.fit(0, draws=10, tune=10, progressbar=False)
+    with warnings.catch_warnings(action="ignore"):  # This only compiles.
+        model.fit(0, draws=10, tune=10, progressbar=False)
     one, began = seconds(partial(model.fit, 1, progressbar=False)), time.perf_counter()
     short = study(seed=1)
     folds = time.perf_counter() - began

@@ -52,8 +52,8 @@ ABOUT = {
 """By kind of result: the papers to cite, and then the limits."""
 HELD = {
     "paper": "With CMIP5 models held out, this structure's 90% interval held 82% of future years.",
-    "extended": "With CMIP6 families held out, this structure's 90% interval held 88% of the means "
-    "of 2081-2100 under SSP2-4.5, all under SSP3-7.0 and SSP5-8.5, and only 74% under SSP1-2.6.",
+    "extended": "With CMIP6 families held out, this structure's 90% interval held 85% of the means "
+    "of 2081-2100 under SSP2-4.5, nearly all under higher pathways, and only 74% under SSP1-2.6.",
 }
 """From docs/validation.md."""
 _PARTS = {

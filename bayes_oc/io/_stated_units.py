@@ -54,7 +54,8 @@ def stated(table: Table, column: str, wanted: str) -> str:
 def temperature_units(table: Table, column: str) -> str:
     if found := stated(table, column, "K"):
         return found
-    mentioned = _one_of(table, column, units.temperatures_in(table.layout.remarks), "K")
+    texts = [*declared(table), *table.layout.remarks]
+    mentioned = _one_of(table, column, units.temperatures_in(texts), "K")
     if units.factor(mentioned, "K", column) != 1:
         notify(
             f"{table.path.name}: {column!r} is taken to be in {mentioned}, which a title or note "
@@ -76,7 +77,8 @@ def kelvins_in(table: Table, column: str, given: str | None = None) -> tuple[flo
 
 def check_is_temperature(table: Table, column: str) -> None:
     """For a column with no units of temperature: nothing may say that it is something else."""
-    other = [x for x in declared(table) if units.is_unit(x)]
+    # After "Units:" a title may only give the baseline. A column of units has no such excuse.
+    other = [x for x in declared(table) if units.is_unit(x) or table.find("units", "unit")]
     other += [x[0] for x in _OTHER_QUANTITIES.finditer(column.replace("_", " ").casefold())]
     if other:
         raise InputError(

@@ -38,6 +38,8 @@ def test_fahrenheit_anywhere_in_a_header(write, header):
 def test_units_in_a_column_or_a_row_of_their_own(write):
     long = write({"value": 1.8 * VALUES, "Unit": "Fahrenheit"})
     assert temperature(long) == pytest.approx(EXPECTED)
+    wordy = write({"value": VALUES, "Unit": "°C above 1961-1990"})
+    assert temperature(wordy) == pytest.approx(EXPECTED)
     path = write({"anomaly": 1.8 * VALUES})
     path.write_text(path.read_text().replace("anomaly\n", "anomaly\nyr,degF\n"))
     assert temperature(path) == pytest.approx(EXPECTED)
@@ -57,6 +59,7 @@ def test_units_that_are_only_mentioned_are_converted_with_a_warning(write, remar
     ("columns", "above", "message"),
     [
         ({"anomaly": VALUES}, "# Units: mm\n", "because of 'mm'"),
+        ({"anomaly": VALUES, "unit": "Réaumur"}, "", "because of 'Réaumur'"),
         ({"precipitation": VALUES}, "", "does not look like a temperature"),
         ({"anomaly (z-score)": VALUES}, "", "does not look like a temperature"),
         ({"anomaly": VALUES, "unit": np.resize(["K", "degF"], 56)}, "", "mentions K, degF"),
@@ -67,7 +70,7 @@ def test_units_that_are_only_mentioned_are_converted_with_a_warning(write, remar
             "set `level`",
         ),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_evidence_against_a_reading_refuses_it(write, columns, above, message):
     with pytest.raises(boc.InputError, match=message):

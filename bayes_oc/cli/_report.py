@@ -15,10 +15,10 @@ _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
        max-width: 54rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
 .result { font-size: 1.2rem; border-left: 4px solid #0072B2; padding-left: 1rem; }
-.wide { overflow-x: auto; overflow-wrap: normal; }
+.wide { overflow-x: auto; overflow-wrap: normal; margin: 1.5rem 0; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: .9rem; }
 th, td { padding: .25rem .7rem; border-bottom: 1px solid #ddd; text-align: right; }
-tbody th { text-align: left; font-weight: normal; }
+tbody th { text-align: left; font-weight: normal; white-space: nowrap; }
 figure { margin: 1.5rem 0; } img { max-width: 100%; } figcaption, footer { color: #555; }
 pre { background: #f4f4f4; padding: .8rem; white-space: pre-wrap; }
 """

@@ -24,16 +24,18 @@ def _entries(name, thing):
         return {name: []}
     found = {name: _arguments(thing)}
     for member in dir(thing):
-        if not member.startswith("_"):
+        # A distribution's other members are PyMC's, and differ between its versions.
+        inherited = name.startswith("distributions.") and member != "dist"
+        if not member.startswith("_") and not inherited:
             found |= _entries(f"{name}.{member}", getattr(thing, member))
     return found
 
 
 def interface():
     names = {name: getattr(boc, name) for name in boc.__all__}
-    for module in ("datasets", "plots"):
+    for module in ("datasets", "plots", "distributions"):
         names |= {f"{module}.{n}": getattr(names[module], n) for n in names[module].__all__}
-    for name in ("anomaly", "period_mean", "trend", "annual_mean"):
+    for name in ("anomaly", "period_mean", "trend", "annual_mean", "seasonal_mean"):
         names[f"series.{name}"] = getattr(boc.series, name)
     python = {k: v for name, thing in names.items() for k, v in _entries(name, thing).items()}
     commands = {

@@ -11,7 +11,7 @@ import bayes_oc as boc
 FIXTURES = Path(__file__).parent / "fixtures"
 
 
-@pytest.fixture(params=["57a7f64", "17c8e50"])
+@pytest.fixture(params=["57a7f64", "17c8e50", "2c81a7b"])
 def released(request):
     return json.loads((FIXTURES / f"interface-{request.param}.json").read_text())
 
@@ -40,7 +40,7 @@ def test_every_released_flag_is_there(released):
 @pytest.mark.parametrize(
     ("name", "fixture"), [("projection", "projection"), ("constraint-fit", "hec_fit")]
 )
-@pytest.mark.parametrize("folder", ["format1", "format2"])
+@pytest.mark.parametrize("folder", ["format1", "format2", "format3"])
 def test_a_fit_has_the_groups_and_variables_of_the_release(folder, name, fixture, request):
     old, new = boc.load(FIXTURES / folder / f"{name}.nc"), request.getfixturevalue(fixture)
     assert "log_likelihood" in new.posterior

@@ -5,8 +5,8 @@ PYTHON ?= $(if $(wildcard $(BIN)/python),$(BIN)/python,python3)
 VERSION := $(shell $(PYTHON) -c 'import sys; print("%d.%d" % sys.version_info[:2])')
 PINS := $(wildcard requirements/python-$(VERSION).txt)
 READY := $(VENV)/.python-$(VERSION)
-VERSION_TESTS := tests/io tests/pathways tests/test_units.py tests/test_series.py \
-	tests/core tests/sampling/test_private.py
+VERSION_TESTS := tests/io tests/forcing tests/labelled/test_units.py tests/labelled/test_series.py \
+	tests/core tests/inference/test_private.py
 
 .PHONY: demo test test-versions test-slow test-long install develop lint docs notebooks cmip6-fit benchmark
 

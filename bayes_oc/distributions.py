@@ -1,13 +1,13 @@
 """The parts from which the package's PyMC models are written, for models of your own."""
 
-from bayes_oc.sampling.compat import quietly
+from bayes_oc.inference.compat import quietly
 
 with quietly():
-    from bayes_oc.calibration.distribution import SinhArcsinh
+    from bayes_oc.calibration.model.distribution import SinhArcsinh
     from bayes_oc.ebm.data import stacked_runs
-    from bayes_oc.ebm.distributions import EnergyBalance, RelatedNormal, SharedSteps
-    from bayes_oc.proxies.distribution import OneFactorNormal
-    from bayes_oc.sampling.variables import from_prior, restrict, with_gaps
+    from bayes_oc.ebm.model.distributions import EnergyBalance, RelatedNormal, SharedSteps
+    from bayes_oc.inference.parts.variables import from_prior, restrict, with_gaps
+    from bayes_oc.proxies.model.distribution import OneFactorNormal
 
 __all__ = [
     "EnergyBalance",

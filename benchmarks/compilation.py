@@ -20,7 +20,7 @@ def fit_twice(route: str) -> None:
     import nutpie
 
     import bayes_oc as boc
-    from bayes_oc.sampling.nuts import sample
+    from bayes_oc.inference.nuts.driver import sample
 
     options = boc.SamplerOptions(1, draws=10, tune=10, chains=1, progressbar=False)
     for count in (16, 19):

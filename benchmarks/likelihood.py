@@ -12,7 +12,7 @@ from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
 import bayes_oc as boc
 from bayes_oc.ebm.data import abrupt_run, ensemble_timeline, scenario_run
-from bayes_oc.ebm.distributions import kalman
+from bayes_oc.ebm.model.distributions import kalman
 from benchmarks._measure import print_table, side_by_side
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_oc as boc
-from bayes_oc.io.catalogue import fetch
+from bayes_oc.io.downloads import fetch
 from benchmarks._measure import print_table, run_python, seconds
 
 _LOOPED = 5

@@ -12,9 +12,9 @@ import xarray as xr
 
 import bayes_oc as boc
 from bayes_oc.ebm import physics
-from bayes_oc.ebm.approximation import approximate
 from bayes_oc.ebm.data import ensemble_timeline
-from bayes_oc.sampling.transforms import Affine, with_coordinates
+from bayes_oc.ebm.model.approximation import approximate
+from bayes_oc.inference.parts.transforms import Affine, with_coordinates
 from benchmarks._measure import print_table
 
 _SEEDS = 10

@@ -10,10 +10,10 @@ import warnings
 import pandas as pd
 
 import bayes_oc as boc
-from bayes_oc.io.catalogue import fetch
-from bayes_oc.io.pathways import pathways_in
-from bayes_oc.named import gas_cycles
-from bayes_oc.named.scenarios import CMIP7_SCENARIOS, SSPS
+from bayes_oc.forcing import gas_cycles
+from bayes_oc.forcing.scenarios import CMIP7_SCENARIOS, SSPS
+from bayes_oc.io.downloads import fetch
+from bayes_oc.io.scenarios.pathways import pathways_in
 
 RCMIP = "rcmip/rcmip-emissions-annual-means-5-1-0-ssp-only.csv"
 

@@ -9,7 +9,7 @@ from default_posterior import DefaultPosterior
 from scipy.special import stdtr
 
 import bayes_oc as boc
-from bayes_oc.constraints import closed_forms, weighting
+from bayes_oc.constraints import closed_form, weighting
 from bayes_oc.core.estimate import SampleEstimate
 
 CORRELATION = 0.85
@@ -43,11 +43,11 @@ def coverage(
             lower, upper = SampleEstimate(y, weighting.climwip(x, y, seen[i])[0]).interval()
             return bool(lower <= truth <= upper)
         else:
-            problem = closed_forms.sample_moments(x, y), seen[i], noise
+            problem = closed_form.sample_moments(x, y), seen[i], noise
             middle, spread, df = (
-                closed_forms.reference_posterior(*problem, points=256)
+                closed_form.reference_posterior(*problem, points=256)
                 if method == "exact"
-                else getattr(closed_forms, method)(*problem)
+                else getattr(closed_form, method)(*problem)
             )
             below = stdtr(df, (truth - middle) / spread).mean()
         return bool(0.05 <= below <= 0.95)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr, softmax
 
 from bayes_oc import Prior
-from bayes_oc.sampling import covariance
+from bayes_oc.inference.parts import covariance
 
 
 def _log_normal(values: np.ndarray, prior: Prior) -> np.ndarray:

@@ -11,8 +11,8 @@ import pandas as pd
 import xarray as xr
 
 import bayes_oc as boc
-from bayes_oc.ebm.slow_size import learned_prior, log_scores
-from bayes_oc.io.catalogue import fetch, matching
+from bayes_oc.ebm.model.slow_size import learned_prior, log_scores
+from bayes_oc.io.downloads import fetch, matching
 from bayes_oc.io.runs import read_run
 
 LATE = (2281, 2300)

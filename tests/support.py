@@ -59,7 +59,7 @@ def assert_mean(draws, expected, effective=None):
 
 def log_likelihood(model, point):
     """Of a PyMC model, at these values of its free variables; the others are drawn."""
-    from bayes_oc.sampling.evaluation import arviz_groups, draw_forward
+    from bayes_oc.inference.evaluation import arviz_groups, draw_forward
 
     names = [rv.name for rv in model.free_RVs]
     drawn = draw_forward(model, names, 1, np.random.default_rng(0))

@@ -48,6 +48,24 @@ def test_underscored_names_stay_within_their_package():
     assert not found
 
 
+def test_no_module_is_named_with_an_underscore():
+    assert not [path.name for path in MODULES if private(path.stem)]
+
+
+def test_every_method_has_the_same_rooms():
+    methods = [path for path in ROOT.iterdir() if [*path.glob("closed_form*")]]
+    assert len(methods) >= 5
+    for method in methods:
+        rooms = {path.stem for path in method.iterdir()}
+        assert {"data", "model", "closed_form", "results", "figures"} <= rooms, method.name
+
+
+def test_the_files_that_the_architecture_page_names_exist():
+    named = re.findall(r"`(\w+/[\w/]+\.py)`", (PROJECT / "docs/architecture.md").read_text())
+    assert named
+    assert not [x for x in named if not (ROOT / x).exists() and not (PROJECT / x).exists()]
+
+
 def test_the_api_page_lists_every_public_name():
     listed = re.findall(r"::: bayes_oc\.(\w+)", (ROOT.parent / "docs/api.md").read_text())
     assert sorted(listed) == sorted(boc.__all__)

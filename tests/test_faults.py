@@ -13,7 +13,7 @@ import xarray as xr
 from support import small_ensemble, table_of_models, without_notices
 
 import bayes_oc as boc
-from bayes_oc.cli._folder import OutputFolder
+from bayes_oc.report.folder import OutputFolder
 
 CONSTRAIN = "-m bayes_oc constrain models.csv --x ψ --y y --obs 0.6 --obs-sd 0.5 --method hec"
 

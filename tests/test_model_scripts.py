@@ -64,7 +64,7 @@ def test_every_script_is_tested():
 
 @pytest.mark.parametrize("name", SCRIPTS)
 def test_a_script_has_the_log_density_of_the_library(name):
-    from bayes_oc.sampling.evaluation import arviz_groups, draw_forward
+    from bayes_oc.inference.evaluation import arviz_groups, draw_forward
 
     library, data = SCRIPTS[name][0]()
     plain = runpy.run_path(FOLDER / f"{name}.py")["build"](data)

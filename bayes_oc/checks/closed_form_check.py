@@ -10,8 +10,8 @@ import xarray as xr
 from bayes_oc.core.estimate import Estimate, SampleEstimate
 from bayes_oc.core.result import TableResult, TableSettings
 from bayes_oc.errors import InputError, listed
-from bayes_oc.fitting.fit import Fit
-from bayes_oc.sampling.compat import statistic
+from bayes_oc.inference.compat import statistic
+from bayes_oc.inference.fit import Fit
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,7 +13,7 @@ from bayes_oc.checks.validation import CrossValidation, score_table
 from bayes_oc.core.estimate import Estimate, SampleEstimate
 from bayes_oc.core.warming import Warming, When
 from bayes_oc.errors import InputError, notify
-from bayes_oc.series import Period
+from bayes_oc.labelled.series import Period
 
 Array = NDArray[Any]
 

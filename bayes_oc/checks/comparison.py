@@ -17,7 +17,7 @@ from bayes_oc.core.options import SamplerKeywords
 from bayes_oc.core.settings import to_json
 from bayes_oc.core.storage import PathLike
 from bayes_oc.errors import InputError, check_level, unknown
-from bayes_oc.fitting.model import BayesianModel, options_of, varied
+from bayes_oc.inference.model import BayesianModel, options_of, varied
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,7 +44,7 @@ class PriorComparison(StudyResult):
         quantity = quantity or table.index[0][0]
         if quantity not in settings.units:
             raise unknown("quantity", quantity, settings.units)
-        from bayes_oc.drawing.forests import plot_intervals
+        from bayes_oc.core.forest_plots import plot_intervals
 
         return plot_intervals(
             table.loc[quantity],

@@ -10,14 +10,14 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from bayes_oc import series
 from bayes_oc.core.estimate import DelegatedEstimate, Estimate, SampleEstimate
 from bayes_oc.core.result import Result, result_of
 from bayes_oc.core.settings import Settings
 from bayes_oc.core.warming import CELSIUS, Forcing, Warming, When
 from bayes_oc.errors import InputError, listed
-from bayes_oc.names import key, standard_units
-from bayes_oc.series import Period
+from bayes_oc.labelled import series
+from bayes_oc.labelled.names import key, standard_units
+from bayes_oc.labelled.series import Period
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -128,7 +128,7 @@ class Pool(Result, DelegatedEstimate, Warming):
 
     def plot(self, ax: "Axes | None" = None, level: float = 0.9) -> "Axes":
         """The intervals of the pool and of its parts."""
-        from bayes_oc.drawing.forests import plot_intervals
+        from bayes_oc.core.forest_plots import plot_intervals
 
         table, quantity = self.summary(level), self.settings.quantity
         return plot_intervals(table, target=quantity, units=self.units, level=level, ax=ax)

@@ -11,10 +11,10 @@ from bayes_oc.checks.study import Study, health
 from bayes_oc.core.execution import fingerprint
 from bayes_oc.core.priors import Prior
 from bayes_oc.errors import BayesOCError, InputError
-from bayes_oc.fitting.fit import Fit
-from bayes_oc.fitting.model import BayesianModel, varied
-from bayes_oc.sampling.compat import quietly
-from bayes_oc.sampling.diagnostics import flatten
+from bayes_oc.inference.compat import quietly
+from bayes_oc.inference.diagnostics import flatten
+from bayes_oc.inference.fit import Fit
+from bayes_oc.inference.model import BayesianModel, varied
 
 LIKELIHOOD = "likelihood"
 Change = tuple[str, float]
@@ -38,7 +38,7 @@ def tempered(model: BayesianModel[Any], powers: Mapping[str, float]) -> Bayesian
     with quietly(), graph:
         import pymc as pm
 
-        from bayes_oc.sampling.variables import RESTRICTION
+        from bayes_oc.inference.parts.variables import RESTRICTION
 
         data = [pm.logp(rv, graph.rvs_to_values[rv], warn_rvs=False) for rv in graph.observed_RVs]
         data += [x for x in graph.potentials if not x.name.endswith(RESTRICTION)]

@@ -12,9 +12,9 @@ from bayes_oc.core.execution import Executors
 from bayes_oc.core.options import SamplerKeywords, derive_seed, stream
 from bayes_oc.core.storage import PathLike
 from bayes_oc.errors import InputError, listed
-from bayes_oc.fitting.fit import distinct
-from bayes_oc.fitting.model import BayesianModel
-from bayes_oc.sampling.diagnostics import flatten
+from bayes_oc.inference.diagnostics import flatten
+from bayes_oc.inference.fit import distinct
+from bayes_oc.inference.model import BayesianModel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

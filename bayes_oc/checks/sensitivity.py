@@ -19,9 +19,9 @@ from bayes_oc.core.priors import Prior
 from bayes_oc.core.result import TableResult, TableSettings
 from bayes_oc.core.storage import PathLike
 from bayes_oc.errors import BayesOCError, InputError, check_level, listed, muted, unknown
-from bayes_oc.fitting.fit import Fit, source_of
-from bayes_oc.fitting.model import BayesianModel
-from bayes_oc.sampling.compat import pareto_smooth, quietly, statistic
+from bayes_oc.inference.compat import pareto_smooth, quietly, statistic
+from bayes_oc.inference.fit import Fit, source_of
+from bayes_oc.inference.model import BayesianModel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -80,7 +80,7 @@ class PriorSensitivity(TableResult):
 
     def plot(self, ax: "Axes | None" = None, quantity: str | None = None) -> "Axes":
         """A forest plot of one quantity; by default the first."""
-        from bayes_oc.drawing.forests import plot_intervals
+        from bayes_oc.core.forest_plots import plot_intervals
 
         table, settings = self._table(), self.settings
         quantity = quantity or table.index[0][0]
@@ -163,7 +163,7 @@ def _log_priors(fit: Fit) -> dict[str, NDArray[Any]]:
         elif name in fit.priors and name in draws and np.ptp(draws[name].values):
             # Format 1 kept no densities, and a cut draws its real world outside the PyMC model.
             with quietly():
-                from bayes_oc.sampling.variables import log_density
+                from bayes_oc.inference.parts.variables import log_density
             found[name] = log_density(name, fit.priors[name], draws[name].values)
     return found
 

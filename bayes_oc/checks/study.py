@@ -13,9 +13,9 @@ from bayes_oc.core.options import SamplerOptions, resolve_seed
 from bayes_oc.core.result import TableResult, TableSettings, is_ours
 from bayes_oc.core.storage import PathLike
 from bayes_oc.errors import ConvergenceWarning, InputError, listed, notify
-from bayes_oc.fitting.model import BayesianModel, check_edits, edits_of, options_of
-from bayes_oc.sampling.compat import pytensor_settings_kept, quietly
-from bayes_oc.sampling.diagnostics import Diagnostics
+from bayes_oc.inference.compat import pytensor_settings_kept, quietly
+from bayes_oc.inference.diagnostics import Diagnostics
+from bayes_oc.inference.model import BayesianModel, check_edits, edits_of, options_of
 
 
 def check_model(model: Any) -> BayesianModel[Any]:
@@ -39,7 +39,7 @@ def identity(model: BayesianModel[Any], without: Collection[str] = ()) -> Any:
 def _graph_digest(model: BayesianModel[Any]) -> str:
     """The density as built, with its numbers: a subclass may take them from anywhere."""
     graph = model.replace().model
-    from bayes_oc.sampling.graphs import digest
+    from bayes_oc.inference.parts.graphs import digest
 
     with quietly():
         return digest([graph.logp(), *graph.deterministics])

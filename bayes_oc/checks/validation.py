@@ -17,10 +17,10 @@ from bayes_oc.core.execution import Executors
 from bayes_oc.core.options import SamplerKeywords, SamplerOptions, derive_seed, resolve_seed
 from bayes_oc.core.storage import PathLike
 from bayes_oc.errors import InputError, check_level, listed, unknown
-from bayes_oc.fitting.fit import Fit
-from bayes_oc.fitting.folds import Prediction
-from bayes_oc.fitting.model import BayesianModel
-from bayes_oc.series.areas import cell_areas
+from bayes_oc.inference.fit import Fit
+from bayes_oc.inference.folds import Prediction
+from bayes_oc.inference.model import BayesianModel
+from bayes_oc.labelled.areas import cell_areas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

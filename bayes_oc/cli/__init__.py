@@ -9,7 +9,7 @@ import typer
 
 from bayes_oc import __version__
 from bayes_oc.cli import calibrate, constrain, demo, files, krige, project, rank, validate
-from bayes_oc.cli._running import guarded
+from bayes_oc.cli.running import guarded
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 

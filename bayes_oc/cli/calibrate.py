@@ -6,11 +6,11 @@ from typing import Annotated, Any
 import typer
 
 import bayes_oc as boc
-from bayes_oc.cli import _inputs
-from bayes_oc.cli import _options as o
-from bayes_oc.cli._findings import Findings
-from bayes_oc.cli._output import Output, records
+from bayes_oc.cli import flags as o
+from bayes_oc.cli import sources
+from bayes_oc.cli.output import Output
 from bayes_oc.errors import InputError, check_level, notify
+from bayes_oc.report.findings import Findings, records
 
 _NAMED = ("decadal_hindcasts", "cmip5_monthly", "station_forecasts", "synthetic_forecast")
 _FILES = (
@@ -79,7 +79,7 @@ def _apply(
         o.refuse("to a named data set", **reading)
         ensemble = getattr(boc.datasets, forecast)()[0]
     else:
-        ensemble = read_members(_inputs.existing(forecast, _NAMED), **reading)["forecast"]
+        ensemble = read_members(sources.existing(forecast, _NAMED), **reading)["forecast"]
     errors = boc.load(path.with_name("errors.nc")) if bayes else None
     if not isinstance(errors, boc.ErrorFit | None):
         raise InputError(f"{path.with_name('errors.nc')} does not hold a fit of the error model.")
@@ -172,8 +172,8 @@ def calibrate(
     as_json: o.Json = False,
 ) -> None:
     """Calibrate an ensemble's intervals on its past errors (Strobach and Bel 2017)."""
-    from bayes_oc.calibration import alignment
-    from bayes_oc.calibration.results import DECILES
+    from bayes_oc.calibration.data import alignment
+    from bayes_oc.calibration.results.learned import DECILES
 
     check_level(level)
     # Applying a calibration must not remove it, if both are in one folder.
@@ -210,7 +210,7 @@ def calibrate(
         ensemble, observed = getattr(boc.datasets, forecast)()
     else:
         ensemble, observed = boc.read_forecast(
-            _inputs.existing(forecast, _NAMED), observations, **reading
+            sources.existing(forecast, _NAMED), observations, **reading
         )
     ensemble, chosen = alignment.as_forecast(ensemble), o.names(methods)
     correction = None if climatology == "none" else climatology

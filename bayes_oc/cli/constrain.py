@@ -5,11 +5,11 @@ from typing import Annotated
 import typer
 
 import bayes_oc as boc
-from bayes_oc.cli import _inputs
-from bayes_oc.cli import _options as o
-from bayes_oc.cli._findings import Findings
-from bayes_oc.cli._output import Output, records
+from bayes_oc.cli import flags as o
+from bayes_oc.cli import sources
+from bayes_oc.cli.output import Output
 from bayes_oc.errors import check_level
+from bayes_oc.report.findings import Findings, records
 
 _BAYES = "Options of the bayes method"
 
@@ -93,7 +93,7 @@ def constrain(
     if method not in ("hec", "cox", "bayes-hec"):
         o.refuse(f"to the method {method}", ddof=ddof)
     reading = o.given(sheet=sheet, decimal=decimal, encoding=encoding)
-    data = _inputs.constraint(
+    data = sources.constraint(
         table,
         x,
         y,

@@ -8,10 +8,10 @@ from typing import Any
 import typer
 
 import bayes_oc as boc
-from bayes_oc.cli import _options as o
-from bayes_oc.cli._output import Output
-from bayes_oc.cli._projection import FILES, projection_findings
-from bayes_oc.cli._running import say
+from bayes_oc.cli import flags as o
+from bayes_oc.cli.output import Output
+from bayes_oc.cli.running import say
+from bayes_oc.report.projection import FILES, projection_findings
 
 _PATHWAYS = {"low emissions": -0.45, "high emissions": 0.6}
 """Doublings of CO2 in 2100, beyond those of the synthetic ensemble's own forcing."""

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bayes_oc.cli import _options as o
-from bayes_oc.cli._findings import Findings
-from bayes_oc.cli._output import Output
-from bayes_oc.cli._running import say
+from bayes_oc.cli import flags as o
+from bayes_oc.cli.output import Output
+from bayes_oc.cli.running import say
 from bayes_oc.errors import InputError, listed, notify, unknown
+from bayes_oc.report.findings import Findings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,7 +58,7 @@ def _in_lines(facts: dict[str, Any]) -> list[str]:
 
 
 def _figure(values: "xr.DataArray", title: str) -> "Axes":
-    from bayes_oc.drawing.readings import plot_reading
+    from bayes_oc.io.figures import plot_reading
 
     return plot_reading(values, title)
 
@@ -90,7 +90,7 @@ def inspect(
 ) -> None:
     """Show how a file is understood, with a plot. Nothing is fitted."""
     from bayes_oc.io.inspection import inspect_file
-    from bayes_oc.io.roles import Choices
+    from bayes_oc.io.tables.roles import Choices
 
     output = Output(context, as_json, out, force, "values.csv values.png")
     roles = (o.pairs(role, "--role") or {}) | o.given(value=column)
@@ -130,24 +130,24 @@ def datasets(
     as_json: o.Json = False,
 ) -> None:
     """List the public data sets with their licences and citations, or download them."""
-    from bayes_oc.io import catalogue
+    from bayes_oc.io import downloads
 
     for name in names or ():
-        if name not in catalogue.SOURCES:
-            raise unknown("data set", name, catalogue.SOURCES)
-    if download and catalogue.folder().is_file():
-        raise InputError(f"{catalogue.folder()} is a file, not a folder.")
+        if name not in downloads.SOURCES:
+            raise unknown("data set", name, downloads.SOURCES)
+    if download and downloads.folder().is_file():
+        raise InputError(f"{downloads.folder()} is a file, not a folder.")
     lines, rows = [], []
-    for name in names or catalogue.SOURCES:
+    for name in names or downloads.SOURCES:
         source, files = (
-            catalogue.SOURCES[name],
-            catalogue.matching(*catalogue.SOURCES[name].patterns),
+            downloads.SOURCES[name],
+            downloads.matching(*downloads.SOURCES[name].patterns),
         )
         if download:
             say(f"Fetching {name}: {len(files)} file(s).")
-            catalogue.download(name)
-        present = all((catalogue.folder() / file).is_file() for file in files)
-        origins = catalogue.origins(files)
+            downloads.download(name)
+        present = all((downloads.folder() / file).is_file() for file in files)
+        origins = downloads.origins(files)
         rows.append(
             {
                 "name": name,
@@ -163,7 +163,7 @@ def datasets(
             f"{name} ({'present' if present else 'not downloaded'}): {source.description}",
             f"  From: {', '.join(origins)}\n  Licence: {source.licence}\n  Cite: {source.credit}\n",
         ]
-    lines.append(f"Files are kept in {catalogue.folder()}.")
+    lines.append(f"Files are kept in {downloads.folder()}.")
     Output(context, as_json).finish(
-        Findings(lines, {"folder": str(catalogue.folder()), "datasets": rows})
+        Findings(lines, {"folder": str(downloads.folder()), "datasets": rows})
     )

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import bayes_oc as boc
-from bayes_oc.cli import _options as o
-from bayes_oc.cli import _pathways as p
-from bayes_oc.cli import _regions
-from bayes_oc.cli._findings import Findings
-from bayes_oc.cli._output import Output
+from bayes_oc.cli import flags as o
+from bayes_oc.cli import pathway_options as p
+from bayes_oc.cli import region_sources
+from bayes_oc.cli.output import Output
 from bayes_oc.errors import check_level, notify
+from bayes_oc.report.findings import Findings
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from bayes_oc.kriging.results import Kriging
-    from bayes_oc.series import Period
+    from bayes_oc.kriging.results.regional import Kriging
+    from bayes_oc.labelled.series import Period
 
 _FILES = (
     "kriging.nc regions.csv series.csv scenarios.csv region.png map.png cells.png scenarios.png"
@@ -89,7 +89,7 @@ def _add_pathways(
     """Each pathway over `period`, or else over its own last 20 years."""
     import pandas as pd
 
-    from bayes_oc.named.scenarios import credits
+    from bayes_oc.forcing.scenarios import credits
 
     tables, findings.values["scenarios"] = {}, {}
     for name, other in pathways.items():
@@ -126,8 +126,8 @@ def _check_ahead(
     baseline: "Period | None",
 ) -> None:
     """What can fail without the fit does so before it."""
-    from bayes_oc.kriging.pathways import pathway_of
-    from bayes_oc.named.scenarios import title_of
+    from bayes_oc.forcing.scenarios import title_of
+    from bayes_oc.kriging.closed_form.pathways import pathway_of
 
     for span in filter(None, (None if forcings else period, baseline)):
         boc.series.select_period(data["natural"], span)
@@ -241,7 +241,7 @@ def krige(
     output = Output(context, as_json, out, force, _FILES)
     spans = o.period(period, "--period"), o.period(baseline, "--baseline")
     layout = o.given(sheet=sheet, decimal=decimal, encoding=encoding, dates=dates)
-    sources = _regions.sources_of(observations, region)
+    sources = region_sources.sources_of(observations, region)
     files = [runs, *sources.values(), *(under or ())]
     taken = {name for source in files for name in p.usable(layout, source)}
     o.refuse("to any of these files", **{x: layout[x] for x in layout.keys() - taken})
@@ -257,9 +257,11 @@ def krige(
         zero=zero,
         **o.given(sheet=sheet, decimal=decimal, encoding=encoding),
     )
-    reading = _regions.Reading(column, role, limits_level, units, where, outline, cells, layout)
-    seen = _regions.observed(sources, season, reading)
-    data = _regions.regions(
+    reading = region_sources.Reading(
+        column, role, limits_level, units, where, outline, cells, layout
+    )
+    seen = region_sources.observed(sources, season, reading)
+    data = region_sources.regions(
         runs,
         scenario,
         region,
@@ -288,7 +290,7 @@ def krige(
         period_of_runs = None
     findings = kriging_findings(result, level, period_of_runs, spans[1])
     if forcings:
-        from bayes_oc.named.scenarios import title_of
+        from bayes_oc.forcing.scenarios import title_of
 
         pathways = {name: result.under(x, title_of(name, x), until) for name, x in forcings.items()}
         _add_pathways(findings, result, pathways, level, *spans)

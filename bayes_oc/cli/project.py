@@ -7,15 +7,15 @@ from typing import Annotated, Any
 import typer
 
 import bayes_oc as boc
-from bayes_oc.cli import _inputs
-from bayes_oc.cli import _options as o
-from bayes_oc.cli import _pathways as p
-from bayes_oc.cli._evidence import Evidence, read_evidence
-from bayes_oc.cli._output import Output
-from bayes_oc.cli._projection import FILES, add_check, projection_findings
-from bayes_oc.cli._running import say
+from bayes_oc.cli import flags as o
+from bayes_oc.cli import pathway_options as p
+from bayes_oc.cli import sources
+from bayes_oc.cli.evidence_option import Evidence, read_evidence
+from bayes_oc.cli.output import Output
+from bayes_oc.cli.running import say
 from bayes_oc.errors import InputError, check_level, notify
-from bayes_oc.names import key
+from bayes_oc.labelled.names import key
+from bayes_oc.report.projection import FILES, add_check, projection_findings
 
 
 def _saved_fit(
@@ -35,7 +35,7 @@ def _saved_fit(
     attrs, fitted = fit.ensemble.attrs, sorted(map(key, fit.ensemble["model"].values))
     wanted = o.names(models)
     if wanted == "all":
-        wanted = _inputs.ensemble(
+        wanted = sources.ensemble(
             ensemble or attrs.get("name"), scenario or attrs.get("scenario"), models, None
         )["model"].values
     checks = {
@@ -75,10 +75,10 @@ def _check_ahead(
     hindcast: int | None,
 ) -> None:
     """Refuse what would fail after the fit, before it."""
-    from bayes_oc.core.joining import joined_pathway
     from bayes_oc.ebm.data import check_observations
-    from bayes_oc.ebm.real_checks import check_hindcast_year
-    from bayes_oc.named.scenarios import title_of
+    from bayes_oc.ebm.results.real_checks import check_hindcast_year
+    from bayes_oc.forcing.joining import joined_pathway
+    from bayes_oc.forcing.scenarios import title_of
 
     observations = check_observations(observations, ensemble["year"].values)
     for name, forcing in forcings.items():
@@ -202,9 +202,9 @@ def project(
     other = read_evidence(evidence)
     heat = boc.datasets.igcc_heat() if heat_uptake else None
     if fit is None:
-        runs = _inputs.ensemble(ensemble, scenario, models, forcing, drift, **own)
-        observed = _inputs.observations(
-            observations or _inputs.default_observations(runs),
+        runs = sources.ensemble(ensemble, scenario, models, forcing, drift, **own)
+        observed = sources.observations(
+            observations or sources.default_observations(runs),
             baseline,
             last_year,
             obs_sd,
@@ -216,7 +216,7 @@ def project(
             joint=joint,
             evidence=other,
             priors=priors,
-            families=_inputs.families(families),
+            families=sources.families(families),
             **o.given(kappa=kappa, structure=structure),
         )
         if joint:
@@ -253,8 +253,8 @@ def project(
             )
             observed = saved.observations
         else:
-            name = observations or _inputs.default_observations(saved.ensemble)
-            observed = _inputs.observations(name, baseline, last_year, obs_sd, **reading)
+            name = observations or sources.default_observations(saved.ensemble)
+            observed = sources.observations(name, baseline, last_year, obs_sd, **reading)
         _check_ahead(saved.ensemble, observed, forcings, until, hindcast)
         unchanged = not other and all(x is None for x in (observations, kappa, seed, air_ratio))
         if unchanged and _serves_pathways(saved):

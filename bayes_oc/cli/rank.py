@@ -6,11 +6,11 @@ from typing import Annotated, Any
 import typer
 
 import bayes_oc as boc
-from bayes_oc.cli import _inputs
-from bayes_oc.cli import _options as o
-from bayes_oc.cli._findings import Findings
-from bayes_oc.cli._output import Output, records
+from bayes_oc.cli import flags as o
+from bayes_oc.cli import sources as inputs
+from bayes_oc.cli.output import Output
 from bayes_oc.errors import InputError, listed
+from bayes_oc.report.findings import Findings, records
 
 _NAMED = ("last_millennium", "synthetic_millennium")
 _FILES = "ranking.nc amplitude.nc ranking.csv amplitude.csv closer.csv ranking.png amplitude.png"
@@ -38,7 +38,7 @@ def _control_runs(paths: list[Path], reading: dict[str, Any]) -> dict[str, Any]:
 
 def _instrumental(path: Path, column: str | None, reading: dict[str, Any]) -> Any:
     from bayes_oc.io.observations import read_on_own_baseline
-    from bayes_oc.io.roles import Choices
+    from bayes_oc.io.tables.roles import Choices
 
     return read_on_own_baseline(path, None, Choices(o.given(value=column)), **reading)[
         "temperature"
@@ -121,7 +121,7 @@ def rank(
         data = getattr(boc.datasets, simulations)(**o.given(proxy=proxy_column or None), **options)
         sources = [data.to_dataset().attrs]
     else:
-        forced = boc.read_series(_inputs.existing(simulations, _NAMED), **reading)
+        forced = boc.read_series(inputs.existing(simulations, _NAMED), **reading)
         if instrumental is None:
             raise InputError(
                 "--instrumental is needed, to calibrate the proxies and to set the weights."

@@ -6,12 +6,12 @@ from typing import Annotated, Any
 import typer
 
 import bayes_oc as boc
-from bayes_oc.cli import _inputs, _regions
-from bayes_oc.cli import _options as o
-from bayes_oc.cli._findings import Findings
-from bayes_oc.cli._output import Output, records
+from bayes_oc.cli import flags as o
+from bayes_oc.cli import region_sources, sources
+from bayes_oc.cli.output import Output
 from bayes_oc.errors import InputError, check_level, listed, notify
-from bayes_oc.names import key
+from bayes_oc.labelled.names import key
+from bayes_oc.report.findings import Findings, records
 
 
 def _other_runs(runs: Any, ensemble: str | None, scenario: str, forcing: Path | None) -> Any:
@@ -19,7 +19,7 @@ def _other_runs(runs: Any, ensemble: str | None, scenario: str, forcing: Path | 
     o.refuse("with --under, where each scenario has its standard forcing", forcing=forcing)
     name = ensemble or str(runs.attrs["name"])
     if name.lower() in ("cmip5", "cmip6", "synthetic"):
-        found = _inputs.ensemble(name, scenario, "all", None)
+        found = sources.ensemble(name, scenario, "all", None)
     else:
         found = boc.read_ensemble(name, scenario, forcing=boc.datasets.forcing(scenario))
     if lacking := sorted(set(runs["model"].values) - set(found["model"].values)):
@@ -33,7 +33,7 @@ def _record(runs: Any, as_observed: bool, name: str | None, last_year: int | Non
         default = "synthetic" if runs.attrs.get("name") == "synthetic" else "hadcrut5"
         if (name or default).lower() == "synthetic":
             return boc.datasets.synthetic_observations().sel(year=slice(last_year))
-        return _inputs.observations(name or default, None, last_year, None)
+        return sources.observations(name or default, None, last_year, None)
     o.refuse("without --as-observed", observations=name)
     span = runs["doublings"].sel(year=slice(last_year or 2019)) * 0
     if not span.size:
@@ -43,7 +43,7 @@ def _record(runs: Any, as_observed: bool, name: str | None, last_year: int | Non
 
 def _add_global_findings(findings: Findings, result: Any) -> None:
     """Each scenario by itself, the other periods, and the sensitivities."""
-    from bayes_oc.plots.studies import plot_scenario_coverage
+    from bayes_oc.checks.figures import plot_scenario_coverage
 
     shown = ["n", "coverage", "coverage_lower", "coverage_upper", "rms_z", "crps", "width"]
     findings.table = result.periods.drop("all", level=0, errors="ignore")[shown].round(3)
@@ -179,7 +179,7 @@ def validate(
             family=family,
             **unused,
         )
-        model, others = _regions.validation_model(
+        model, others = region_sources.validation_model(
             table,
             scenario,
             region,
@@ -203,7 +203,7 @@ def validate(
             model_column=model_column,
             **reading,
         )
-        runs = _inputs.ensemble(ensemble, scenario, models, forcing)
+        runs = sources.ensemble(ensemble, scenario, models, forcing)
         others = {name: _other_runs(runs, ensemble, name, forcing) for name in under or ()}
         # Periods carry the scenario's name as it is spelled here.
         runs = runs.assign_attrs(scenario=scenario or key(runs.attrs.get("scenario", "synthetic")))
@@ -213,7 +213,7 @@ def validate(
                 runs,
                 _record(runs, as_observed, observations, last_year),
                 priors=priors,
-                families=_inputs.families(families),
+                families=sources.families(families),
                 **o.given(kappa=kappa, structure=structure),
             ),
             runs.attrs,
@@ -233,7 +233,7 @@ def validate(
             last_year=last_year,
         )
         # The held-out model supplies the observation, so only its noise is needed.
-        data = _inputs.constraint(
+        data = sources.constraint(
             table,
             x,
             y,

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_oc.constraints import closed_forms
-from bayes_oc.constraints.closed_forms import regress, sample_moments
-from bayes_oc.constraints.data import ConstraintData
+from bayes_oc.constraints import closed_form
+from bayes_oc.constraints.closed_form import regress, sample_moments
+from bayes_oc.constraints.data.constraint_data import ConstraintData
 from bayes_oc.errors import InputError, unknown
 
 Parts = tuple[xr.Dataset, dict[str, Any]]
-BROADCASTING: dict[str, Callable[..., closed_forms.Student]] = {
-    "unconstrained": closed_forms.unconstrained,
-    "noiseless": closed_forms.noiseless,
-    "climloco": closed_forms.climloco,
-    "hec": closed_forms.hec,
-    "cox": closed_forms.cox,
+BROADCASTING: dict[str, Callable[..., closed_form.Student]] = {
+    "unconstrained": closed_form.unconstrained,
+    "noiseless": closed_form.noiseless,
+    "climloco": closed_form.climloco,
+    "hec": closed_form.hec,
+    "cox": closed_form.cox,
 }
 
 
@@ -78,7 +78,7 @@ def by_formula(data: ConstraintData, method: str, options: dict[str, Any]) -> Pa
             data
         )
 
-    def cells(*arrays: np.ndarray) -> closed_forms.Student:
+    def cells(*arrays: np.ndarray) -> closed_form.Student:
         if len(arrays) == 2:
             return formula(
                 data.from_dataset(dataset.isel(dict.fromkeys(data.target_dims, 0))).moments(),

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_oc.constraints import closed_forms, weighting
-from bayes_oc.constraints.climloco import ClimLoco
-from bayes_oc.constraints.data import ConstraintData
+from bayes_oc.constraints import closed_form, weighting
+from bayes_oc.constraints.data.constraint_data import ConstraintData
 from bayes_oc.constraints.formulas import (
     BROADCASTING,
     Parts,
@@ -20,13 +19,14 @@ from bayes_oc.constraints.formulas import (
     line_details,
     unusable,
 )
-from bayes_oc.constraints.hec import HEC
+from bayes_oc.constraints.model.climloco import ClimLoco
+from bayes_oc.constraints.model.hec import HEC
 from bayes_oc.constraints.results import Constraint
 from bayes_oc.constraints.targets import closed_form_scores, report_missing
 from bayes_oc.core.options import resolve_seed, stream
 from bayes_oc.core.result import TableResult, TableSettings
 from bayes_oc.errors import InputError, check_level, notify, unknown
-from bayes_oc.series.areas import cell_areas
+from bayes_oc.labelled.areas import cell_areas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,9 +36,9 @@ METHODS = ("bayes", "bayes-hec", "exact", *BROADCASTING, "climwip", "bootstrap")
 
 def _exact(data: ConstraintData, seed: int | None) -> Parts:
     problem = data.moments(), data.observed, data.noise
-    if np.isnan(closed_forms.noiseless(*problem)).any():
+    if np.isnan(closed_form.noiseless(*problem)).any():
         raise unusable(data, "exact")
-    centre, scale, df = closed_forms.reference_posterior(*problem)
+    centre, scale, df = closed_form.reference_posterior(*problem)
     return xr.Dataset(
         {"centre": ("component", centre), "scale": ("component", scale), "df": df}
     ), line_details(data)
@@ -135,7 +135,7 @@ class MethodComparison(TableResult):
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """A forest plot of the intervals."""
         settings = self.settings
-        from bayes_oc.drawing.forests import plot_intervals
+        from bayes_oc.core.forest_plots import plot_intervals
 
         return plot_intervals(
             self.summary(),

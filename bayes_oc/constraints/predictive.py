@@ -10,7 +10,7 @@ import xarray as xr
 from bayes_oc.core.options import stream
 from bayes_oc.core.result import TableResult, TableSettings
 from bayes_oc.errors import listed
-from bayes_oc.fitting.fit import stacked
+from bayes_oc.inference.fit import stacked
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,7 +52,7 @@ class PredictiveCheck(TableResult):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Where each statistic of the data falls among the replicas."""
-        from bayes_oc.constraints.figures import draw_predictive_check
+        from bayes_oc.constraints.figures.regression import draw_predictive_check
 
         return draw_predictive_check(self.summary(), self.settings.stage, ax)
 
@@ -85,7 +85,7 @@ def predictive_check(
 ) -> PredictiveCheck:
     """Of a `HEC` or a `ClimLoco`, under its prior or given `posterior`."""
     model = source.model
-    from bayes_oc.sampling.evaluation import draw_forward, labelled, observed_values
+    from bayes_oc.inference.evaluation import draw_forward, labelled, observed_values
 
     rng, draws, seen, free = stream(seed, "predictive"), max(draws, 2), observed_values(model), None
     if posterior is not None:

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_oc.constraints import closed_forms
-from bayes_oc.constraints.data import ConstraintData
+from bayes_oc.constraints.closed_form import hec, reference_posterior
+from bayes_oc.constraints.data.constraint_data import ConstraintData
 from bayes_oc.constraints.predictive import PredictiveCheck, predictive_check
 from bayes_oc.constraints.targets import closed_form_scores, usable
 from bayes_oc.core.estimate import (
@@ -22,7 +22,7 @@ from bayes_oc.core.estimate import (
 from bayes_oc.core.result import Result
 from bayes_oc.core.settings import Settings, fields_of
 from bayes_oc.errors import InputError, listed, unknown
-from bayes_oc.fitting.fit import Fit, FitSettings, Quantities, revised, source_of
+from bayes_oc.inference.fit import Fit, FitSettings, Quantities, revised, source_of
 
 if TYPE_CHECKING:
     import arviz as az
@@ -117,8 +117,8 @@ class Constraint(Result, DelegatedEstimate):
 
         Many targets are drawn as a band along one dimension, or as a map.
         """
-        from bayes_oc.constraints.figures import plot_constraint
-        from bayes_oc.constraints.target_figures import plot_constraint_band, plot_constraint_map
+        from bayes_oc.constraints.figures.regression import plot_constraint
+        from bayes_oc.constraints.figures.targets import plot_constraint_band, plot_constraint_map
 
         if dims := self.data.target_dims:
             draw = plot_constraint_band if len(dims) == 1 else plot_constraint_map
@@ -204,9 +204,9 @@ class ConstraintFit(Fit, Constraint):
         problem = data.moments(), data.observed, data.noise
         exact: Estimate
         if settings.family == "HEC":
-            exact, priors = StudentEstimate(*closed_forms.hec(*problem, ddof)), "default"
+            exact, priors = StudentEstimate(*hec(*problem, ddof)), "default"
         else:
-            centres, scales, df = closed_forms.reference_posterior(*problem)
+            centres, scales, df = reference_posterior(*problem)
             exact, priors = MixtureEstimate(centres, scales, float(df)), '"reference"'
         note = (
             ""

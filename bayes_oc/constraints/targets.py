@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_oc.constraints.data import ConstraintData
+from bayes_oc.constraints.data.constraint_data import ConstraintData
 from bayes_oc.constraints.formulas import BROADCASTING, by_formula
 from bayes_oc.core.estimate import StudentEstimate
 from bayes_oc.core.options import stream

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
-from bayes_oc.constraints.closed_forms import Array, hec, sample_moments
+from bayes_oc.constraints.closed_form import Array, hec, sample_moments
 from bayes_oc.core.estimate import weighted_quantile
 from bayes_oc.errors import InputError, notify
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_oc import series
 from bayes_oc.core.estimate import Interval, SampleEstimate
 from bayes_oc.core.warming import CELSIUS, THRESHOLDS, Forcing, Warming, When
 from bayes_oc.errors import InputError, check_level
-from bayes_oc.series import Period
+from bayes_oc.labelled import series
+from bayes_oc.labelled.series import Period
 
 
 def _rows(paths: xr.DataArray) -> np.ndarray:

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_oc import matching
 from bayes_oc.errors import InputError, listed
+from bayes_oc.labelled import matching
 
 
 def _numbers(given: Any) -> Any:

@@ -8,10 +8,10 @@ from typing import Self, TypeAlias
 import pandas as pd
 import xarray as xr
 
-from bayes_oc import series
 from bayes_oc.core.estimate import SampleEstimate
 from bayes_oc.errors import InputError
-from bayes_oc.series import Period
+from bayes_oc.labelled import series
+from bayes_oc.labelled.series import Period
 
 CELSIUS = "°C"
 When = int | Period | str | slice | None

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from bayes_oc import series
-from bayes_oc.constraints.data import ConstraintData
+from bayes_oc.constraints.data.constraint_data import ConstraintData
 from bayes_oc.errors import notify, unknown
-from bayes_oc.io.catalogue import credit, fetch
+from bayes_oc.io.downloads import credit, fetch
 from bayes_oc.io.observations import read_observations
-from bayes_oc.io.tables import read_table
+from bayes_oc.io.tables.reader import read_table
+from bayes_oc.labelled import series
 
 _SEASONAL, _FUTURE = "seasonal snow-albedo sensitivity", "climate-change snow-albedo sensitivity"
 

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_oc.calibration.axes import by_valid_time
+from bayes_oc.calibration.data.axes import by_valid_time
 from bayes_oc.core.options import resolve_seed, stream
 from bayes_oc.errors import unknown
-from bayes_oc.io.catalogue import credit, fetch, matching
+from bayes_oc.io.downloads import credit, fetch, matching
 from bayes_oc.io.r_data import read_r_data
-from bayes_oc.io.tables import read_table
+from bayes_oc.io.tables.reader import read_table
 
 Pair = tuple[xr.DataArray, xr.DataArray]
 _HINDCASTS = {

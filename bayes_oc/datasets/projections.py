@@ -11,15 +11,15 @@ import xarray as xr
 
 from bayes_oc.datasets.published import TABLE_1_MODELS
 from bayes_oc.errors import InputError
+from bayes_oc.forcing.scenarios import CMIP5_SCENARIOS, CMIP6_SCENARIOS, forcing, scenario_key
 from bayes_oc.io import ensembles
-from bayes_oc.io.catalogue import credit, fetch, fetch_all, matching
-from bayes_oc.io.forcing import with_forcing
+from bayes_oc.io.downloads import credit, fetch, fetch_all, matching
 from bayes_oc.io.observations import read_observations
 from bayes_oc.io.r_data import read_r_data
 from bayes_oc.io.runs import ABRUPT, ABRUPT_YEARS, HISTORICAL, read_run
-from bayes_oc.named.scenarios import CMIP5_SCENARIOS, CMIP6_SCENARIOS, forcing, scenario_key
-from bayes_oc.names import key
-from bayes_oc.series import Period
+from bayes_oc.io.scenarios.forcing import with_forcing
+from bayes_oc.labelled.names import key
+from bayes_oc.labelled.series import Period
 
 _YEARS = np.arange(1850, 2101)
 _SMALL_CMIP6 = (

@@ -9,10 +9,10 @@ import xarray as xr
 
 from bayes_oc.core.options import resolve_seed, stream
 from bayes_oc.errors import listed, notify
-from bayes_oc.io.catalogue import credit, fetch, matching
+from bayes_oc.io.downloads import credit, fetch, matching
 from bayes_oc.io.runs import read_run
 from bayes_oc.io.series_tables import read_series
-from bayes_oc.proxies.data import ProxyData, ProxyOptions
+from bayes_oc.proxies.data.proxy_data import ProxyData, ProxyOptions
 
 _LATE = "MPI-ESM1-2-LR"
 _FAULTY = {

@@ -10,10 +10,10 @@ import xarray as xr
 from bayes_oc.core.execution import fingerprint
 from bayes_oc.core.storage import read_tree, write_netcdf
 from bayes_oc.datasets.projections import cmip6
-from bayes_oc.ebm.hierarchical import HierarchicalEBM
-from bayes_oc.ebm.results import EnsembleFit
-from bayes_oc.io.forcing import with_forcing
-from bayes_oc.named.scenarios import forcing
+from bayes_oc.ebm.model.hierarchical import HierarchicalEBM
+from bayes_oc.ebm.results.projection import EnsembleFit
+from bayes_oc.forcing.scenarios import forcing
+from bayes_oc.io.scenarios.forcing import with_forcing
 
 FILE, SCENARIO, SEED = "cmip6_fit.nc", "ssp245", 1
 _WITNESSES = {"chain": [0], "draw": [0, -1]}
@@ -52,7 +52,7 @@ def source_model() -> HierarchicalEBM:
 def densities(model: HierarchicalEBM, draws: xr.Dataset) -> xr.DataArray:
     """Each term of the model's log density at these draws. A change to the model changes them."""
     graph = model.model
-    from bayes_oc.sampling.evaluation import arviz_groups, evaluated_at_draws
+    from bayes_oc.inference.evaluation import arviz_groups, evaluated_at_draws
 
     free = {x.name: draws[x.name].values for x in graph.free_RVs}
     groups = arviz_groups(graph, free)

@@ -6,7 +6,6 @@ from pathlib import PurePosixPath
 import numpy as np
 import xarray as xr
 
-from bayes_oc import series
 from bayes_oc.core.options import resolve_seed, stream
 from bayes_oc.datasets.projections import (
     family_of,
@@ -14,11 +13,12 @@ from bayes_oc.datasets.projections import (
 )
 from bayes_oc.datasets.published import synthetic_ensemble, synthetic_observations
 from bayes_oc.errors import unknown
+from bayes_oc.forcing.scenarios import CMIP6_SCENARIOS, scenario_key
 from bayes_oc.io.atlas import read_atlas
-from bayes_oc.io.catalogue import credit, fetch_all, matching
+from bayes_oc.io.downloads import credit, fetch_all, matching
 from bayes_oc.io.r_data import read_r_data
-from bayes_oc.kriging.data import WORLD, KrigingData, Observed
-from bayes_oc.named.scenarios import CMIP6_SCENARIOS, scenario_key
+from bayes_oc.kriging.data.kriging_data import WORLD, KrigingData, Observed
+from bayes_oc.labelled.seasons import season_months, season_name
 
 _LAST_YEAR = 2100
 _FRENCH_SEASONS = {"annual": "", "JJA": "jja", "DJF": "djf"}
@@ -67,7 +67,7 @@ def france(scenario: str = "ssp245", season: str = "annual") -> KrigingData:
     `season` is "annual", "JJA" or "DJF". The baseline is theirs, 1900-1930.
     """
     scenario = scenario_key(scenario, CMIP6_SCENARIOS)
-    season = series.season_name(series.season_months(season))
+    season = season_name(season_months(season))
     if season not in _FRENCH_SEASONS:
         raise unknown("season", season, _FRENCH_SEASONS)
     models, seen, forcing = (

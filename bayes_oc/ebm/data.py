@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_oc import matching, units
 from bayes_oc.ebm.kernel.timeline import Run, Timeline
 from bayes_oc.ebm.structure import PenalisedTimeline, extended_run
 from bayes_oc.errors import InputError, listed, notify
-from bayes_oc.screening import flag_duplicate_runs, flag_shifted_runs
+from bayes_oc.labelled import matching, units
+from bayes_oc.labelled.screening import flag_duplicate_runs, flag_shifted_runs
 
 _LAYOUT = {
     "temperature": ("model", "year"),

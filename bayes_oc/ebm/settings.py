@@ -5,9 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_oc.errors import InputError
-from bayes_oc.fitting.fit import (
-    FitSettings,
-)
+from bayes_oc.inference.fit import FitSettings
 
 
 def check_kappa(kappa: float) -> float:

@@ -9,10 +9,8 @@ import xarray as xr
 
 from bayes_oc.core.storage import PathLike
 from bayes_oc.errors import InputError, listed, notify, report_reading, unknown
-from bayes_oc.io._source import is_netcdf
-from bayes_oc.io.drift import control_anomaly
-from bayes_oc.io.forcing import read_forcing, with_forcing
-from bayes_oc.io.netcdf import load_whole, open_netcdf
+from bayes_oc.io.netcdf.drift import control_anomaly
+from bayes_oc.io.netcdf.opening import load_whole, open_netcdf
 from bayes_oc.io.runs import (
     ABRUPT,
     ABRUPT_YEARS,
@@ -25,8 +23,10 @@ from bayes_oc.io.runs import (
     runs_in_folder,
     runs_in_table,
 )
-from bayes_oc.io.tables import load_table
-from bayes_oc.names import is_summary, key
+from bayes_oc.io.scenarios.forcing import read_forcing, with_forcing
+from bayes_oc.io.tables.reader import load_table
+from bayes_oc.io.tables.source import is_netcdf
+from bayes_oc.labelled.names import is_summary, key
 
 
 def choose(available: Iterable[str], wanted: Sequence[str] | None) -> list[str]:

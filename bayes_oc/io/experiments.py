@@ -4,11 +4,12 @@ from collections.abc import Iterable
 
 import xarray as xr
 
-from bayes_oc import series
 from bayes_oc.errors import InputError, listed, notify, unknown
-from bayes_oc.io.periods import to_years
+from bayes_oc.io.netcdf.periods import to_years
 from bayes_oc.io.runs import HISTORICAL
-from bayes_oc.names import key
+from bayes_oc.labelled import series
+from bayes_oc.labelled.names import key
+from bayes_oc.labelled.seasons import season_months, season_name
 
 WORLD = "world"
 _GLOBE = (WORLD, "global", "globe", "globalmean", "gmst", "gsat")
@@ -42,7 +43,7 @@ def is_by_year(runs: xr.DataArray) -> bool:
 
 def _count_partial_seasons(runs: xr.DataArray, season: str, name: str) -> None:
     """A run that lacks a month, where the others have it, lacks that season."""
-    months, dates = series.season_months(season), runs["time"].dt
+    months, dates = season_months(season), runs["time"].dt
     present = runs.notnull().any("region") if "region" in runs.dims else runs.notnull()
     present = present.assign_coords(year=dates.year + (dates.month > months[-1]))
     shares = present.isel(time=dates.month.isin(months).values).groupby("year").mean()
@@ -54,7 +55,7 @@ def _count_partial_seasons(runs: xr.DataArray, season: str, name: str) -> None:
 
 def by_season(runs: xr.DataArray, season: str, name: str) -> xr.DataArray:
     """One value a year. The globe stays annual in every season, because its observations are."""
-    season = series.season_name(series.season_months(season))
+    season = season_name(season_months(season))
     if is_by_year(runs):
         if season != "annual":
             notify(

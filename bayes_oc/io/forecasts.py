@@ -10,15 +10,15 @@ import xarray as xr
 
 from bayes_oc.core.storage import PathLike
 from bayes_oc.errors import InputError, listed, notify, report_reading
-from bayes_oc.io._cells import time_words
-from bayes_oc.io._forecast_netcdf import OBSERVED, from_netcdf, on_comparable_stamps
-from bayes_oc.io._headers import parse
-from bayes_oc.io._source import is_netcdf
-from bayes_oc.io._stated_units import declared, in_header
-from bayes_oc.io._times import Times, read_times, time_columns
-from bayes_oc.io.roles import is_numeric, roles_in_words
-from bayes_oc.io.tables import Table, TableOptions, load_table
-from bayes_oc.names import (
+from bayes_oc.io.netcdf.forecasts import OBSERVED, from_netcdf, on_comparable_stamps
+from bayes_oc.io.tables.cells import time_words
+from bayes_oc.io.tables.headers import parse
+from bayes_oc.io.tables.reader import Table, TableOptions, load_table
+from bayes_oc.io.tables.roles import is_numeric, roles_in_words
+from bayes_oc.io.tables.source import is_netcdf
+from bayes_oc.io.tables.stated_units import declared, in_header
+from bayes_oc.io.tables.times import Times, read_times, time_columns
+from bayes_oc.labelled.names import (
     MODEL_COLUMNS,
     STATION_COLUMNS,
     is_observation,
@@ -27,7 +27,7 @@ from bayes_oc.names import (
     mentions_statistic,
     split_units,
 )
-from bayes_oc.units import is_unit, temperature_scale, temperatures_in
+from bayes_oc.labelled.units import is_unit, temperature_scale, temperatures_in
 
 _AXES = {
     "lead": ("lead", "lead_time", "forecast_period"),

@@ -11,17 +11,17 @@ import xarray as xr
 from bayes_oc.core.storage import PathLike
 from bayes_oc.errors import InputError, notify
 from bayes_oc.io import observations, runs, series_tables
-from bayes_oc.io._annual import from_netcdf, from_table
-from bayes_oc.io._source import is_netcdf
-from bayes_oc.io._times import read_times, time_columns
-from bayes_oc.io.cmip import FLUXES, identify, spatial_mean, with_cmip_names
-from bayes_oc.io.forcing import forcing_of
-from bayes_oc.io.netcdf import open_netcdf, selected
-from bayes_oc.io.periods import to_years
-from bayes_oc.io.roles import Choices, NoSeriesError
-from bayes_oc.io.tables import Table, TableOptions, load_table
-from bayes_oc.names import MODEL_COLUMNS
-from bayes_oc.series import find_axis
+from bayes_oc.io.annual import from_netcdf, from_table
+from bayes_oc.io.netcdf.cmip import FLUXES, identify, spatial_mean, with_cmip_names
+from bayes_oc.io.netcdf.opening import open_netcdf, selected
+from bayes_oc.io.netcdf.periods import to_years
+from bayes_oc.io.scenarios.forcing import forcing_of
+from bayes_oc.io.tables.reader import Table, TableOptions, load_table
+from bayes_oc.io.tables.roles import Choices, NoSeriesError
+from bayes_oc.io.tables.source import is_netcdf
+from bayes_oc.io.tables.times import read_times, time_columns
+from bayes_oc.labelled.axes import find_axis
+from bayes_oc.labelled.names import MODEL_COLUMNS
 
 
 @dataclass

@@ -6,15 +6,15 @@ from typing import Any, Unpack
 
 import xarray as xr
 
-from bayes_oc import series
 from bayes_oc.core.storage import PathLike
 from bayes_oc.errors import InputError, listed, notify, report_reading
-from bayes_oc.io._annual import from_netcdf, from_table
-from bayes_oc.io._source import is_netcdf
-from bayes_oc.io.netcdf import open_netcdf, selected
-from bayes_oc.io.roles import Choices
-from bayes_oc.io.tables import TableOptions, load_table
-from bayes_oc.series import Period
+from bayes_oc.io.annual import from_netcdf, from_table
+from bayes_oc.io.netcdf.opening import open_netcdf, selected
+from bayes_oc.io.tables.reader import TableOptions, load_table
+from bayes_oc.io.tables.roles import Choices
+from bayes_oc.io.tables.source import is_netcdf
+from bayes_oc.labelled import series
+from bayes_oc.labelled.series import Period
 
 DEFAULT_SD = 0.05
 EARLY_INDUSTRIAL = (1850, 1900)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_oc.errors import InputError, listed, notify, unknown
-from bayes_oc.io.catalogue import fetch
+from bayes_oc.io.downloads import fetch
 
 if TYPE_CHECKING:
     from shapely.geometry.base import BaseGeometry

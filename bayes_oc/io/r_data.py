@@ -3,7 +3,7 @@
 import warnings
 from typing import Any
 
-from bayes_oc.io.catalogue import fetch
+from bayes_oc.io.downloads import fetch
 
 
 def read_r_data(name: str) -> Any:

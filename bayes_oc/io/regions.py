@@ -7,12 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_oc import series
 from bayes_oc.core.storage import PathLike
 from bayes_oc.errors import InputError, listed, notify, report_reading, unknown
-from bayes_oc.io._source import is_netcdf
-from bayes_oc.io._stated_units import kelvins_in
-from bayes_oc.io._times import read_times
 from bayes_oc.io.atlas import read_atlas
 from bayes_oc.io.experiments import (
     WORLD,
@@ -22,11 +18,15 @@ from bayes_oc.io.experiments import (
     is_by_year,
     with_world,
 )
-from bayes_oc.io.netcdf import load_whole, open_netcdf, valid_values
-from bayes_oc.io.periods import dated
+from bayes_oc.io.netcdf.opening import load_whole, open_netcdf, valid_values
+from bayes_oc.io.netcdf.periods import dated
 from bayes_oc.io.runs import HISTORICAL
-from bayes_oc.io.tables import Table, TableOptions, load_table
-from bayes_oc.names import (
+from bayes_oc.io.tables.reader import Table, TableOptions, load_table
+from bayes_oc.io.tables.source import is_netcdf
+from bayes_oc.io.tables.stated_units import kelvins_in
+from bayes_oc.io.tables.times import read_times
+from bayes_oc.labelled import series
+from bayes_oc.labelled.names import (
     EXPERIMENT_COLUMNS,
     MEMBER_COLUMNS,
     MODEL_COLUMNS,
@@ -35,6 +35,7 @@ from bayes_oc.names import (
     key,
     split_member,
 )
+from bayes_oc.labelled.seasons import season_months, season_name
 
 
 def _of_scenario(table: Table, wanted: str | None) -> tuple[Table, str | None]:
@@ -55,7 +56,7 @@ def _of_scenario(table: Table, wanted: str | None) -> tuple[Table, str | None]:
 def _of_season(table: Table, column: str, season: str) -> Table:
     """The rows that a column of seasons gives to this one, and the globe's annual rows."""
     labels, rows = np.unique(table.labels(column), return_inverse=True)
-    seasons = np.array([series.season_name(series.season_months(x)) for x in labels])
+    seasons = np.array([season_name(season_months(x)) for x in labels])
     if season not in seasons:
         raise unknown("season", season, seasons)
     is_world = np.array(with_world(table.labels(table.require("region")))) == WORLD
@@ -163,7 +164,7 @@ def read_regions(
         area: For Atlas files of several areas: "land", "sea" or "land and sea".
         **table_options: As for `read_table`.
     """
-    path, season = Path(path), series.season_name(series.season_months(season))
+    path, season = Path(path), season_name(season_months(season))
     if table_options and (path.is_dir() or is_netcdf(path)):
         raise InputError(f"{path} is not a table, so {listed(table_options)} does not apply.")
     if path.is_dir():

@@ -10,16 +10,22 @@ import xarray as xr
 
 from bayes_oc.core.storage import PathLike
 from bayes_oc.errors import InputError, listed, notify, unknown
-from bayes_oc.io._annual import check_one_series
-from bayes_oc.io._dates import Times
-from bayes_oc.io._stated_units import kelvins_in
-from bayes_oc.io._times import require_times
-from bayes_oc.io.cmip import FLUXES, identify, read_run_files
-from bayes_oc.io.forcing import in_units
-from bayes_oc.io.netcdf import open_netcdf
-from bayes_oc.io.periods import one_a_year
-from bayes_oc.io.tables import Table, load_table
-from bayes_oc.names import EXPERIMENT_COLUMNS, MEMBER_COLUMNS, MODEL_COLUMNS, key, split_member
+from bayes_oc.io.annual import check_one_series
+from bayes_oc.io.netcdf.cmip import FLUXES, identify, read_run_files
+from bayes_oc.io.netcdf.opening import open_netcdf
+from bayes_oc.io.netcdf.periods import one_a_year
+from bayes_oc.io.scenarios.forcing import in_units
+from bayes_oc.io.tables.dates import Times
+from bayes_oc.io.tables.reader import Table, load_table
+from bayes_oc.io.tables.stated_units import kelvins_in
+from bayes_oc.io.tables.times import require_times
+from bayes_oc.labelled.names import (
+    EXPERIMENT_COLUMNS,
+    MEMBER_COLUMNS,
+    MODEL_COLUMNS,
+    key,
+    split_member,
+)
 
 Runs = dict[tuple[str, str], xr.Dataset]
 """Annual `temperature` and `flux` by (model, experiment key)."""

@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 
 from bayes_oc.core.storage import PathLike
 from bayes_oc.errors import InputError, listed, notify, report_reading, unknown
-from bayes_oc.io._annual import check_one_series
-from bayes_oc.io._headers import parse
-from bayes_oc.io._plausible import stray_row
-from bayes_oc.io._stated_units import celsius_if_absolute, kelvins_in
-from bayes_oc.io._times import require_times
-from bayes_oc.io.roles import is_numeric, roles_in_words
-from bayes_oc.io.tables import Table, TableOptions, load_table
-from bayes_oc.series import seasonal_mean
+from bayes_oc.io.annual import check_one_series
+from bayes_oc.io.plausible import stray_row
+from bayes_oc.io.tables.headers import parse
+from bayes_oc.io.tables.reader import Table, TableOptions, load_table
+from bayes_oc.io.tables.roles import is_numeric, roles_in_words
+from bayes_oc.io.tables.stated_units import celsius_if_absolute, kelvins_in
+from bayes_oc.io.tables.times import require_times
+from bayes_oc.labelled.seasons import seasonal_mean
 
 
 def is_noaa_template(table: Table) -> bool:

@@ -1,12 +1,25 @@
-"""The figure of a region."""
+"""Figures of regional warming."""
 
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 import xarray as xr
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 
-from bayes_oc import series
-from bayes_oc.drawing import style
-from bayes_oc.kriging.runs import WORLD
-from bayes_oc.series import Period
+from bayes_oc.core import style
+from bayes_oc.core.warming import When
+from bayes_oc.errors import InputError, listed
+from bayes_oc.forcing.scenarios import FORCINGS
+from bayes_oc.io.outlines import ar6_regions
+from bayes_oc.kriging.data.runs import WORLD
+from bayes_oc.kriging.results.regional import Kriging, chosen_period
+from bayes_oc.labelled import series
+from bayes_oc.labelled.series import Period
 
 
 def draw_region(
@@ -56,4 +69,85 @@ def draw_region(
     )
     ax.set_ylabel("Warming above {}-{} (°C)".format(*baseline))
     style.legend(ax, loc="upper left")
+    return ax
+
+
+def plot_region(
+    result: Kriging,
+    region: str | None = None,
+    *,
+    level: float = 0.9,
+    baseline: Period | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A region's forced response, its observations, and the range of the models' 21-year means."""
+    return result.plot(ax, region, level, baseline)
+
+
+def plot_region_scenarios(
+    results: Sequence[Kriging],
+    region: str | None = None,
+    *,
+    level: float = 0.9,
+    baseline: Period | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A region's forced warming under several pathways, such as those from `Kriging.under`."""
+    if not results:
+        raise InputError("Give at least one result to draw.")
+    region, baseline = region or results[0].regions[0], baseline or results[0].baseline
+    ax = style.axes(ax, (7.5, 4.4))
+    colours = (style.VERMILION, style.BLUE, style.GREEN, style.PURPLE, style.ORANGE, style.GREY)
+    for result, colour in zip(results, itertools.cycle(colours)):
+        paths = result.forced(region).trajectories(baseline)
+        name = FORCINGS.get(result.scenario, result.scenario or "The runs' scenario")
+        style.plume(ax, paths, level, colour, style.plain(name))
+    title = f"{region}: forced response, mean and {style.percent(level)}"
+    ax.set_title(style.plain(title), loc="left")
+    ax.set_ylabel("Warming above {}-{} (°C)".format(*series.as_period(baseline)))
+    style.legend(ax, loc="upper left")
+    return ax
+
+
+def plot_region_map(
+    result: Kriging,
+    period: When = None,
+    *,
+    when: When = None,
+    baseline: Period | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Each IPCC AR6 region's median forced warming. It needs the extra `regions`."""
+    outlines, period = ar6_regions(), chosen_period(period, when, result.last_period)
+    names = [name for name in result.regions if name != "world"]
+    if odd := [name for name in names if name not in outlines]:
+        raise InputError(f"A map is of IPCC AR6's regions, unlike: {listed(odd)}.")
+    medians: dict[str, Any] = {
+        name: result.forced(name).warming(period, baseline).median for name in names
+    }
+    values = np.array([0, *medians.values()])
+    scale, ax = (
+        ScalarMappable(Normalize(values.min(), values.max()), colormaps["YlOrRd"]),
+        style.axes(ax, (10, 4.8)),
+    )
+    for name, outline in outlines.items():
+        parts = list(getattr(outline, "geoms", [outline]))
+        colour = scale.to_rgba(medians[name]) if name in medians else "white"
+        for part in parts:
+            ax.fill(*part.exterior.xy, facecolor=colour, edgecolor=style.GREY, linewidth=0.4)
+        if name in medians:
+            middle = max(parts, key=lambda part: part.area).centroid
+            ink = "white" if np.asarray(scale.norm(medians[name])) > 0.7 else style.INK
+            ax.text(middle.x, middle.y, name, fontsize=5.5, ha="center", va="center", color=ink)
+    words = "Forced warming in {}-{} above {}-{} (°C)".format(
+        *period, *series.as_period(baseline or result.baseline)
+    )
+    ax.figure.colorbar(scale, ax=ax, label=words, shrink=0.9)
+    ax.set(
+        xlim=(-180, 180),
+        ylim=(-90, 90),
+        xlabel="Longitude (°E)",
+        ylabel="Latitude (°N)",
+        aspect="equal",
+    )
     return ax

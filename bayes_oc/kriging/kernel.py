@@ -10,8 +10,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from bayes_oc.sampling.jit import cached_jit
-from bayes_oc.sampling.matrix_kernels import inverse_cholesky
+from bayes_oc.inference.parts.jit import cached_jit
+from bayes_oc.inference.parts.matrix_kernels import inverse_cholesky
 
 Array = NDArray[Any]
 _BLOCK = 24

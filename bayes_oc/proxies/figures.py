@@ -4,8 +4,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy import stats
 
-from bayes_oc.drawing import style
-from bayes_oc.drawing.forests import mark_rows, named_rows
+from bayes_oc.core import style
+from bayes_oc.core.forest_plots import mark_rows, named_rows
+from bayes_oc.proxies.results import Ranking
 
 
 def draw_ranking(table: pd.DataFrame, significance: float, ax: Axes | None) -> Axes:
@@ -22,3 +23,8 @@ def draw_ranking(table: pd.DataFrame, significance: float, ax: Axes | None) -> A
         "not significant)\nnegative is closer to the record than the control runs"
     )
     return ax
+
+
+def plot_ranking(ranking: Ranking, *, ax: Axes | None = None) -> Axes:
+    """U_T of each simulation; those that fail the correlation test are hollow and come last."""
+    return ranking.plot(ax)

@@ -7,7 +7,7 @@ import xarray as xr
 from support import without_notices
 
 import bayes_oc as boc
-from bayes_oc.series.areas import cell_areas
+from bayes_oc.labelled.areas import cell_areas
 
 DAYS, STEPS = pd.date_range("2001-01-01", periods=210), pd.to_timedelta([1, 2, 3], "D")
 DAILY_SPANS = ("2001-01-05", "2001-04-30"), ("2001-05-01", "2001-07-15")

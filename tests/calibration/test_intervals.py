@@ -12,7 +12,7 @@ from scipy import stats
 from support import QUIET, assert_rate, log_likelihood, unconverged, without_notices
 
 import bayes_oc as boc
-from bayes_oc.calibration import learning
+from bayes_oc.calibration import closed_form
 
 LEARN, LATER = (1981, 1990), (1991, 1995)
 
@@ -73,10 +73,10 @@ def test_ega_follows_the_update_rule_and_prefers_the_better_member():
     for f, y in zip(forecast, observed, strict=True):
         weights = weights * np.exp(-0.05 * 2 * (weights @ f - y) * f)
         weights /= weights.sum()
-    np.testing.assert_allclose(learning.ega_weights(forecast, observed, 0.05)[0], weights)
-    chosen = learning.ega_weights(forecast, observed)[0]
+    np.testing.assert_allclose(closed_form.ega_weights(forecast, observed, 0.05)[0], weights)
+    chosen = closed_form.ega_weights(forecast, observed)[0]
     assert chosen[0] > 0.6
-    np.testing.assert_allclose(learning.ega_weights(1000 * forecast, 1000 * observed)[0], chosen)
+    np.testing.assert_allclose(closed_form.ega_weights(1000 * forecast, 1000 * observed)[0], chosen)
 
 
 @pytest.mark.parametrize("weights", ["equal", "ega"])

@@ -11,7 +11,7 @@ import bayes_oc as boc
 from bayes_oc import Prior
 from bayes_oc.checks import pressure
 from bayes_oc.checks.refitting import tempered
-from bayes_oc.sampling.evaluation import arviz_groups, draw_forward
+from bayes_oc.inference.evaluation import arviz_groups, draw_forward
 
 TABLE = table_of_models()
 SERIAL = {"executor": "serial", **QUIET}

@@ -260,7 +260,7 @@ def test_a_failure_or_a_dead_worker_loses_only_its_own_task():
 
 
 def test_the_lkj_and_inverse_wishart_densities_match_their_draws():
-    from bayes_oc.sampling import covariance
+    from bayes_oc.inference.parts import covariance
 
     lkj, rng = boc.Prior("LKJ", eta=2, sd_median=[1, 3], sd_log_sd=0.4), np.random.default_rng(0)
     draws = np.array([covariance.draw(lkj, 2, rng) for _ in range(2000)])

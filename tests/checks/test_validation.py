@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 import bayes_oc as boc
 from bayes_oc.checks.validation import score_table
 from bayes_oc.cli import app
-from bayes_oc.ebm import peers
+from bayes_oc.ebm import closed_form
 
 
 def test_scores_on_a_grid_are_averaged_by_area():
@@ -32,7 +32,7 @@ def test_the_regression_peer_is_the_textbook_prediction_interval():
     slopes, squares, *_ = np.linalg.lstsq(x[:13], runs[:, -20:].mean("year").values)
     leverage = x[13] @ np.linalg.solve(x[:13].T @ x[:13], x[13])
     exact = stats.t(10, x[13] @ slopes, np.sqrt(squares[0] / 10 * (1 + leverage)))
-    drawn = peers.regression(runs, seen, (2081, 2100), 20_000, 1)
+    drawn = closed_form.regression(runs, seen, (2081, 2100), 20_000, 1)
     assert_mean(drawn[:, None] < exact.ppf([0.05, 0.5, 0.95]), [0.05, 0.5, 0.95])
 
 
@@ -50,8 +50,8 @@ def test_as_observed_is_refused_where_it_means_nothing(problem):
 def test_the_command_sees_a_model_in_the_records_years_and_from_its_baseline(tmp_path, monkeypatch):
     ensemble = small_ensemble()
     observed = small_observations().sel(year=slice(2009)).assign_attrs(baseline=[1980, 1999])
-    monkeypatch.setattr("bayes_oc.cli._inputs.ensemble", lambda *_: ensemble)
-    monkeypatch.setattr("bayes_oc.cli._inputs.observations", lambda *_: observed)
+    monkeypatch.setattr("bayes_oc.cli.sources.ensemble", lambda *_: ensemble)
+    monkeypatch.setattr("bayes_oc.cli.sources.observations", lambda *_: observed)
     options = "--as-observed --observations record.csv --draws 100 --tune 100 --chains 2 --seed 1"
     held = ["--hold-out", "synthetic CCSM4", "--json", "--out", str(tmp_path)]
     run = CliRunner().invoke(app, ["validate", *options.split(), *held], catch_exceptions=False)

@@ -65,7 +65,7 @@ def test_an_interrupted_run_leaves_earlier_output_whole(tmp_path, monkeypatch):
 
     run(f"{CONSTRAIN} --method hec --out run")
     before = {path: path.read_bytes() for path in (tmp_path / "run").iterdir()}
-    monkeypatch.setattr("bayes_oc.cli._report.render", interrupt)
+    monkeypatch.setattr("bayes_oc.report.page.render", interrupt)
     run(f"{CONSTRAIN} --method cox --out run --force", 130)
     assert {path: path.read_bytes() for path in (tmp_path / "run").iterdir()} == before
 

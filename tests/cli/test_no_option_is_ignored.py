@@ -23,7 +23,7 @@ from typer.testing import CliRunner
 import bayes_oc as boc
 from bayes_oc.cli import app
 from bayes_oc.core.execution import fingerprint
-from bayes_oc.fitting.model import BayesianModel, options_of
+from bayes_oc.inference.model import BayesianModel, options_of
 
 pytestmark = pytest.mark.slow
 TESTS = Path(__file__).parents[1]
@@ -118,8 +118,8 @@ def as_saved(projection, observations, *arguments, **options):
 def folder(tmp_path_factory):
     folder, rng = tmp_path_factory.mktemp("options"), np.random.default_rng(0)
     table_of_models().assign(family=list("abcdef") * 2).to_csv(folder / "models.csv", index=False)
-    shutil.copy(TESTS / "regions/cases/reference_runs.csv", folder / "runs.csv")
-    shutil.copy(TESTS / "regions/cases/reference_world.csv", folder / "world.csv")
+    shutil.copy(TESTS / "io/regions/cases/reference_runs.csv", folder / "runs.csv")
+    shutil.copy(TESTS / "io/regions/cases/reference_world.csv", folder / "world.csv")
     shutil.copy(TESTS / "fixtures/format2/projection.nc", folder / "fit.nc")
     ensemble = small_ensemble()
     ensemble.to_netcdf(folder / "ensemble.nc")
@@ -192,7 +192,7 @@ def test_no_option_is_ignored(use):
 
 @pytest.mark.usefixtures("_without_sampling")
 def test_an_option_that_is_dropped_is_found(monkeypatch):
-    monkeypatch.setattr("bayes_oc.cli._options.refuse", lambda *_, **__: None)
+    monkeypatch.setattr("bayes_oc.cli.flags.refuse", lambda *_, **__: None)
     assert "--pool" in ignored(CALIBRATE)
 
 

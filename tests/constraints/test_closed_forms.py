@@ -11,7 +11,7 @@ from scipy import integrate, stats
 from support import assert_mean, table_of_models, without_notices
 
 import bayes_oc as boc
-from bayes_oc.constraints.closed_forms import hec_update, hec_variance_ratio
+from bayes_oc.constraints.closed_form import hec_update, hec_variance_ratio
 from bayes_oc.core.estimate import SampleEstimate
 
 FORMULAS = ["unconstrained", "noiseless", "climloco", "hec", "cox"]

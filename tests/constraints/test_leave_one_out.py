@@ -8,8 +8,8 @@ from scipy import stats
 from support import QUIET
 
 import bayes_oc as boc
-from bayes_oc.sampling.compat import quietly
-from bayes_oc.sampling.evaluation import arviz_groups, draw_forward
+from bayes_oc.inference.compat import quietly
+from bayes_oc.inference.evaluation import arviz_groups, draw_forward
 
 with quietly():
     import arviz as az

@@ -7,7 +7,7 @@ import xarray as xr
 from support import first_row, unconverged
 
 import bayes_oc as boc
-from bayes_oc.sampling.compat import quietly
+from bayes_oc.inference.compat import quietly
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 CLASSES = {

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import bayes_oc as boc
-from bayes_oc.io import catalogue
+from bayes_oc.io import downloads
 
 CONTENT = b"psi,ecs\n0.1,2.0\n"
 
@@ -23,7 +23,7 @@ def server(tmp_path, monkeypatch):
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as running:
         threading.Thread(target=running.serve_forever, args=(0.01,), daemon=True).start()
         entry = hashlib.sha256(CONTENT).hexdigest(), f"http://127.0.0.1:{running.server_port}/a.csv"
-        monkeypatch.setattr(catalogue, "_addresses", lambda: {"cox2018/a.csv": entry})
+        monkeypatch.setattr(downloads, "_addresses", lambda: {"cox2018/a.csv": entry})
         monkeypatch.setattr("pooch.os_cache", lambda _: tmp_path / "cache")
         monkeypatch.delenv("BAYES_OC_DATA")
         monkeypatch.setenv("no_proxy", "127.0.0.1")
@@ -36,9 +36,9 @@ def test_a_file_is_downloaded_once_and_again_if_damaged(server, tmp_path):
     (path,) = boc.datasets.download("cox2018")
     assert (path, path.read_bytes()) == (tmp_path / "cache/cox2018/a.csv", CONTENT)
     path.write_bytes(b"damaged")
-    assert catalogue.fetch("cox2018/a.csv").read_bytes() == CONTENT
+    assert downloads.fetch("cox2018/a.csv").read_bytes() == CONTENT
     server.unlink()
-    assert catalogue.fetch("cox2018/a.csv") == path
+    assert downloads.fetch("cox2018/a.csv") == path
 
 
 @pytest.mark.parametrize(
@@ -65,8 +65,8 @@ def test_nothing_is_downloaded_into_bayes_oc_data(server, tmp_path, monkeypatch)
 
 
 def test_every_address_belongs_to_a_data_set_and_has_its_checksum(real_data):
-    fetched = {path for name in catalogue.SOURCES for path in boc.datasets.download(name)}
-    assert fetched == {real_data / name for name in catalogue._addresses()}
+    fetched = {path for name in downloads.SOURCES for path in boc.datasets.download(name)}
+    assert fetched == {real_data / name for name in downloads._addresses()}
 
 
 def test_cmip5_selection(real_data):
@@ -135,7 +135,7 @@ def test_a_busy_server_is_asked_again_when_it_says_and_the_umask_holds(server, m
         return handler.end_headers()
 
     monkeypatch.setattr(http.server.SimpleHTTPRequestHandler, "do_GET", busy)
-    monkeypatch.setattr(catalogue, "_FIRST_PAUSE", 0)
+    monkeypatch.setattr(downloads, "_FIRST_PAUSE", 0)
     before = os.umask(0o027)
     try:
         (path,) = boc.datasets.download("cox2018")
@@ -150,8 +150,8 @@ def test_a_busy_server_is_asked_again_when_it_says_and_the_umask_holds(server, m
 def test_files_are_fetched_several_at_a_time(server, monkeypatch):
     server.write_bytes(CONTENT)
     answer, together = http.server.SimpleHTTPRequestHandler.do_GET, threading.Barrier(3, timeout=30)
-    entry = catalogue._addresses()["cox2018/a.csv"]
-    monkeypatch.setattr(catalogue, "_addresses", lambda: {f"cox2018/{i}": entry for i in range(3)})
+    entry = downloads._addresses()["cox2018/a.csv"]
+    monkeypatch.setattr(downloads, "_addresses", lambda: {f"cox2018/{i}": entry for i in range(3)})
     monkeypatch.setattr(
         http.server.SimpleHTTPRequestHandler, "do_GET", lambda x: (together.wait(), answer(x))
     )
@@ -182,7 +182,7 @@ def test_a_passing_fault_is_retried_and_leaves_no_part(server, monkeypatch, tmp_
         return handler.wfile.write(CONTENT[:4])
 
     monkeypatch.setattr(http.server.SimpleHTTPRequestHandler, "do_GET", faulty)
-    monkeypatch.setattr(catalogue, "_FIRST_PAUSE", 0)
+    monkeypatch.setattr(downloads, "_FIRST_PAUSE", 0)
     (path,) = boc.datasets.download("cox2018")
     assert (path.read_bytes(), list(path.parent.iterdir())) == (CONTENT, [path])
     assert len(asked) == (3 if fault.startswith("redirect") else 2)
@@ -198,8 +198,8 @@ def test_a_lasting_fault_keeps_nothing_and_a_missing_file_is_asked_for_once(serv
         handler.end_headers()
 
     monkeypatch.setattr(http.server.SimpleHTTPRequestHandler, "do_GET", faulty)
-    monkeypatch.setattr(catalogue, "_RESTARTS", 1)
+    monkeypatch.setattr(downloads, "_RESTARTS", 1)
     for cause, count in (("HTTP status 404", 1), ("broke off each time", 3)):
         with pytest.raises(boc.DownloadError, match=cause):
             boc.datasets.download("cox2018")
-        assert (len(asked), list((catalogue.folder() / "cox2018").iterdir())) == (count, [])
+        assert (len(asked), list((downloads.folder() / "cox2018").iterdir())) == (count, [])

@@ -13,7 +13,7 @@ from support import QUIET
 
 import bayes_oc as boc
 from bayes_oc.datasets import ready_made
-from bayes_oc.sampling.compat import statistic
+from bayes_oc.inference.compat import statistic
 
 STALE = "The ready-made fit is not of today's model: run `make cmip6-fit`."
 

@@ -8,15 +8,15 @@ from support import assert_mean, log_likelihood, unconverged, without_notices
 
 import bayes_oc as boc
 from bayes_oc import Prior
-from bayes_oc.cli._evidence import read_evidence
+from bayes_oc.cli.evidence_option import read_evidence
 from bayes_oc.ebm import physics
-from bayes_oc.fitting.fit import stacked
-from bayes_oc.sampling.compat import quietly
+from bayes_oc.inference.compat import quietly
+from bayes_oc.inference.fit import stacked
 
 with quietly():
     import arviz as az
 
-    from bayes_oc.sampling.evaluation import draw_forward
+    from bayes_oc.inference.evaluation import draw_forward
 
 ECS = np.eye(13)[physics.F_C] - np.eye(13)[physics.K1]
 

@@ -20,11 +20,11 @@ from support import (
 from typer.testing import CliRunner
 
 import bayes_oc as boc
+from bayes_oc.checks.figures import plot_scenario_coverage
 from bayes_oc.cli import app
 from bayes_oc.ebm.data import abrupt_run, ensemble_timeline, observed_run, scenario_run
 from bayes_oc.ebm.kernel.trajectories import simulate
 from bayes_oc.ebm.structure import extended_run
-from bayes_oc.plots.studies import plot_scenario_coverage
 
 FAMILIES = list("aabc")
 PHI = np.column_stack([boc.datasets.sansom_table()[:4], [0.05, 0.1, 0.02, 0.2], [0.8, 1, 1.1, 1.3]])
@@ -82,7 +82,7 @@ def test_trajectories_match_the_dense_conditional():
 
 
 def test_the_priors_of_families_and_of_the_shared_discrepancy_are_as_stated():
-    from bayes_oc.sampling.evaluation import arviz_groups, draw_forward
+    from bayes_oc.inference.evaluation import arviz_groups, draw_forward
 
     priors = SLOW | {
         "family_correlation": boc.Prior("Uniform", lower=0.5999, upper=0.6001),

@@ -9,18 +9,18 @@ from support import QUIET, assert_mean, small_ensemble, small_observations, unco
 
 import bayes_oc as boc
 from bayes_oc.ebm import physics
-from bayes_oc.ebm.approximation import approximate, approximate_real_world
-from bayes_oc.ebm.cut import RealWorld, sample_cut
 from bayes_oc.ebm.data import abrupt_run, ensemble_timeline, observed_run, scenario_run
 from bayes_oc.ebm.kernel.timeline import Timeline
+from bayes_oc.ebm.model.approximation import approximate, approximate_real_world
+from bayes_oc.ebm.results.cut import RealWorld, sample_cut
 
 
 def interpreted(model, outputs):
     """`outputs` as a function of the sampler's flat position, and a position near the start."""
     import pymc as pm
 
-    from bayes_oc.sampling.compat import quietly
-    from bayes_oc.sampling.nuts import starting_point
+    from bayes_oc.inference.compat import quietly
+    from bayes_oc.inference.nuts.driver import starting_point
 
     with quietly():
         start = starting_point(model, 0)
@@ -42,7 +42,7 @@ def interpreted(model, outputs):
 
 @pytest.fixture(scope="module")
 def joint():
-    from bayes_oc.ebm.coordinates import preconditioned
+    from bayes_oc.ebm.model.coordinates import preconditioned
 
     ensemble = small_ensemble(2).isel(year=slice(45), abrupt_year=slice(15))
     model = boc.HierarchicalEBM(ensemble, small_observations(), kappa=1.5, joint=True)
@@ -142,7 +142,9 @@ def test_the_cut_leaves_the_ensemble_alone_and_kappa_widens_the_real_world(proje
 
 @pytest.mark.slow
 def test_a_second_fit_compiles_nothing_and_one_seed_fixes_it(projection, monkeypatch):
-    monkeypatch.setattr("bayes_oc.sampling.density.numba_mode", lambda: pytest.fail("compiled"))
+    monkeypatch.setattr(
+        "bayes_oc.inference.nuts.density.numba_mode", lambda: pytest.fail("compiled")
+    )
     options = {"draws": 300, "tune": 200, "chains": 2, **QUIET}
     with unconverged():
         priors = {"sigma_nu": boc.Prior("LogNormal", mu=np.log(0.3), sigma=0.002)}
@@ -308,7 +310,7 @@ def test_a_whole_fair_run_of_the_written_file_settles_at_each_draws_ecs(projecti
     from fair.interface import fill, initialise
     from fair.io import read_properties
 
-    from bayes_oc.cli._output import write_csv
+    from bayes_oc.cli.output import write_csv
 
     write_csv(projection.to_fair(), tmp_path / "fair.csv")
     model, baseline = FAIR(), {"CO2": 278.3, "CH4": 729.2, "N2O": 270.1}
@@ -336,8 +338,8 @@ def test_a_whole_fair_run_of_the_written_file_settles_at_each_draws_ecs(projecti
 
 
 def test_the_cut_keeps_to_the_cores_of_the_fit(projection, monkeypatch):
-    from bayes_oc.ebm import cut
-    from bayes_oc.fitting.fit import revised
+    from bayes_oc.ebm.results import cut
+    from bayes_oc.inference.fit import revised
 
     asked, pool = [], cut.ThreadPoolExecutor
     monkeypatch.setattr(cut, "ThreadPoolExecutor", lambda n: asked.append(n) or pool(n))

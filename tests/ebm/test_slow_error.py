@@ -13,11 +13,13 @@ from scipy import stats
 from support import assert_mean, small_ensemble, small_observations, unconverged, without_notices
 
 import bayes_oc as boc
-from bayes_oc.ebm import physics, record, slow_size
+from bayes_oc.ebm import physics
 from bayes_oc.ebm.data import abrupt_run, check_observations, ensemble_timeline, scenario_run
 from bayes_oc.ebm.kernel.trajectories import simulate
+from bayes_oc.ebm.model import slow_size
+from bayes_oc.ebm.results import record
 from bayes_oc.ebm.structure import extended_run, slow_shape
-from bayes_oc.fitting.fit import revised, source_of, stacked
+from bayes_oc.inference.fit import revised, source_of, stacked
 
 PHI = np.column_stack([boc.datasets.sansom_table()[:4], [0.05, 0.1, 0.02, 0.2], [0.5, 1, 1.1, 1.6]])
 NU = 0.02 * np.sin(np.arange(60) / 7)

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from support import without_notices
 
 import bayes_oc as boc
-from bayes_oc.units import factor
+from bayes_oc.labelled.units import factor
 
 YEARS = np.arange(1850, 1906)
 VALUES, SD = np.round(0.2 + 0.3 * np.sin(YEARS) + 0.01 * (YEARS - 1850), 2), 0.1

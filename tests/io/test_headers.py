@@ -9,7 +9,7 @@ import xarray as xr
 from support import without_notices
 
 import bayes_oc as boc
-from bayes_oc.io.tables import load_table
+from bayes_oc.io.tables.reader import load_table
 
 CASES = Path(__file__).parent / "cases"
 ROWS = "".join(f"Toy{i},{2 + i / 7:.2f},{3 + i / 9:.2f}\n" for i in range(6))

@@ -8,7 +8,7 @@ from support import small_ensemble
 
 import bayes_oc as boc
 from bayes_oc.ebm.data import check_ensemble
-from bayes_oc.io.netcdf import open_netcdf
+from bayes_oc.io.netcdf.opening import open_netcdf
 
 LAT, LON = np.arange(-75, 90, 30.0), np.arange(0, 360, 60.0)
 
@@ -64,7 +64,7 @@ def test_split_files_fluxes_and_large_files_through_dask(tmp_path, monkeypatch):
     save(tas.isel(time=slice(17)), tmp_path / "b.nc")
     for name, value in (("rsdt", 340), ("rsut", 100), ("rlut", 239)):
         save(field(name, np.full(36, value), units="W/m2"), tmp_path / f"{name}.nc")
-    monkeypatch.setattr("bayes_oc.io.netcdf._LARGE_BYTES", 2000)
+    monkeypatch.setattr("bayes_oc.io.netcdf.opening._LARGE_BYTES", 2000)
     assert open_netcdf(tmp_path / "rsdt.nc")["rsdt"].chunks[0] == (12, 12, 12)
     run = boc.read_cmip(tmp_path)
     np.testing.assert_allclose(run.to_dataarray(), [[280, 281, 282], [1, 1, 1]])

@@ -10,8 +10,8 @@ from support import without_notices
 
 import bayes_oc as boc
 from bayes_oc import series
-from bayes_oc.io.netcdf import open_netcdf
-from bayes_oc.io.periods import dated, to_years
+from bayes_oc.io.netcdf.opening import open_netcdf
+from bayes_oc.io.netcdf.periods import dated, to_years
 
 YEARS = np.arange(2000, 2004)
 

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import bayes_oc as boc
 from bayes_oc.cli import app
 from bayes_oc.io.inspection import inspect_file
-from bayes_oc.io.periods import to_years
+from bayes_oc.io.netcdf.periods import to_years
 
 YEARS = np.arange(1850, 1950)
 VALUES = np.round(np.random.default_rng(0).normal(0, 0.1, 100) + (YEARS - 1850) / 100, 2)

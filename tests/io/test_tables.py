@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support import without_notices
 
 import bayes_oc as boc
-from bayes_oc.names import is_summary, require_column
+from bayes_oc.labelled.names import is_summary, require_column
 
 NAMES = ["CanESM2", "Météo 1", "GISS-E2-R", "MIROC5", "IPSL (LR)", "MPI-ESM", "Nor ESM"]
 cell = st.one_of(st.none(), st.floats(-90, 900).map(lambda x: round(x, 2)))

@@ -9,13 +9,13 @@ from typer.testing import CliRunner
 
 import bayes_oc as boc
 from bayes_oc.cli import app
-from bayes_oc.fitting.fit import stacked
-from bayes_oc.kriging.conditioning import conditional_responses
-from bayes_oc.kriging.importance import ImportanceSampler
+from bayes_oc.inference.fit import stacked
+from bayes_oc.kriging.closed_form.conditioning import conditional_responses
+from bayes_oc.kriging.closed_form.problem import NOISE as NAMES_OF_NOISE
+from bayes_oc.kriging.closed_form.problem import Problem, autocovariances, root_of
+from bayes_oc.kriging.closed_form.traits import Traits
 from bayes_oc.kriging.kernel import log_likelihood
-from bayes_oc.kriging.problem import NOISE as NAMES_OF_NOISE
-from bayes_oc.kriging.problem import Problem, autocovariances, root_of
-from bayes_oc.kriging.traits import Traits
+from bayes_oc.kriging.model.importance import ImportanceSampler
 
 NOISE = np.array([0.09, 0.3, 0.06, 0.9, 0.35, 0.2])
 REGION = "synthetic region"

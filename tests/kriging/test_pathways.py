@@ -12,9 +12,9 @@ from typer.testing import CliRunner
 
 import bayes_oc as boc
 from bayes_oc.cli import app
-from bayes_oc.kriging.conditioning import left_out_log_likelihood
-from bayes_oc.kriging.draws import realised_change
-from bayes_oc.kriging.problem import Problem, root_of
+from bayes_oc.kriging.closed_form.conditioning import left_out_log_likelihood
+from bayes_oc.kriging.closed_form.draws import realised_change
+from bayes_oc.kriging.closed_form.problem import Problem, root_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_oc.DataWarning")
 YEARS, LATE = np.arange(1850, 2301), "2081-2100"

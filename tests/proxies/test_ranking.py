@@ -6,8 +6,8 @@ from scipy.signal import lfilter
 from support import QUIET, assert_mean, assert_rate, unconverged, without_notices
 
 import bayes_oc as boc
-from bayes_oc.proxies import statistics
-from bayes_oc.proxies.calibration import calibration_slope
+from bayes_oc.proxies import closed_form
+from bayes_oc.proxies.data.calibration import calibration_slope
 
 N, K, CONTROLS = 400, 2, 3
 COVARIANCE = np.array([[1.0, 0.9, 0.2], [0.9, 2.0, 0.5], [0.2, 0.5, 0.5]])
@@ -30,12 +30,12 @@ def unforced(rng, *shape, red=0.0):
 @pytest.mark.parametrize("inside", [False, True])
 def test_null_variances_match_equations_15_20_21_and_a2(inside):
     (z, w), runs = records(), unforced(np.random.default_rng(1), 3000, K + CONTROLS)
-    noise = statistics.Noise.white(COVARIANCE, N)
-    t = statistics.distance(runs[:, :K], z, w, inside) - statistics.distance(
+    noise = closed_form.Noise.white(COVARIANCE, N)
+    t = closed_form.distance(runs[:, :K], z, w, inside) - closed_form.distance(
         runs[:, K:], z, w, inside
     )
-    t -= inside * statistics.inside_bias(w, noise, K, CONTROLS)
-    r = statistics.regression(runs[:, :K], z, w)
+    t -= inside * closed_form.inside_bias(w, noise, K, CONTROLS)
+    r = closed_form.regression(runs[:, :K], z, w)
     u = w * np.nan_to_num(z - (np.nansum(w * z, 1) / w.sum(1))[:, None])
     share = 1 / K**2 + 1 / CONTROLS**2 if inside else 1 / K + 1 / CONTROLS
     printed_t = (
@@ -43,9 +43,9 @@ def test_null_variances_match_equations_15_20_21_and_a2(inside):
     ) / N**2
     printed_r = COVARIANCE / K * (u @ u.T) / np.outer((u**2).sum(1), (u**2).sum(1))
     np.testing.assert_allclose(
-        statistics.distance_covariance(z, w, noise, K, CONTROLS, inside), printed_t
+        closed_form.distance_covariance(z, w, noise, K, CONTROLS, inside), printed_t
     )
-    np.testing.assert_allclose(statistics.regression_covariance(z, w, noise, K), printed_r)
+    np.testing.assert_allclose(closed_form.regression_covariance(z, w, noise, K), printed_r)
     for values, covariance in ((t, printed_t), (r, printed_r)):
         assert_mean(values, 0)
         assert_mean(values[:, :, None] * values[:, None], covariance)
@@ -56,11 +56,13 @@ def rejection_rates(trials, red=0.0, adjusted=False):
     (z, w), rng, rejected = records(red), np.random.default_rng(2), []
     for _ in range(trials):
         forced, controls = np.split(unforced(rng, K + CONTROLS, red=red), [K])
-        noise = statistics.Noise.estimate(list(controls), N, adjusted)
-        t = statistics.distance(forced, z, w) - statistics.distance(controls, z, w)
-        u_t = statistics.unified(t, statistics.distance_covariance(z, w, noise, K, CONTROLS), C)
-        u_r = statistics.unified(
-            statistics.regression(forced, z, w), statistics.regression_covariance(z, w, noise, K), C
+        noise = closed_form.Noise.estimate(list(controls), N, adjusted)
+        t = closed_form.distance(forced, z, w) - closed_form.distance(controls, z, w)
+        u_t = closed_form.unified(t, closed_form.distance_covariance(z, w, noise, K, CONTROLS), C)
+        u_r = closed_form.unified(
+            closed_form.regression(forced, z, w),
+            closed_form.regression_covariance(z, w, noise, K),
+            C,
         )
         rejected.append((u_t < stats.norm.ppf(0.05), u_r > stats.norm.ppf(0.95)))
     return np.mean(rejected, axis=0)
@@ -81,11 +83,11 @@ def test_weights_follow_equations_9_to_12():
     control, variance, q, rho_squared = 0.3, 0.5, 0.2, 0.4
     signal = variance * (1 - q)
     proxy_noise = signal**2 / (variance * rho_squared) - signal
-    assert statistics.proxy_weights(control, variance, q, rho_squared) == pytest.approx(
+    assert closed_form.proxy_weights(control, variance, q, rho_squared) == pytest.approx(
         ((control + signal) / (control + signal + proxy_noise), 0.5)
     )
-    assert statistics.instrumental_weights(control, variance, q) == pytest.approx((0.7 / 0.8, 0.8))
-    assert statistics.proxy_weights(control, variance, q, 0.9) == pytest.approx(
+    assert closed_form.instrumental_weights(control, variance, q) == pytest.approx((0.7 / 0.8, 0.8))
+    assert closed_form.proxy_weights(control, variance, q, 0.9) == pytest.approx(
         (0.8 / (0.3 + 0.5 / 0.9), 0.9)
     )
 
@@ -244,7 +246,7 @@ def test_bad_input_names_the_series(changes, message):
 
 def test_the_amplitude_likelihood_is_the_joint_gaussian():
 
-    from bayes_oc.sampling.evaluation import arviz_groups, draw_forward
+    from bayes_oc.inference.evaluation import arviz_groups, draw_forward
 
     data = boc.datasets.synthetic_millennium(runs=1)
     model = boc.AmplitudeModel(data, own_noise=True)

@@ -6,7 +6,7 @@ Normal(mu + K'K (b - W mu), K'K), where K'K = (P + W)^-1. The derivation is in d
 
 import numpy as np
 
-from bayes_oc.sampling.matrix_kernels import Array, compiled, congruence, inverse_cholesky
+from bayes_oc.inference.parts.matrix_kernels import Array, compiled, congruence, inverse_cholesky
 
 
 @compiled

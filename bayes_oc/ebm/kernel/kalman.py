@@ -21,7 +21,7 @@ from bayes_oc.ebm.kernel.system import (
     within_reach,
 )
 from bayes_oc.ebm.kernel.tape import SLOW_STEP, YEAR
-from bayes_oc.sampling.jit import cached_jit
+from bayes_oc.inference.parts.jit import cached_jit
 
 Array = NDArray[Any]
 

@@ -14,7 +14,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from bayes_oc.ebm.kernel.dual import LENGTH, chain, from_logarithm, put, value
-from bayes_oc.sampling.jit import cached_jit
+from bayes_oc.inference.parts.jit import cached_jit
 
 # Where each part starts in a system's list of entries: vectors take 5, symmetric matrices 15.
 DECAY, COUPLING, FORCING_GAIN, DRIFT_GAIN, TEMPERATURE, FLUX = 0, 5, 10, 15, 20, 25

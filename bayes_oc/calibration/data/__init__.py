@@ -1,0 +1,1 @@
+"""Forecasts and observations, brought onto the same axes."""

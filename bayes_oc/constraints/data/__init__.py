@@ -1,0 +1,1 @@
+"""`ConstraintData`, and how it is assembled from tables and arrays."""

@@ -1,0 +1,1 @@
+"""Fitted ensembles and projections, and what follows from them."""

@@ -1,0 +1,37 @@
+"""What a model reports of a fold of cross-validation."""
+
+from dataclasses import dataclass
+
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from bayes_oc.inference.diagnostics import Diagnostics
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """One method's prediction of one quantity of a held-out climate model.
+
+    Attributes:
+        model: The climate model.
+        quantity: What is predicted.
+        method: The method's name; the first in a fold is the one on trial.
+        truth: The model's own value: a number, or a DataArray along one coordinate such as year.
+        draws: Shaped (draw,), or (draw, that coordinate).
+        scenario: Set if the quantity is a scenario's late warming, for `CrossValidation.periods`.
+    """
+
+    model: str
+    quantity: str
+    method: str
+    truth: float | xr.DataArray
+    draws: ArrayLike
+    scenario: str = ""
+
+
+@dataclass(frozen=True)
+class Fold:
+    """The predictions for the held-out models, and the diagnostics of the draws behind them."""
+
+    predictions: list[Prediction]
+    diagnostics: Diagnostics | None = None

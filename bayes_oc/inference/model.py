@@ -1,0 +1,369 @@
+"""The pattern of every model: data in, a PyMC model, a fit."""
+
+import copy
+import logging
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, Unpack
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_oc.core.options import SamplerKeywords, SamplerOptions
+from bayes_oc.core.priors import Prior, Priors
+from bayes_oc.core.result import is_ours
+from bayes_oc.errors import InputError, listed, unknown
+from bayes_oc.inference.compat import quietly
+from bayes_oc.inference.diagnostics import Diagnostics, remedy, shortfall
+from bayes_oc.inference.edits import Edits, Snapshot, distribution_classes, dumps, loads
+from bayes_oc.inference.fit import BUILDERS, INPUT, Fit, warn_if_unconverged
+from bayes_oc.inference.folds import Fold
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+FitT = TypeVar("FitT", bound=Fit)
+_LONGEST = 8
+_log = logging.getLogger("bayes_oc")
+
+
+class BayesianModel(ABC, Generic[FitT]):
+    """Data and named priors. Constructing one validates; only `fit` samples.
+
+    A method of your own is a subclass. Its constructor passes `priors` and all its other arguments,
+    by name, to this one. It sets `fit_class`, and writes the first three of these hooks:
+
+    | Hook | Gives | Needed for |
+    |---|---|---|
+    | `default_priors` | The named priors | Everything |
+    | `define` | The PyMC model | Everything |
+    | `inputs` | The data to save | Everything |
+    | `from_inputs` | The model again, from those | Predictive draws of a loaded fit |
+    | `ensemble_members`, `hold_out` | Folds and their predictions | `cross_validate` |
+    | `precondition`, `share_with_folds`, `early_diagnostics` | Less work | Speed alone |
+    | `finish` | The result, from the sampler's fit | Work after sampling |
+    """
+
+    fit_class: ClassVar[type[Fit]]
+    sampler_defaults: ClassVar[Mapping[str, Any]] = {}
+    fixed_data: ClassVar[tuple[str, ...]] = ()
+    """The `pm.Data` that results also take from the inputs, so that `pm.set_data` is refused."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if is_ours(cls) or not is_ours(getattr(BUILDERS.get(cls.__name__), "__self__", cls)):
+            BUILDERS[cls.__name__] = cls.from_inputs
+
+    def __init__(self, priors: Priors | str | None, **arguments: Any) -> None:
+        self._arguments = arguments
+        if isinstance(priors, str):
+            if priors not in self.named_priors:
+                raise unknown("set of priors", priors, self.named_priors)
+            priors = self.named_priors[priors]
+        defaults = self.default_priors()
+        self._overrides = {name: _checked(name, x, defaults) for name, x in (priors or {}).items()}
+        self._priors = defaults | self._overrides
+        self._observed: dict[str, Any] = {}
+        self._model: pm.Model | None = None
+        self._defined: set[str] = set()
+        self._classes: dict[str, type] = {}
+        self._as_built, self._carried = Snapshot(), Edits()
+
+    @abstractmethod
+    def default_priors(self) -> dict[str, Prior]:
+        """The priors that users can override, each under the name of its variable."""
+
+    @abstractmethod
+    def define(self, model: "pm.Model") -> None:
+        """Add the variables to the empty `model`, which is the current context.
+
+        Give the data as observed variables: densities, predictions and simulations follow from
+        those. `distributions.from_prior` makes a variable from one of `self.priors`.
+        """
+
+    @abstractmethod
+    def inputs(self) -> dict[str, xr.Dataset]:
+        """All the data that the result depends on, by name. They are saved with the fit."""
+
+    @classmethod
+    def from_inputs(cls, inputs: Mapping[str, xr.Dataset], **options: Any) -> Self:
+        """The model from its saved `inputs`; by default they are the constructor's arguments."""
+        return cls(**{**inputs, **options})
+
+    def ensemble_members(self) -> dict[str, str]:
+        """The climate models that can play the real world, each with its family."""
+        raise InputError(f"{type(self).__name__} has no ensemble of models to cross-validate.")
+
+    def hold_out(self, names: list[str], seed: int, **options: Any) -> Fold:
+        """Fit without these climate models, and predict them. `options` are for `fit`."""
+        raise InputError(f"{type(self).__name__} does not say how to hold a model out.")
+
+    def precondition(
+        self, model: "pm.Model", options: SamplerOptions, earlier: xr.Dataset | None
+    ) -> "pm.Model":
+        """A model with the posterior of `model`, in coordinates that are quicker to sample.
+
+        `earlier` is the posterior of an attempt that fell short, if there was one.
+        """
+        return model
+
+    def finish(self, fit: FitT) -> FitT:
+        """The result, from the sampler's fit, which is a `fit_class`."""
+        return fit
+
+    def extend(self, model: "pm.Model") -> None:
+        """Override this to add PyMC code that survives the refits of a study."""
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        """Every named prior, the user's laid over the defaults."""
+        return dict(self._priors)
+
+    @property
+    def named_priors(self) -> Mapping[str, Priors]:
+        """Ready-made alternatives, which `priors=` accepts by name."""
+        return {}
+
+    @property
+    def alternatives(self) -> dict[str, dict[str, Any]]:
+        """What `compare_priors` tries by default."""
+        return {name: dict(priors) for name, priors in self.named_priors.items()}
+
+    @property
+    def unsampled_options(self) -> tuple[str, ...]:
+        """Arguments that only `finish` reads, so that a change to them needs no new draws."""
+        return ()
+
+    @property
+    def model(self) -> "pm.Model":
+        """The PyMC model. What you add to it takes part in `fit`.
+
+        You can also assign a model of your own with the same names of variables.
+        """
+        if self._model is None:
+            with quietly():
+                import pymc as pm
+
+                from bayes_oc.inference.parts.transforms import rebuilt
+
+                with pm.Model(model=None) as model:
+                    self.define(model)
+                    self._defined = set(model.named_vars)
+                    self.extend(model)
+                if self._observed:
+                    model = rebuilt(model, lambda whole: pm.observe(whole, self._observed))
+                self._as_built, self._classes = Snapshot.of(model), distribution_classes(model)
+                self._carried.redo(model)
+            self._model = model
+        return self._model
+
+    @model.setter
+    def model(self, model: "pm.Model") -> None:
+        self._model, self._defined, self._as_built = model, set(), Snapshot()
+
+    def fit(self, seed: int | None = None, **options: Unpack[SamplerKeywords]) -> FitT:
+        """Sample the posterior with NUTS.
+
+        Args:
+            seed: Fixes every random number. Without one a new seed is chosen and recorded.
+            **options: `draws`, `tune`, `chains`, `cores`, `target_accept`, `thin`, `progressbar`,
+                `sampler` ("nutpie" or "pymc"), and `retries` (2, or 0 if you set `draws`). With
+                retries, chains that have not converged run on, to at most 8 times their length. If
+                that cannot help, the fit starts again with smaller steps, up to `retries` times.
+
+        Warns:
+            ConvergenceWarning: If the diagnostics fall short; it says what to change.
+        """
+        checked = SamplerOptions.checked(seed, options, self.sampler_defaults)
+        check_edits(self)
+        from bayes_oc.inference.parts.jit import announcing_compilation
+
+        with announcing_compilation(checked.progressbar):
+            fit = self._attempt(checked, None)
+        while better := remedy(fit.diagnostics, checked):
+            _log.info(
+                "%s. Sampling again with target_accept=%.3f and thin=%d.",
+                _faults(fit.diagnostics),
+                better.target_accept,
+                better.thin,
+            )
+            checked, fit = better, self._attempt(better, fit.posterior)
+        warn_if_unconverged(fit)
+        return fit
+
+    def replace(self, **changes: Any) -> Self:
+        """The same model with other constructor arguments. It keeps what `pm.set_data` set."""
+        edits = edits_of(self)
+        if edits.structural:
+            raise InputError(
+                "This rebuilds the model, which would lose what you added or changed "
+                f"({listed(edits.structural, 5)}). Subclass the model and do that in its `extend` "
+                "method."
+            )
+        # A subclass's constructor may take other arguments, so its attributes are copied instead.
+        ours = next(cls for cls in type(self).__mro__ if is_ours(cls))
+        kind: Any = type(self) if ours is BayesianModel else ours
+        other = copy.copy(self)
+        kind.__init__(other, **{**self._arguments, "priors": self._overrides, **changes})
+        if edits:
+            other._carried = edits
+            _ = other.model  # An edit that does not fit is refused here, not inside a study.
+        return other
+
+    def simulate(self, rng: np.random.Generator) -> tuple[Self, dict[str, np.ndarray]]:
+        """The model on data drawn from its prior, and the values of all its variables.
+
+        The data keep their gaps.
+        """
+        model = self.model
+        from bayes_oc.inference.evaluation import draw_forward, observed_values
+        from bayes_oc.inference.parts.variables import with_gaps
+
+        names = [x.name for x in (*model.basic_RVs, *model.deterministics)]
+        drawn = {name: x[0] for name, x in draw_forward(model, names, 1, rng).items()}
+        # Default priors may scale with the data, so they are fixed here.
+        other = self.replace(priors=self.priors)
+        other._model = None
+        other._observed = {
+            name: with_gaps(np.where(np.isnan(seen), np.nan, drawn[name]))
+            for name, seen in observed_values(model).items()
+        }
+        return other, drawn
+
+    def share_with_folds(self, options: SamplerOptions) -> None:
+        """Keep work that every fold of a cross-validation would otherwise do again.
+
+        It is called on the study's own copy of the model.
+        """
+
+    def early_diagnostics(self, draws: Mapping[str, np.ndarray]) -> pd.DataFrame | None:
+        """Some rows of the diagnostics, if they cost much less than the whole fit does."""
+        return None
+
+    def _attempt(self, options: SamplerOptions, earlier: xr.Dataset | None) -> FitT:
+        """Chains that fall short run on, if there are retries and more length can help."""
+        model = self.model
+        from bayes_oc.inference.nuts.driver import running
+
+        with quietly():
+            coordinates = self.precondition(model, options, earlier)
+        with running(coordinates, options, _LONGEST if options.retries else 1) as chains:
+            length = 1.0
+            _log.info("Sampling %d chains.", options.chains)
+            while length < chains.longest:
+                draws, statistics = chains.draws(length)
+                table = self.early_diagnostics(draws)
+                found = Diagnostics(table, int(statistics["diverging"].sum()))
+                if table is None or shortfall(found) == 1:
+                    fit = self._fit_of(draws, statistics, options)
+                    if shortfall(found := fit.diagnostics) == 1:
+                        return fit
+                length = min(chains.longest, length * shortfall(found))
+                _log.info(
+                    "%s. The chains run on, to %.2f times their length.", _faults(found), length
+                )
+            return self._fit_of(*chains.draws(length), options)
+
+    def _fit_of(
+        self, draws: Mapping[str, np.ndarray], statistics: xr.Dataset, options: SamplerOptions
+    ) -> FitT:
+        from bayes_oc.inference.evaluation import arviz_groups
+
+        groups = arviz_groups(self.model, draws) | {"sample_stats": statistics}
+        edits = edits_of(self)
+        fit: Any = self.fit_class.from_groups(
+            groups | {INPUT + name: data for name, data in self.inputs().items()},
+            model=type(self).__name__,
+            options=options_of(self),
+            priors=self.priors,
+            sampler=options,
+            extensions=sorted({*self.model.named_vars} - self._defined | {*edits.structural}),
+            changed_data=list(edits.data),
+        )
+        fit._source = self
+        return self.finish(fit)
+
+    def __copy__(self) -> Self:
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The PyMC model is stored only if building it again would lose something."""
+        edits = edits_of(self)
+        state: dict[str, Any] = vars(self) | {
+            "_model": None,
+            "_as_built": Snapshot(),
+            "_classes": {},
+        }
+        if not edits.structural:
+            return state | {"_carried": edits}
+        edited = dumps((self._model, self._as_built, self._defined), self._classes)
+        return state | {"_carried": Edits(), "_edited": edited}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if edited := vars(self).pop("_edited", None):
+            _ = self.model
+            self._model, self._as_built, self._defined = loads(edited, self._classes)
+
+    def __repr__(self) -> str:
+        lines = [f"  {name} ~ {prior!r}" for name, prior in self.priors.items()]
+        return "\n".join([f"{type(self).__name__} with priors", *lines])
+
+
+def _faults(diagnostics: Diagnostics) -> str:
+    return "; ".join(problem.split(":")[0] for problem in diagnostics.problems)
+
+
+def _checked(name: str, given: Any, defaults: Mapping[str, Prior]) -> Prior:
+    if name not in defaults:
+        raise unknown("prior", name, defaults)
+    if isinstance(given, Prior) and given == defaults[name]:
+        return given
+    with quietly():
+        from bayes_oc.inference.parts.variables import checked_prior
+
+        return checked_prior(name, given)
+
+
+def edits_of(model: BayesianModel[Any]) -> Edits:
+    """What has been done to the PyMC model since `define` and `extend`."""
+    return model._carried if model._model is None else model._as_built.edits_in(model._model)
+
+
+def check_edits(model: BayesianModel[Any]) -> None:
+    if fixed := [name for name in edits_of(model).data if name in model.fixed_data]:
+        raise InputError(
+            f"pm.set_data of {listed(fixed)} would reach the posterior of {type(model).__name__}, "
+            "but not its predictions, which read the inputs. Give those values in the data."
+        )
+
+
+def options_of(model: BayesianModel[Any]) -> dict[str, Any]:
+    """The constructor's arguments that are plain values, and not data."""
+    inputs = model.inputs()
+    return {
+        name: value
+        for name, value in model._arguments.items()
+        if isinstance(value, str | int | float | None) and name not in inputs
+    }
+
+
+def varied(model: BayesianModel[Any], changes: Mapping[str, Any]) -> BayesianModel[Any]:
+    """Names of constructor arguments set those; all other names are priors."""
+    arguments = {
+        name: value
+        for name, value in changes.items()
+        if name in model._arguments and name not in model.priors
+    }
+    priors = {name: value for name, value in changes.items() if name not in arguments}
+    return model.replace(**arguments, priors=model._overrides | priors)
+
+
+def carry_observed(simulated: BayesianModel[Any], other: BayesianModel[Any]) -> None:
+    """Give `other` the simulated values of those observed variables that it has too."""
+    names = set(other.replace().model.named_vars)
+    other._model = None
+    other._observed = {name: x for name, x in simulated._observed.items() if name in names}

@@ -1,0 +1,1 @@
+"""netCDF files: model output, gridded fields and forecasts."""

@@ -1,0 +1,1 @@
+"""Files of forcing and of emissions."""

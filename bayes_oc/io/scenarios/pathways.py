@@ -1,0 +1,204 @@
+"""The pathways in a file or a DataFrame: of forcing or of emissions, one or many."""
+
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_oc.core.storage import PathLike
+from bayes_oc.errors import InputError, listed, notify, report_reading, unknown
+from bayes_oc.io.scenarios import emissions, iamc
+from bayes_oc.io.scenarios.forcing import (
+    ANTHROPOGENIC,
+    TOTALS,
+    UNITS,
+    VOLCANIC,
+    as_file,
+    as_forcing,
+    measure_in,
+    required_forcing,
+)
+from bayes_oc.io.scenarios.magicc import read_magicc
+from bayes_oc.io.tables.reader import Table, load_table
+from bayes_oc.io.tables.source import is_spreadsheet
+from bayes_oc.labelled import units
+from bayes_oc.labelled.names import key
+
+_TOTALS = (*map(key, TOTALS), "forcing", "erf", "co2eq")
+# As in AR6's database: "...|Effective Radiative Forcing|MAGICCv7.5.3|50.0th Percentile".
+_ASSESSED_TOTAL = re.compile(
+    r"(.*\|)?effectiveradiativeforcing\|(magicc|fair|cicero)[^|]*\|\d+thpercentile"
+)
+_CHOOSE_VARIABLE = "`variable` (--under-variable)"
+
+
+class Emissions(NamedTuple):
+    """A scenario's species by year, in FaIR's units, and the variables that FaIR has no use for."""
+
+    species: dict[str, pd.Series]
+    unused: list[str]
+    model: str
+
+
+Found = dict[str, xr.Dataset | Emissions]
+
+
+def _is_anthropogenic(variable: str) -> bool:
+    return any(key(part) in map(key, ANTHROPOGENIC) for part in variable.split("|"))
+
+
+def _default_variable(variables: list[str], name: str) -> str:
+    """The one total forcing, or the one branch of emissions."""
+    roots = list(dict.fromkeys(filter(None, map(emissions.root_of, variables))))
+    totals = [x for x in variables if key(x.split("|")[-1]) in _TOTALS]
+    totals += [x for x in variables if _ASSESSED_TOTAL.fullmatch(key(x))]
+    human = [*map(key, ANTHROPOGENIC), *(f"{x}|anthropogenic" for x in _TOTALS)]
+    totals = totals or [x for x in variables if key(x) in human]
+    if len(choices := roots + totals) == 1:
+        return choices[0]
+    if choices:
+        raise iamc.several(name, "variables to drive it", choices, _CHOOSE_VARIABLE)
+    raise InputError(
+        f"{name} has neither emissions nor a total forcing, only: {listed(map(repr, variables))}. "
+        f"Choose with {_CHOOSE_VARIABLE}."
+    )
+
+
+def _forcing_row(rows: pd.DataFrame, variable: str, name: str) -> xr.Dataset:
+    values, unit = iamc.row_of(rows, variable, name)
+    measure = measure_in(unit) or ("total" if not unit and key(variable) in _TOTALS else None)
+    if measure is None:
+        raise InputError(
+            f"{name}: {variable} has the unit {unit!r}, which cannot be converted to W m-2 or ppm."
+        )
+    if not unit:
+        notify(f"{name} gives no unit, so its values are taken as total forcing in W m-2.")
+    volcanic, parts = (
+        None,
+        (f"{key(variable)}|natural|volcanic", f"{key(variable)}|volcanic", *map(key, VOLCANIC)),
+    )
+    if found := [x for x in iamc.variables(rows) if key(x) in parts]:
+        eruptions, their_unit = iamc.row_of(rows, found[0], name)
+        volcanic = eruptions * units.factor(their_unit, "W m-2", f"{name}: {found[0]}")
+    values = values * units.factor(unit, UNITS[measure], f"{name}: {variable}")
+    return as_forcing(
+        values, measure, name, volcanic=volcanic, is_anthropogenic=_is_anthropogenic(variable)
+    )
+
+
+def _chosen_variable(rows: pd.DataFrame, variable: str | None, name: str) -> str:
+    variables = iamc.variables(rows)
+    if variable is None:
+        return _default_variable(variables, name)
+    is_emitted = {x: emissions.root_of(x) for x in variables}
+    choices = list(dict.fromkeys(root or x for x, root in is_emitted.items()))
+    if found := [x for x in choices if x == variable] or [
+        x for x in choices if key(x) == key(variable)
+    ]:
+        return found[0]
+    raise unknown(f"variable of {name}", variable, choices)
+
+
+def _of_iamc(table: pd.DataFrame, source: str, variable: str | None, most: int | None) -> Found:
+    scenarios = list(iamc.by_scenario(table))
+    _check_count([name for name, _, _ in scenarios], source, most)
+    found: Found = {}
+    read = set()
+    for name, model, rows in scenarios:
+        read.add(chosen := _chosen_variable(rows, variable, name))
+        if chosen in map(emissions.root_of, iamc.variables(rows)):
+            found[name] = Emissions(*emissions.emissions_of(rows, chosen, name), model)
+        else:
+            found[name] = _forcing_row(rows, chosen, name).assign_attrs(model=model)
+    report_reading(source, f"{listed(sorted(read))} of {listed(found)}")
+    return found
+
+
+def _check_count(names: list[str], source: str, most: int | None) -> None:
+    if most is not None and len(names) > most:
+        raise iamc.several(
+            source,
+            "scenarios",
+            names,
+            "`scenario` and `model` (--under-scenario, --under-model), or take all with "
+            "`under_each` (--under-scenario '*')",
+        )
+
+
+def _of_columns(
+    table: Table, wanted: Mapping[str, iamc.Labels], variable: str | None, most: int | None
+) -> Found:
+    """A table with a row for each year, and perhaps a column that names scenarios."""
+    source = table.path.name
+    for name, labels in wanted.items():
+        column = pd.Index(table.frame[table.require(name)])
+        table = table.rows(np.flatnonzero(iamc.labelled(column, labels, f"{name} of {source}")))
+    if (column := table.find("scenario")) is None:
+        parts = {table.path.stem: table}
+    else:
+        names = table.labels(column)
+        parts = {str(x): table.rows(np.flatnonzero(names == x)) for x in dict.fromkeys(names)}
+    _check_count(list(parts), source, most)
+    found = {
+        x: required_forcing(part, variable).assign_attrs(source=x) for x, part in parts.items()
+    }
+    report_reading(source, next(iter(found.values())).attrs["reading"])
+    return dict(found)
+
+
+def _default_sheet(path: Path) -> str | None:
+    """IAMC workbooks keep their values in `data`, beside `meta`."""
+    if not is_spreadsheet(path):
+        return None
+    try:
+        with pd.ExcelFile(path, engine="openpyxl") as book:
+            return "data" if {"data", "meta"} <= set(book.sheet_names) else None
+    except Exception:  # The general reader says what is wrong with it.
+        return None
+
+
+def _published_layout(path: Path, layout: Mapping[str, str]) -> pd.DataFrame | None:
+    """An IAMC or MAGICC text file just as it is published. None leaves it to the general reader."""
+    if layout.keys() - {"encoding"} or is_spreadsheet(path):
+        return None
+    plain = None if layout else iamc.read_plain(path)
+    return read_magicc(path, layout.get("encoding")) if plain is None else plain
+
+
+def pathways_in(
+    source: PathLike | pd.DataFrame,
+    wanted: Mapping[str, iamc.Labels],
+    variable: str | None = None,
+    most: int | None = None,
+    **layout: str,
+) -> Found:
+    """The pathways with the `wanted` labels, by name. More than `most` is an error that lists them.
+
+    `layout` is the sheet, decimal mark and encoding of a file.
+    """
+    if hasattr(source, "timeseries"):  # Of pyam or scmdata.
+        source = source.timeseries()
+    if isinstance(source, pd.Series):
+        source = source.rename_axis(source.index.name or "year").to_frame(source.name or "total")
+    if not isinstance(source, pd.DataFrame | str | os.PathLike):
+        raise InputError(
+            f"A forcing is a name, a file or a DataFrame; got {type(source).__name__}."
+        )
+    if isinstance(source, pd.DataFrame):
+        if layout:
+            raise InputError(f"`{next(iter(layout))}` applies to a file, not to a DataFrame.")
+        frame, name = source.reset_index() if any(source.index.names) else source, "the table"
+    else:
+        frame, name = _published_layout(Path(source), layout), Path(source).name
+    if frame is None or not iamc.is_iamc(frame.columns):
+        with as_file(source) as path:
+            table = load_table(path, **({"sheet": _default_sheet(path)} | layout))
+            if not iamc.is_iamc(table.frame.columns):
+                return _of_columns(table, wanted, variable, most)
+        frame = table.frame.rename(columns=lambda x: str(x).partition(" #")[0])
+    return _of_iamc(iamc.select(iamc.timeseries(frame, name), wanted, name), name, variable, most)

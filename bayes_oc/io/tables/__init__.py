@@ -1,0 +1,1 @@
+"""Tables in text files and spreadsheets: their layout, cells, headers, times and units."""

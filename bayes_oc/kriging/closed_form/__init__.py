@@ -1,0 +1,1 @@
+"""Kriging with known parameters: smoothing, and one Gaussian update."""

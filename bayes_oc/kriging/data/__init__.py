@@ -1,0 +1,1 @@
+"""`KrigingData`: the models' runs and the observations, by region."""

@@ -1,0 +1,1 @@
+"""The PyMC model of kriging, its likelihood and its test."""

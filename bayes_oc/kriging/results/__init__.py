@@ -1,0 +1,1 @@
+"""Regional warming, by year and by level of global warming."""

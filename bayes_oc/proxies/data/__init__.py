@@ -1,0 +1,1 @@
+"""`ProxyData`: simulations and records on one axis of time."""

@@ -1,1 +1,0 @@
-"""NUTS, its coordinates and its diagnostics, and PyMC variables from priors."""

@@ -58,6 +58,7 @@ from .errors import DownloadError as DownloadError
 from .errors import InputError as InputError
 from .errors import SaveError as SaveError
 from .forcing.scenarios import read_pathways as read_pathways
+from .inference.assumptions import Assumption as Assumption
 from .inference.diagnostics import Diagnostics as Diagnostics
 from .inference.fit import Fit as Fit
 from .inference.fit import FitSettings as FitSettings

@@ -14,6 +14,7 @@ from bayes_oc.core.options import SamplerKeywords, SamplerOptions
 from bayes_oc.core.priors import Prior, Priors
 from bayes_oc.core.result import is_ours
 from bayes_oc.errors import InputError, listed, unknown
+from bayes_oc.inference.assumptions import Assumption
 from bayes_oc.inference.compat import quietly
 from bayes_oc.inference.diagnostics import Diagnostics, remedy, shortfall
 from bayes_oc.inference.edits import Edits, Snapshot, distribution_classes, dumps, loads
@@ -40,6 +41,7 @@ class BayesianModel(ABC, Generic[FitT]):
     | `define` | The PyMC model | Everything |
     | `inputs` | The data to save | Everything |
     | `from_inputs` | The model again, from those | Predictive draws of a loaded fit |
+    | `assumptions` | Its choices, each with alternatives | `compare_priors` by default |
     | `ensemble_members`, `hold_out` | Folds and their predictions | `cross_validate` |
     | `precondition`, `share_with_folds`, `early_diagnostics` | Less work | Speed alone |
     | `finish` | The result, from the sampler's fit | Work after sampling |
@@ -90,6 +92,10 @@ class BayesianModel(ABC, Generic[FitT]):
     def from_inputs(cls, inputs: Mapping[str, xr.Dataset], **options: Any) -> Self:
         """The model from its saved `inputs`; by default they are the constructor's arguments."""
         return cls(**{**inputs, **options})
+
+    def assumptions(self) -> list[Assumption]:
+        """The choices that the answer may rest on, each with alternatives and a line on why."""
+        return []
 
     def ensemble_members(self) -> dict[str, str]:
         """The climate models that can play the real world, each with its family."""

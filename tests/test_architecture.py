@@ -53,7 +53,7 @@ def test_no_module_is_named_with_an_underscore():
 
 
 def test_every_method_has_the_same_rooms():
-    methods = [path for path in ROOT.iterdir() if [*path.glob("closed_form*")]]
+    methods = {path.parent for path in ROOT.glob("*/closed_form*") if path.stem == "closed_form"}
     assert len(methods) >= 5
     for method in methods:
         rooms = {path.stem for path in method.iterdir()}

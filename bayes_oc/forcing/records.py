@@ -12,6 +12,13 @@ def natural_forcing() -> xr.DataArray:
     return xr.DataArray(table["total_natural"].to_numpy(), {"year": table["year"].to_numpy()})
 
 
+def aerosol_forcing(scenario: str) -> xr.DataArray:
+    """IPCC AR6's forcing by man-made aerosols in W m-2, 1750-2500, for an SSP such as "ssp245"."""
+    table = read_table(fetch(f"ar6-erf/ERF_{scenario}_1750-2500.csv"))
+    total = table["aerosol-radiation_interactions"] + table["aerosol-cloud_interactions"]
+    return xr.DataArray(total.to_numpy(), {"year": table["year"].to_numpy()})
+
+
 def igcc_heat() -> xr.Dataset:
     """The Earth's `heat` in ZJ by year, from 1971, and its `sd`, which is the ocean's."""
     table = read_table(fetch("igcc/earth_energy_imbalance.csv")).dropna(subset="total")

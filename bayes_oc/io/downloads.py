@@ -43,7 +43,13 @@ SOURCES = {
         "MIT; CMIP6 terms of use",
         "Fredriksen et al. 2023, doi:10.1029/2023GL102916; Smith et al. 2021, "
         f"IPCC AR6 WG1 chapter 7; {_CMIP}",
-        ("fredriksen-cmip6/*", "ar6-erf/*", _FAMILIES),
+        ("fredriksen-cmip6/*", "fredriksen-members/*_1pctCO2_*", "ar6-erf/*", _FAMILIES),
+    ),
+    "cmip6-members": Source(
+        "Further members of those CMIP6 models, and their runs with natural forcing alone",
+        "MIT; CMIP6 terms of use",
+        f"Fredriksen et al. 2023, doi:10.1029/2023GL102916; {_CMIP}",
+        ("fredriksen-members/*_hist*", "fredriksen-members/*_ssp245_*"),
     ),
     "hadcrut4": Source(
         "HadCRUT4 global temperature, 1850-2019",

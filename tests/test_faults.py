@@ -50,7 +50,7 @@ def test_a_kill_at_any_step_leaves_no_mix_and_the_next_run_tidies_up(steps):
     script = f"""
         import os, sys
         from pathlib import Path
-        from bayes_oc.cli._folder import OutputFolder
+        from bayes_oc.report.folder import OutputFolder
         left = iter(range({steps} - 1))
         def kill(event, _):
             if event in ("os.rename", "os.remove") and next(left, None) is None:

@@ -9,6 +9,7 @@ import typer
 
 from bayes_oc import __version__
 from bayes_oc.cli import calibrate, constrain, demo, files, krige, project, rank, validate
+from bayes_oc.cli.groups import flattened
 from bayes_oc.cli.running import guarded
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -41,7 +42,7 @@ for _command in (
     files.inspect,
     files.datasets,
 ):
-    app.command()(guarded(_command))
+    app.command()(flattened(guarded(_command)))
 
 
 def collect_garbage_rarely() -> None:

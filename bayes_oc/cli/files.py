@@ -1,105 +1,42 @@
 """`bayes-oc inspect` and `bayes-oc datasets`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
 from bayes_oc.cli import flags as o
-from bayes_oc.cli.output import Output
+from bayes_oc.cli.output import Json, Output, OutputOptions
+from bayes_oc.cli.reading_options import DatedLayout, SeriesColumns
 from bayes_oc.cli.running import say
-from bayes_oc.errors import InputError, listed, notify, unknown
+from bayes_oc.errors import InputError, notify, unknown
 from bayes_oc.report.findings import Findings
-
-if TYPE_CHECKING:
-    import pandas as pd
-    import xarray as xr
-    from matplotlib.axes import Axes
-
-_CHART_ROWS, _CHART_COLUMNS = 10, 64
-
-
-def _chart(values: "xr.DataArray") -> list[str]:
-    """The first series in plain text. Every point is drawn, so that one stray value shows."""
-    import numpy as np
-
-    line = values[0][np.isfinite(values[0].values)]
-    if line.size < 2:
-        return []
-    x, y = line[line.dims[0]].values, line.values
-    grid = np.full((_CHART_ROWS, _CHART_COLUMNS), " ")
-    rows = (_CHART_ROWS - 1) * (y.max() - y) / (np.ptp(y) or 1)
-    columns = (_CHART_COLUMNS - 1) * (x - x[0]).astype(float) / (np.ptp(x).astype(float) or 1)
-    grid[np.round(rows).astype(int), np.round(columns).astype(int)] = "*"
-    ticks = [f"{y.max():.4g}", *[""] * (_CHART_ROWS - 2), f"{y.min():.4g}"]
-    first, last = (str(end)[:10] for end in (x[0], x[-1]))
-    return [
-        f"\n{line['series'].item()}, by {line.dims[0]}:",
-        *(f"{tick:>10} |{''.join(row)}".rstrip() for tick, row in zip(ticks, grid, strict=True)),
-        f"{'':>10} +{'-' * _CHART_COLUMNS}",
-        f"{'':>12}{first}{last:>{_CHART_COLUMNS - len(first)}}",
-    ]
-
-
-def _in_lines(facts: dict[str, Any]) -> list[str]:
-    lines = []
-    for name, value in facts.items():
-        if name == "first_rows":
-            value = "".join(f"\n  {listed(row, 10)}" for row in value)
-        elif isinstance(value, dict):
-            value = listed(f"{part} {count}" for part, count in value.items())
-        elif isinstance(value, list):
-            value = listed(value, 30)
-        elif isinstance(value, float):
-            value = f"{value:.6g}"
-        if value not in ("", None):
-            lines.append(f"{name.replace('n_rows', 'rows').replace('_', ' ')}: {value}")
-    return lines
-
-
-def _figure(values: "xr.DataArray", title: str) -> "Axes":
-    from bayes_oc.io.figures import plot_reading
-
-    return plot_reading(values, title)
-
-
-def _as_table(values: "xr.DataArray") -> "pd.DataFrame":
-    table = values.to_pandas().T
-    return table.assign(sd=values["sd"].values) if "sd" in values.coords else table
+from bayes_oc.report.inspection import FILES, inspection_findings
 
 
 def inspect(
     context: typer.Context,
     file: Annotated[Path, typer.Argument(help="A table or a netCDF file.")],
+    columns: SeriesColumns,
+    layout: DatedLayout,
+    destination: OutputOptions,
     last_year: o.LastYear = None,
     season: Annotated[
         str | None, typer.Option(help="The months of a series to average, such as JJA or DJF.")
     ] = None,
-    column: o.Column = None,
-    role: o.Roles = None,
-    limits_level: o.LimitsLevel = None,
-    units: o.Units = None,
-    where: o.Where = None,
-    sheet: o.Sheet = None,
-    decimal: o.Decimal = None,
-    encoding: o.Encoding = None,
-    dates: o.Dates = None,
-    out: o.Out = None,
-    force: o.Force = False,
-    as_json: o.Json = False,
 ) -> None:
     """Show how a file is understood, with a plot. Nothing is fitted."""
     from bayes_oc.io.inspection import inspect_file
     from bayes_oc.io.tables.roles import Choices
 
-    output = Output(context, as_json, out, force, "values.csv values.png")
-    roles = (o.pairs(role, "--role") or {}) | o.given(value=column)
+    output = Output(context, destination, FILES)
+    roles = (o.pairs(columns.role, "--role") or {}) | o.given(value=columns.column)
     found = inspect_file(
         file,
         last_year,
-        Choices(roles, limits_level, units, season or "annual"),
-        o.pairs(where, "--where"),
-        **o.given(sheet=sheet, decimal=decimal, encoding=encoding, dates=dates),
+        Choices(roles, columns.limits_level, columns.units, season or "annual"),
+        o.pairs(columns.where, "--where"),
+        **layout.given(),
     )
     if found.facts["kind"] != "observations" and not found.facts.keys() & {
         "problem",
@@ -110,15 +47,10 @@ def inspect(
     if season not in (None, "annual") and is_yearly:
         notify(f"{file.name} has one value a year, which is taken as the {season} mean.")
     if found.facts["kind"] == "table" and not found.facts.keys() & {"problem", "not_a_series"}:
-        of_series = {"last_year": last_year, "limits_level": limits_level, "units": units}
-        o.refuse("to a table that is not a series", **of_series)
-    findings = Findings(_in_lines(found.facts), found.facts)
-    if (values := found.values) is not None:
-        findings.sentences += [] if out else _chart(values)
-        findings.tables["values.csv"] = lambda: _as_table(values)
-        caption = "The values as they were read."
-        findings.figures["values.png"] = caption, lambda: _figure(values, file.name)
-    output.finish(findings)
+        of_series = {"limits_level": columns.limits_level, "units": columns.units}
+        o.refuse("to a table that is not a series", last_year=last_year, **of_series)
+    chart = destination.out is None
+    output.finish(inspection_findings(file.name, found.facts, found.values, chart))
 
 
 def datasets(
@@ -127,7 +59,7 @@ def datasets(
     download: Annotated[
         bool, typer.Option("--download", help="Fetch them now, for use offline.")
     ] = False,
-    as_json: o.Json = False,
+    as_json: Json = False,
 ) -> None:
     """List the public data sets with their licences and citations, or download them."""
     from bayes_oc.io import downloads
@@ -164,6 +96,6 @@ def datasets(
             f"  From: {', '.join(origins)}\n  Licence: {source.licence}\n  Cite: {source.credit}\n",
         ]
     lines.append(f"Files are kept in {downloads.folder()}.")
-    Output(context, as_json).finish(
+    Output(context, OutputOptions(as_json=as_json)).finish(
         Findings(lines, {"folder": str(downloads.folder()), "datasets": rows})
     )

@@ -6,129 +6,80 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from bayes_oc.cli.groups import Group
 from bayes_oc.errors import InputError
 
-_OUTPUT, _TABLES, _SAMPLER, _OBSERVED = "Output", "Reading tables", "Sampler", "Observations"
-
-Json = Annotated[
-    bool, Option("--json", help="Print one JSON object and nothing else.", rich_help_panel=_OUTPUT)
-]
-Out = Annotated[
-    Path | None,
-    Option(help="A folder for the saved result, CSV, figures and report.", rich_help_panel=_OUTPUT),
-]
-Force = Annotated[
-    bool, Option("--force", help="Overwrite files in that folder.", rich_help_panel=_OUTPUT)
-]
 Level = Annotated[float, Option(help="The probability of the intervals.")]
-Seed = Annotated[int | None, Option(help="Fixes every random number.", rich_help_panel=_SAMPLER)]
-Draws = Annotated[int | None, Option(help="Draws per chain.", rich_help_panel=_SAMPLER)]
-Tune = Annotated[int | None, Option(help="Warm-up steps per chain.", rich_help_panel=_SAMPLER)]
-Chains = Annotated[int | None, Option(help="Number of chains.", rich_help_panel=_SAMPLER)]
-TargetAccept = Annotated[
-    float | None, Option(help="Higher takes smaller steps.", rich_help_panel=_SAMPLER)
-]
-Sampler = Annotated[str | None, Option(help="nutpie (default) or pymc.", rich_help_panel=_SAMPLER)]
-Sheet = Annotated[str | None, Option(help="The sheet of a workbook.", rich_help_panel=_TABLES)]
-Decimal = Annotated[
-    str | None, Option(help="The decimal mark, if it is in doubt.", rich_help_panel=_TABLES)
-]
-Dates = Annotated[
-    str | None,
-    Option(help="day-first or month-first, for dates such as 01/02/2004.", rich_help_panel=_TABLES),
-]
-Encoding = Annotated[
-    str | None, Option(help="A legacy code page, such as cp1251.", rich_help_panel=_TABLES)
-]
-
-Column = Annotated[
-    str | None, Option(help="The column or variable of observed values.", rich_help_panel=_TABLES)
-]
-Roles = Annotated[
-    list[str] | None,
-    Option(
-        "--role",
-        help="ROLE=COLUMN, for time, month, value, sd, half-width, lower or upper; repeatable.",
-        rich_help_panel=_TABLES,
-    ),
-]
-LimitsLevel = Annotated[
-    float | None, Option(help="The probability within the file's limits.", rich_help_panel=_TABLES)
-]
-Units = Annotated[
-    str | None, Option(help="Those of the file's values, such as degF.", rich_help_panel=_TABLES)
-]
-Where = Annotated[
-    list[str] | None,
-    Option(
-        help="COLUMN=LABEL picks rows of a long table; repeat for more.", rich_help_panel=_TABLES
-    ),
-]
-
-Ensemble = Annotated[
-    str | None, Option(help="cmip5 (default), cmip6, synthetic, or your own file or folder.")
-]
+Seed = Annotated[int | None, Option(help="Fixes every random number.")]
 Scenario = Annotated[
     str | None, Option(help="rcp45, rcp85, ssp126, ssp245, ssp370, ssp585, or your own.")
-]
-Models = Annotated[str | None, Option(help="Model names separated by commas, or 'all'.")]
-Forcing = Annotated[Path | None, Option(help="A table of forcing for your own ensemble.")]
-Structure = Annotated[
-    str | None,
-    Option(help="paper (default), or extended, whose intervals hold in tests on held-out models."),
 ]
 Families = Annotated[
     Path | None, Option(help="A table with the columns model and family, for your own ensemble.")
 ]
-Regions = Annotated[
-    list[str] | None,
-    Option("--region", help="A region, such as MED; repeat for more. By default all."),
-]
-Season = Annotated[
-    str | None,
-    Option(help="Of regions: annual (default), months in a row such as DJF, or a month's name."),
-]
-Area = Annotated[
-    str | None, Option(help="For Atlas files of several areas: land, sea or 'land and sea'.")
-]
 Executor = Annotated[
     str | None, Option(help="A number of processes, 'serial', or a Dask scheduler's address.")
 ]
-Kappa = Annotated[
-    float | None,
-    Option(help="How much further from the ensemble reality may be than a model; 1 by default."),
-]
-PriorSet = Annotated[
-    str | None, Option("--priors", help="Other priors by name: flat, lkj or wide.")
-]
-LastYear = Annotated[
-    int | None, Option(help="The last observed year to use.", rich_help_panel=_OBSERVED)
-]
-Baseline = Annotated[
-    str | None,
-    Option(help="The observations' baseline, such as 1850-1900.", rich_help_panel=_OBSERVED),
-]
-ObservedSd = Annotated[
-    float | None,
-    Option(
-        "--obs-sd", help="A year's error in °C, in place of the file's.", rich_help_panel=_OBSERVED
-    ),
-]
+LastYear = Annotated[int | None, Option(help="The last observed year to use.")]
 
-Predictors = Annotated[
-    list[str] | None, Option("--x", help="A predictor's column; repeat for more.")
-]
-Target = Annotated[str | None, Option("--y", help="The column to constrain.")]
-Observations = Annotated[
-    list[float] | None, Option("--obs", help="The observation of each --x, in order.")
-]
-ObservationSds = Annotated[
-    list[float] | None, Option("--obs-sd", help="The standard deviation of each --obs.")
-]
-ObservationUnits = Annotated[
-    list[str] | None, Option("--obs-units", help="The units of each --obs, if not its column's.")
-]
-ModelColumn = Annotated[str | None, Option(help="The column of model names, if it is not found.")]
+
+class Sampling(Group):
+    panel = "Sampler"
+    seed: Seed = None
+    draws: Annotated[int | None, Option(help="Draws per chain.")] = None
+    tune: Annotated[int | None, Option(help="Warm-up steps per chain.")] = None
+    chains: Annotated[int | None, Option(help="Number of chains.")] = None
+    target_accept: Annotated[float | None, Option(help="Higher takes smaller steps.")] = None
+    sampler: Annotated[str | None, Option(help="nutpie (default) or pymc.")] = None
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """What `fit` takes after the seed."""
+        return self.given(without=("seed",))
+
+
+class EnsembleOptions(Group):
+    panel = "Ensemble"
+    ensemble: Annotated[
+        str | None, Option(help="cmip5 (default), cmip6, synthetic, or your own file or folder.")
+    ] = None
+    scenario: Scenario = None
+    models: Annotated[str | None, Option(help="Model names separated by commas, or 'all'.")] = None
+    forcing: Annotated[Path | None, Option(help="A table of forcing for your own ensemble.")] = None
+    families: Families = None
+
+
+class EnergyBalanceOptions(Group):
+    panel = "Energy balance model"
+    structure: Annotated[
+        str | None,
+        Option(
+            help="paper (default), or extended, whose intervals hold in tests on held-out models."
+        ),
+    ] = None
+    kappa: Annotated[
+        float | None,
+        Option(
+            help="How much further from the ensemble reality may be than a model; 1 by default."
+        ),
+    ] = None
+    priors: Annotated[str | None, Option(help="Other priors by name: flat, lkj or wide.")] = None
+
+
+class RegionOptions(Group):
+    panel = "Regions"
+    region: Annotated[
+        list[str] | None, Option(help="A region, such as MED; repeat for more. By default all.")
+    ] = None
+    season: Annotated[
+        str | None,
+        Option(
+            help="Of regions: annual (default), months in a row such as DJF, or a month's name."
+        ),
+    ] = None
+    area: Annotated[
+        str | None, Option(help="For Atlas files of several areas: land, sea or 'land and sea'.")
+    ] = None
 
 
 def given(**options: Any) -> dict[str, Any]:

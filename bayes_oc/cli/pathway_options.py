@@ -7,56 +7,53 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from bayes_oc.cli import flags as o
+from bayes_oc.cli.groups import Group
 from bayes_oc.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_PANEL = "Pathways"
-Under = Annotated[
-    list[str] | None,
-    Option(
-        help="Also project under a scenario, such as ssp119 or cmip7-m, or under a table of "
-        "forcing or of emissions; repeat for more.",
-        rich_help_panel=_PANEL,
-    ),
-]
-Until = Annotated[
-    int | None, Option(help="The last year of each --under, at most 2300.", rich_help_panel=_PANEL)
-]
-UnderScenario = Annotated[
-    list[str] | None,
-    Option(
-        help="A scenario of a table that has several; repeat for more. * stands for any text.",
-        rich_help_panel=_PANEL,
-    ),
-]
-UnderModel = Annotated[
-    list[str] | None, Option(help="Likewise a model of an IAMC table.", rich_help_panel=_PANEL)
-]
-UnderVariable = Annotated[
-    str | None,
-    Option(help="The column or IAMC variable of forcing, or Emissions.", rich_help_panel=_PANEL),
-]
-UnderWhere = Annotated[
-    list[str] | None,
-    Option(help="COLUMN=LABEL picks other rows, such as quantile=0.5.", rich_help_panel=_PANEL),
-]
-Fill = Annotated[
-    str | None,
-    Option(
-        help="The scenario that gives the species which emissions lack (default: ssp245).",
-        rich_help_panel=_PANEL,
-    ),
-]
-Zero = Annotated[
-    str | None,
-    Option(
-        help="The year that a table's forcing is counted from, 1750 or 1850; or match, to shift it "
-        "until it meets the fit.",
-        rich_help_panel=_PANEL,
-    ),
-]
+
+class PathwayOptions(Group):
+    panel = "Pathways"
+    under: Annotated[
+        list[str] | None,
+        Option(
+            help="Also project under a scenario, such as ssp119 or cmip7-m, or under a table of "
+            "forcing or of emissions; repeat for more.",
+        ),
+    ] = None
+    until: Annotated[int | None, Option(help="The last year of each --under, at most 2300.")] = None
+    under_scenario: Annotated[
+        list[str] | None,
+        Option(
+            help="A scenario of a table that has several; repeat for more. * stands for any text.",
+        ),
+    ] = None
+    under_model: Annotated[list[str] | None, Option(help="Likewise a model of an IAMC table.")] = (
+        None
+    )
+    under_variable: Annotated[
+        str | None,
+        Option(help="The column or IAMC variable of forcing, or Emissions."),
+    ] = None
+    under_where: Annotated[
+        list[str] | None,
+        Option(help="COLUMN=LABEL picks other rows, such as quantile=0.5."),
+    ] = None
+    fill: Annotated[
+        str | None,
+        Option(
+            help="The scenario that gives the species which emissions lack (default: ssp245).",
+        ),
+    ] = None
+    zero: Annotated[
+        str | None,
+        Option(
+            help="The year that a table's forcing is counted from, 1750 or 1850; or match, to "
+            "shift it until it meets the fit.",
+        ),
+    ] = None
 
 
 def _is_workbook(path: str) -> bool:
@@ -80,49 +77,30 @@ def for_observations(
     )
 
 
-def read_under(
-    under: list[str] | None,
-    *,
-    until: int | None = None,
-    under_scenario: list[str] | None = None,
-    under_model: list[str] | None = None,
-    under_variable: str | None = None,
-    under_where: list[str] | None = None,
-    fill: str | None = None,
-    zero: str | None = None,
-    **layout: Any,
-) -> "dict[str, xr.Dataset]":
+def read_under(options: PathwayOptions, layout: dict[str, Any]) -> "dict[str, xr.Dataset]":
     """The pathways, each under its name on the command line, or its scenario's if one was chosen.
 
     `layout` is the sheet, decimal mark and encoding, which go to the files that can use them.
     """
-    choices = {
-        "under_scenario": under_scenario,
-        "under_model": under_model,
-        "under_variable": under_variable,
-        "under_where": under_where,
-        "fill": fill,
-        "zero": zero,
-    }
-    if not under:
-        o.refuse("without --under", until=until, **choices)
+    if not options.under:
+        o.refuse("without --under", **options.given())
         return {}
     from bayes_oc.forcing import scenarios
 
-    if not (files := [x for x in under if not scenarios.is_named(x)]):
-        o.refuse("to a named scenario", **choices)
+    if not (files := [x for x in options.under if not scenarios.is_named(x)]):
+        o.refuse("to a named scenario", **options.given(without=("under", "until")))
     reading = o.given(
-        scenario=under_scenario or None,
-        model=under_model or None,
-        variable=under_variable,
-        where=o.pairs(under_where, "--under-where"),
-        fill=fill,
-        zero=zero,
+        scenario=options.under_scenario or None,
+        model=options.under_model or None,
+        variable=options.under_variable,
+        where=o.pairs(options.under_where, "--under-where"),
+        fill=options.fill,
+        zero=options.zero,
     )
     found: dict[str, xr.Dataset] = {}
-    for source in dict.fromkeys(under):
+    for source in dict.fromkeys(options.under):
         own = reading | usable(layout, source) if source in files else {}
-        if source in files and (under_scenario or under_model):
+        if source in files and (options.under_scenario or options.under_model):
             pathways = scenarios.read_pathways(source, **own)
         else:
             pathways = {source: scenarios.one_pathway(source, **own)}

@@ -5,27 +5,88 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer import Option
 
 import bayes_oc as boc
 from bayes_oc.cli import flags as o
-from bayes_oc.cli import pathway_options as p
 from bayes_oc.cli import sources
 from bayes_oc.cli.evidence_option import Evidence, read_evidence
-from bayes_oc.cli.output import Output
+from bayes_oc.cli.groups import Group
+from bayes_oc.cli.output import Output, OutputOptions
+from bayes_oc.cli.pathway_options import PathwayOptions, for_observations, read_under
+from bayes_oc.cli.reading_options import SeriesColumns, TableLayout
 from bayes_oc.cli.running import say
 from bayes_oc.errors import InputError, check_level, notify
 from bayes_oc.labelled.names import key
-from bayes_oc.report.projection import FILES, add_check, projection_findings
+from bayes_oc.report.projection import FILES, projection_findings
 
 
-def _saved_fit(
-    name: str,
-    ensemble: str | None,
-    scenario: str | None,
-    models: str | None,
-    structure: str | None,
-) -> Any:
+class Runs(o.EnsembleOptions):
+    fit: Annotated[
+        str | None,
+        Option(
+            help="cmip6 for the ready-made fit, or a saved fit.nc, so that no ensemble is fitted."
+        ),
+    ] = None
+    drift: Annotated[
+        bool, Option("--drift", help="Remove the piControl's trend from your own runs.")
+    ] = False
+    member: Annotated[
+        list[str] | None, Option(help="MODEL=MEMBER picks one of your own runs; repeat for more.")
+    ] = None
+    branch_year: Annotated[
+        list[str] | None,
+        Option(help="For --drift, MODEL/EXPERIMENT=YEAR: where a run left its piControl."),
+    ] = None
+
+
+class Record(Group):
+    panel = "Observations"
+    observations: Annotated[
+        str | None,
+        Option(help="hadcrut4 (default with cmip5), hadcrut5, igcc, synthetic, or a file."),
+    ] = None
+    baseline: Annotated[
+        str | None, Option(help="The observations' baseline, such as 1850-1900.")
+    ] = None
+    last_year: o.LastYear = None
+    obs_sd: Annotated[
+        float | None, Option(help="A year's error in °C, in place of the file's.")
+    ] = None
+
+    def read(self, ensemble: Any, reading: dict[str, Any]) -> Any:
+        name = self.observations or sources.default_observations(ensemble)
+        return sources.observations(name, self.baseline, self.last_year, self.obs_sd, **reading)
+
+
+class Assumptions(o.EnergyBalanceOptions):
+    air_ratio: Annotated[
+        float | None,
+        Option(
+            min=0.5,
+            max=2,
+            help="Warming of the air over that of the record: 1 if the record is of air.",
+        ),
+    ] = None
+    joint: Annotated[
+        bool, Option("--joint", help="Let the observations feed back on the ensemble.")
+    ] = False
+    evidence: Evidence = None
+
+
+class Checks(Group):
+    panel = "Checks"
+    hindcast: Annotated[
+        int | None, Option(help="Test the projection from observations up to this year.")
+    ] = None
+    heat_uptake: Annotated[
+        bool, Option("--heat-uptake", help="Test it against the observed heat uptake.")
+    ] = False
+
+
+def _saved_fit(name: str, runs: Runs, structure: str | None) -> Any:
     """The saved ensemble, which must be the one that any other options describe."""
+    ensemble, scenario, models = runs.ensemble, runs.scenario, runs.models
     if name.lower() == "cmip6":
         fit: Any = boc.datasets.cmip6_fit()
     else:
@@ -67,28 +128,6 @@ def _branch_years(given: list[str] | None) -> dict[str, int] | None:
         raise InputError(f"--branch-year is like CESM2/abrupt-4xCO2=501; got {given}.") from None
 
 
-def _check_ahead(
-    ensemble: Any,
-    observations: Any,
-    forcings: dict[str, Any],
-    until: int | None,
-    hindcast: int | None,
-) -> None:
-    """Refuse what would fail after the fit, before it."""
-    from bayes_oc.ebm.data import check_observations
-    from bayes_oc.ebm.results.real_checks import check_hindcast_year
-    from bayes_oc.forcing.joining import joined_pathway
-    from bayes_oc.forcing.scenarios import title_of
-
-    observations = check_observations(observations, ensemble["year"].values)
-    for name, forcing in forcings.items():
-        joined_pathway(
-            ensemble, int(observations["year"][-1]), forcing, title_of(name, forcing), until
-        )
-    if hindcast is not None:
-        check_hindcast_year(observations, hindcast)
-
-
 def _leave_advice_to_the_result(context: typer.Context) -> None:
     """It ends with the advice on the paper's structure, which is to be said only once."""
     log = logging.getLogger("bayes_oc.advice")
@@ -96,183 +135,114 @@ def _leave_advice_to_the_result(context: typer.Context) -> None:
     context.call_on_close(lambda: setattr(log, "disabled", False))
 
 
+def _new_model(runs: Runs, record: Record, reading: dict[str, Any], assumed: Assumptions) -> Any:
+    own = o.given(
+        members=o.pairs(runs.member, "--member"), branch_years=_branch_years(runs.branch_year)
+    )
+    evidence = read_evidence(assumed.evidence)
+    ensemble = sources.ensemble(
+        runs.ensemble, runs.scenario, runs.models, runs.forcing, runs.drift, **own
+    )
+    model = boc.HierarchicalEBM(
+        ensemble,
+        record.read(ensemble, reading),
+        joint=assumed.joint,
+        evidence=evidence,
+        priors=assumed.priors,
+        families=sources.families(runs.families),
+        **o.given(kappa=assumed.kappa, structure=assumed.structure),
+    )
+    if assumed.joint:
+        o.refuse("with --joint", air_ratio=assumed.air_ratio)
+    if assumed.structure != "extended":
+        o.refuse("to the paper's structure", air_ratio=assumed.air_ratio)
+    return model
+
+
+def _fitted(model: Any, assumed: Assumptions, sampling: o.Sampling) -> Any:
+    say(f"Fitting {model.ensemble.sizes['model']} models.")
+    projection = model.fit(sampling.seed, **sampling.keywords)
+    if assumed.air_ratio is None:
+        return projection
+    return projection.constrain(
+        projection.observations,
+        projection.kappa,
+        air_ratio=assumed.air_ratio,
+        evidence=projection.evidence,
+    )
+
+
+def _record_for(saved: Any, record: Record, reading: dict[str, Any]) -> Any:
+    """The observations that were asked for, or else those of a saved projection."""
+    if record.observations is None and isinstance(saved, boc.Projection):
+        o.refuse("without --observations", **record.given(), **reading)
+        return saved.observations
+    return record.read(saved.ensemble, reading)
+
+
+def _constrained_again(
+    name: str, saved: Any, observed: Any, assumed: Assumptions, seed: int | None
+) -> Any:
+    """What is not given stays as it was saved."""
+    if "pathway" in saved.groups:
+        notify(f"{name} was saved under {saved.scenario}. To follow that again, give --under.")
+    return saved.constrain(
+        observed,
+        getattr(saved, "kappa", 1.0) if assumed.kappa is None else assumed.kappa,
+        saved.settings.real_world_seed if seed is None else seed,
+        air_ratio=assumed.air_ratio,
+        evidence=read_evidence(assumed.evidence) or getattr(saved, "evidence", {}),
+    )
+
+
 def project(
     context: typer.Context,
-    ensemble: o.Ensemble = None,
-    scenario: o.Scenario = None,
-    observations: Annotated[
-        str | None,
-        typer.Option(help="hadcrut4 (default with cmip5), hadcrut5, igcc, synthetic, or a file."),
-    ] = None,
-    models: o.Models = None,
-    forcing: o.Forcing = None,
-    structure: o.Structure = None,
-    families: o.Families = None,
-    under: p.Under = None,
-    until: p.Until = None,
-    under_scenario: p.UnderScenario = None,
-    under_model: p.UnderModel = None,
-    under_variable: p.UnderVariable = None,
-    under_where: p.UnderWhere = None,
-    fill: p.Fill = None,
-    zero: p.Zero = None,
-    hindcast: Annotated[
-        int | None, typer.Option(help="Test the projection from observations up to this year.")
-    ] = None,
-    heat_uptake: Annotated[
-        bool, typer.Option("--heat-uptake", help="Test it against the observed heat uptake.")
-    ] = False,
-    drift: Annotated[
-        bool, typer.Option("--drift", help="Remove the piControl's trend from your own runs.")
-    ] = False,
-    member: Annotated[
-        list[str] | None,
-        typer.Option(help="MODEL=MEMBER picks one of your own runs; repeat for more."),
-    ] = None,
-    branch_year: Annotated[
-        list[str] | None,
-        typer.Option(help="For --drift, MODEL/EXPERIMENT=YEAR: where a run left its piControl."),
-    ] = None,
-    kappa: o.Kappa = None,
-    air_ratio: Annotated[
-        float | None,
-        typer.Option(
-            min=0.5,
-            max=2,
-            help="Warming of the air over that of the record: 1 if the record is of air.",
-        ),
-    ] = None,
-    joint: Annotated[
-        bool, typer.Option("--joint", help="Let the observations feed back on the ensemble.")
-    ] = False,
-    priors: o.PriorSet = None,
-    fit: Annotated[
-        str | None,
-        typer.Option(
-            help="cmip6 for the ready-made fit, or a saved fit.nc, so that no ensemble is fitted."
-        ),
-    ] = None,
-    evidence: Evidence = None,
+    runs: Runs,
+    record: Record,
+    assumed: Assumptions,
+    pathways: PathwayOptions,
+    checks: Checks,
+    columns: SeriesColumns,
+    layout: TableLayout,
+    sampling: o.Sampling,
+    destination: OutputOptions,
     level: o.Level = 0.9,
-    baseline: o.Baseline = None,
-    last_year: o.LastYear = None,
-    obs_sd: o.ObservedSd = None,
-    column: o.Column = None,
-    role: o.Roles = None,
-    limits_level: o.LimitsLevel = None,
-    units: o.Units = None,
-    where: o.Where = None,
-    sheet: o.Sheet = None,
-    decimal: o.Decimal = None,
-    encoding: o.Encoding = None,
-    seed: o.Seed = None,
-    draws: o.Draws = None,
-    tune: o.Tune = None,
-    chains: o.Chains = None,
-    target_accept: o.TargetAccept = None,
-    sampler: o.Sampler = None,
-    out: o.Out = None,
-    force: o.Force = False,
-    as_json: o.Json = False,
 ) -> None:
     """Project warming from an ensemble and observations (Sansom et al. 2021)."""
+    from bayes_oc.ebm.preflight import check_before_fit
+
     check_level(level)
     _leave_advice_to_the_result(context)
-    output = Output(context, as_json, out, force, FILES)
-    sampling = o.given(
-        draws=draws, tune=tune, chains=chains, target_accept=target_accept, sampler=sampler
+    output = Output(context, destination, FILES)
+    reading = columns.keywords() | for_observations(
+        layout.given(), record.observations, pathways.under
     )
-    layout = o.given(sheet=sheet, decimal=decimal, encoding=encoding)
-    reading = o.given(column=column, units=units) | p.for_observations(layout, observations, under)
-    reading |= o.given(
-        roles=o.pairs(role, "--role"), level=limits_level, where=o.pairs(where, "--where")
-    )
-    own = o.given(members=o.pairs(member, "--member"), branch_years=_branch_years(branch_year))
-    forcings = p.read_under(
-        under,
-        until=until,
-        under_scenario=under_scenario,
-        under_model=under_model,
-        under_variable=under_variable,
-        under_where=under_where,
-        fill=fill,
-        zero=zero,
-        **layout,
-    )
-    other = read_evidence(evidence)
-    heat = boc.datasets.igcc_heat() if heat_uptake else None
-    if fit is None:
-        runs = sources.ensemble(ensemble, scenario, models, forcing, drift, **own)
-        observed = sources.observations(
-            observations or sources.default_observations(runs),
-            baseline,
-            last_year,
-            obs_sd,
-            **reading,
-        )
-        model = boc.HierarchicalEBM(
-            runs,
-            observed,
-            joint=joint,
-            evidence=other,
-            priors=priors,
-            families=sources.families(families),
-            **o.given(kappa=kappa, structure=structure),
-        )
-        if joint:
-            o.refuse("with --joint", hindcast=hindcast, air_ratio=air_ratio)
-        if structure != "extended":
-            o.refuse("to the paper's structure", air_ratio=air_ratio)
-        _check_ahead(model.ensemble, model.observations, forcings, until, hindcast)
-        say(f"Fitting {runs.sizes['model']} models.")
-        projection = model.fit(seed, **sampling)
-        if air_ratio is not None:
-            projection = projection.constrain(
-                observed, projection.kappa, air_ratio=air_ratio, evidence=other
-            )
+    forcings = read_under(pathways, layout.given())
+    heat = boc.datasets.igcc_heat() if checks.heat_uptake else None
+    planned = forcings, pathways.until, checks.hindcast
+    if runs.fit is None:
+        model = _new_model(runs, record, reading, assumed)
+        if assumed.joint:
+            o.refuse("with --joint", hindcast=checks.hindcast)
+        check_before_fit(model.ensemble, model.observations, *planned)
+        projection = _fitted(model, assumed, sampling)
     else:
-        o.refuse(
-            "with --fit",
-            member=member,
-            branch_year=branch_year,
-            families=families,
-            forcing=forcing,
-            drift=drift,
-            joint=joint,
-            priors=priors,
-            **sampling,
-        )
-        saved = _saved_fit(fit, ensemble, scenario, models, structure)
-        if observations is None and isinstance(saved, boc.Projection):
-            o.refuse(
-                "without --observations",
-                baseline=baseline,
-                last_year=last_year,
-                obs_sd=obs_sd,
-                **reading,
-            )
-            observed = saved.observations
-        else:
-            name = observations or sources.default_observations(saved.ensemble)
-            observed = sources.observations(name, baseline, last_year, obs_sd, **reading)
-        _check_ahead(saved.ensemble, observed, forcings, until, hindcast)
-        unchanged = not other and all(x is None for x in (observations, kappa, seed, air_ratio))
-        if unchanged and _serves_pathways(saved):
-            projection = saved
-        else:
-            if "pathway" in saved.groups:
-                notify(
-                    f"{fit} was saved under {saved.scenario}. To follow that again, give --under."
-                )
-            seed = saved.settings.real_world_seed if seed is None else seed
-            kappa = getattr(saved, "kappa", 1.0) if kappa is None else kappa
-            other = other or getattr(saved, "evidence", {})
-            projection = saved.constrain(observed, kappa, seed, air_ratio=air_ratio, evidence=other)
-    pathways = projection.under_each(forcings, until) if forcings else None
-    findings = projection_findings(projection, level, pathways)
-    if hindcast is not None:
-        add_check(findings, "hindcast", boc.hindcast(projection, hindcast, level))
+        of_a_new_fit = runs.given(without=("fit", "ensemble", "scenario", "models"))
+        of_a_new_fit |= {"joint": assumed.joint, "priors": assumed.priors} | sampling.keywords
+        o.refuse("with --fit", **of_a_new_fit)
+        projection = _saved_fit(runs.fit, runs, assumed.structure)
+        observed = _record_for(projection, record, reading)
+        check_before_fit(projection.ensemble, observed, *planned)
+        changed = record.given() | assumed.given(without=("structure",)) | sampling.given()
+        if changed or not _serves_pathways(projection):
+            projection = _constrained_again(runs.fit, projection, observed, assumed, sampling.seed)
+    findings = projection_findings(
+        projection,
+        level,
+        projection.under_each(forcings, pathways.until) if forcings else None,
+        None if checks.hindcast is None else boc.hindcast(projection, checks.hindcast, level),
+        None if heat is None else boc.check_heat_uptake(projection, heat, level),
+    )
     if heat is not None:
-        add_check(findings, "heat_uptake", boc.check_heat_uptake(projection, heat, level))
         findings.sources.append(heat.attrs)
     output.finish(findings)

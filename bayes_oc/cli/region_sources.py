@@ -1,13 +1,15 @@
 """From the arguments of `krige` and `validate` to the runs and observations of regions."""
 
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
 
 import bayes_oc as boc
 from bayes_oc.cli import flags as o
 from bayes_oc.cli import sources as inputs
 from bayes_oc.cli.pathway_options import usable
+from bayes_oc.cli.reading_options import SeriesMeaning
 from bayes_oc.errors import InputError, listed, notify
 from bayes_oc.labelled.names import key
 
@@ -21,21 +23,21 @@ NAMED = ("france", "atlas", "synthetic")
 WORLD = "world"
 
 
-@dataclass(frozen=True)
-class Reading:
-    """The options for files of observations, under their names on the command line.
+class Reading(SeriesMeaning):
+    """These are for the regions' files of observations, or for the globe's if no region has one."""
 
-    All but `layout` are for the regions' files, or for the globe's if no region has one.
-    """
-
-    column: list[str] | None = None
-    role: list[str] | None = None
-    limits_level: float | None = None
-    units: str | None = None
-    where: list[str] | None = None
-    outline: list[str] | None = None
-    cells: str | None = None
-    layout: dict[str, Any] = field(default_factory=dict)
+    column: Annotated[
+        list[str] | None,
+        Option(help="The column or variable of the regions' observations, or REGION=COLUMN."),
+    ] = None
+    outline: Annotated[
+        list[str] | None,
+        Option(help="REGION=FILE: GeoJSON or a shapefile, for gridded observations of a region."),
+    ] = None
+    cells: Annotated[
+        str | None,
+        Option(help="Count a grid's cells by their centre (default), or by their share inside."),
+    ] = None
 
 
 def _by_region(given: list[str] | None, regions: list[str], option: str) -> dict[str, str]:
@@ -76,7 +78,12 @@ def _from_grid(
 
 
 def _from_series(
-    region: str, path: Path, season: str, column: str | None, reading: Reading
+    region: str,
+    path: Path,
+    season: str,
+    column: str | None,
+    reading: Reading,
+    layout: dict[str, Any],
 ) -> "xr.Dataset":
     """On its own baseline, which kriging does not need."""
     from bayes_oc.io.observations import read_on_own_baseline
@@ -84,8 +91,8 @@ def _from_series(
 
     roles = (o.pairs(reading.role, "--role") or {}) | o.given(value=column)
     choices = Choices(roles, reading.limits_level, reading.units, season, place=region)
-    where, layout = o.pairs(reading.where, "--where"), usable(reading.layout, str(path))
-    data = read_on_own_baseline(path, None, choices, where, **layout)
+    where = o.pairs(reading.where, "--where")
+    data = read_on_own_baseline(path, None, choices, where, **usable(layout, str(path)))
     if data["sd"].isnull().all():
         notify(f"{path.name} gives no uncertainty: its errors count as internal variability.")
     return data.assign(sd=data["sd"].fillna(data["sd"].fillna(0).max()))
@@ -118,7 +125,7 @@ def sources_of(given: list[str] | None, chosen: list[str] | None = None) -> dict
 
 
 def observed(
-    sources: dict[str, str], season: str | None, reading: Reading
+    sources: dict[str, str], season: str | None, reading: Reading, layout: dict[str, Any]
 ) -> "dict[str, xr.Dataset]":
     """Each region's means over the season. The globe's are annual."""
     files = {name: Path(x) for name, x in sources.items() if Path(x).is_file()}
@@ -148,12 +155,14 @@ def observed(
     found = {}
     for name, source in sources.items():
         months = "annual" if name == WORLD else season or "annual"
-        applied = reading if name in own else Reading(cells=reading.cells, layout=reading.layout)
+        applied = reading if name in own else Reading(cells=reading.cells)
         if name in grids:
             choices = columns.get(name), outlines.get(name), applied
             found[name] = _from_grid(name, files[name], months, *choices)
         elif name in files:
-            found[name] = _from_series(name, files[name], months, columns.get(name), applied)
+            found[name] = _from_series(
+                name, files[name], months, columns.get(name), applied, layout
+            )
         else:
             found[name] = inputs.observations(source, None, None, None)
             if name != WORLD:

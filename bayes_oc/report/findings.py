@@ -1,13 +1,41 @@
-"""What a command has found, before it is printed or written."""
+"""What is said of a result, before it is printed or written."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
+
+SHARED_ERRORS = (
+    "The method learns from the ensemble, so it cannot see an error that all models share."
+)
+
+
+def _jsonable(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(name): _jsonable(part) for name, part in value.items()}
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, list | tuple):
+        return [_jsonable(part) for part in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 @dataclass
 class Findings:
-    """What a command has to show. Tables and figures are made only if they are wanted."""
+    """All that there is to show of a result. Tables and figures are made only when they are wanted.
+
+    Attributes:
+        sentences: What is printed. The first is the report's headline.
+        values: What `--json` prints.
+        table: The main table, which follows the sentences.
+        saved: Results to save, by file name. The report gives each one's models and priors.
+        datasets: Datasets to write, by file name.
+        tables: By file name, a function that returns the table.
+        figures: By file name, a caption and a function that draws the figure.
+        sources: The attributes of each input, for its `source` and `credit`.
+        seed: The seed that repeats the result, if anything in it was random.
+        papers: The papers to cite for the method.
+        limits: What the method takes for granted.
+    """
 
     sentences: list[str]
     values: dict[str, Any]
@@ -18,6 +46,22 @@ class Findings:
     figures: dict[str, tuple[str, Callable[[], Any]]] = field(default_factory=dict)
     sources: list[Any] = field(default_factory=list)
     seed: int | None = None
+    papers: list[str] = field(default_factory=list)
+    limits: list[str] = field(default_factory=list)
+
+    def add_diagnostics(self, diagnostics: Any) -> None:
+        self.sentences.append(repr(diagnostics))
+        self.values["diagnostics"] = diagnostics.to_dict()
+
+    def as_json(self) -> dict[str, Any]:
+        """The values and the seed as plain data, with None for what is not a finite number."""
+        return _jsonable(self.values | ({} if self.seed is None else {"seed": self.seed}))
+
+    def as_text(self) -> str:
+        lines = list(self.sentences)
+        if self.table is not None:
+            lines += ["", self.table.to_string(float_format="{:.4g}".format, na_rep="-")]
+        return "\n".join(lines)
 
 
 def records(table: Any) -> list[dict[str, Any]]:

@@ -1,26 +1,36 @@
 """One self-contained HTML page about a result."""
 
 import base64
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import Any
 
 from bayes_oc import __version__
 from bayes_oc.inference.fit import Fit
 from bayes_oc.report.findings import Findings
-from bayes_oc.report.methods import ABOUT, HELD, models_of, prior_rows
+from bayes_oc.report.priors import prior_rows
 
+# Every rule is tied to the report's own element, so that it leaves a notebook's style alone.
 _STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
+.boc { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
        max-width: 54rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
-.result { font-size: 1.2rem; border-left: 4px solid #0072B2; padding-left: 1rem; }
-.wide { overflow-x: auto; overflow-wrap: normal; margin: 1.5rem 0; }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: .9rem; }
-th, td { padding: .25rem .7rem; border-bottom: 1px solid #ddd; text-align: right; }
-tbody th { text-align: left; font-weight: normal; white-space: nowrap; }
-figure { margin: 1.5rem 0; } img { max-width: 100%; } figcaption, footer { color: #555; }
-pre { background: #f4f4f4; padding: .8rem; white-space: pre-wrap; }
+.boc .result { font-size: 1.2rem; border-left: 4px solid #0072B2; padding-left: 1rem; }
+.boc .wide { overflow-x: auto; overflow-wrap: normal; margin: 1.5rem 0; }
+.boc table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: .9rem; }
+.boc th, .boc td { padding: .25rem .7rem; border-bottom: 1px solid #ddd; text-align: right; }
+.boc tbody th { text-align: left; font-weight: normal; white-space: nowrap; }
+.boc figure { margin: 1.5rem 0; }
+.boc img { max-width: 100%; }
+.boc figcaption, .boc footer { color: #555; }
+.boc pre { background: #f4f4f4; padding: .8rem; white-space: pre-wrap; }
 """
+
+
+def _models_of(result: Any) -> list[str]:
+    if hasattr(result, "ensemble"):
+        return [str(name) for name in result.ensemble["model"].values]
+    data = getattr(result, "data", None)
+    return list(getattr(data, "models", None) or getattr(data, "simulations", []))
 
 
 def _section(title: str, lines: Iterable[str]) -> str:
@@ -48,16 +58,16 @@ def _in_words(findings: Findings) -> Any:
 def render(
     findings: Findings,
     pictures: Mapping[str, bytes],
-    notices: list[str],
-    readings: list[str],
-    command: str,
+    notices: Sequence[str],
+    readings: Sequence[str],
+    command: str | None,
 ) -> str:
+    """The report as one HTML element with its style, for a notebook or for `whole_page`."""
     first, *rest = findings.sentences
     fits = {name: fit for name, fit in findings.saved.items() if isinstance(fit, Fit)}
     label = {name: f"{name}: " * (len(fits) > 1) for name in fits}
     priors = {name: prior_rows(fit) for name, fit in fits.items()}
-    about = [ABOUT[x.kind] for x in findings.saved.values() if x.kind in ABOUT]
-    held = [HELD[x.settings.options.structure] for x in fits.values() if x.kind == "projection"]
+    seed = "" if findings.seed is None else f", seed {findings.seed}"
     parts = [
         f'<h1>bayes_oc report</h1><p class="result">{escape(first)}</p>',
         *(f"<p>{escape(sentence)}</p>" for sentence in rest if sentence),
@@ -78,16 +88,16 @@ def render(
                 for line in (repr(fit.diagnostics), *fit.diagnostics.problems)
             ),
         ),
-        _section("Limits", [*held, *(limit for _, *limits in about for limit in limits)]),
+        _section("Limits", findings.limits),
         _section(
             "Priors", (label[name] + line for name, (lines, _) in priors.items() for line in lines)
         ),
         *(_table(table) for _, tables in priors.values() for table in tables),
         _section("How the inputs were read", readings),
         _section(
-            "Models", filter(None, (", ".join(models_of(x)) for x in findings.saved.values()))
+            "Models", filter(None, (", ".join(_models_of(x)) for x in findings.saved.values()))
         ),
-        _section("Methods to cite", (papers for papers, *_ in about)),
+        _section("Methods to cite", findings.papers),
         _section(
             "Data",
             (
@@ -96,13 +106,15 @@ def render(
                 if "source" in x
             ),
         ),
-        f"<h2>To repeat this</h2><pre>{escape(command)}</pre>",
-        f"<footer>bayes_oc {__version__}</footer>",
+        f"<h2>To repeat this</h2><pre>{escape(command)}</pre>" if command else "",
+        f"<footer>bayes_oc {__version__}{seed}</footer>",
     ]
+    return "\n".join([f'<style>{_STYLE}</style><div class="boc">', *parts, "</div>"])
+
+
+def whole_page(element: str) -> str:
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>bayes_oc report</title><style>{_STYLE}</style></head>\n<body>\n"
-        + "\n".join(parts)
-        + "\n</body></html>\n"
+        f"<title>bayes_oc report</title></head>\n<body>\n{element}\n</body></html>\n"
     )

@@ -1,17 +1,18 @@
-"""What `project` and `demo` say about a projection."""
+"""The findings of a projection of global warming."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import bayes_oc as boc
 from bayes_oc.errors import InputError, notify
-from bayes_oc.report.findings import Findings, records
+from bayes_oc.report.findings import SHARED_ERRORS, Findings, records
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from bayes_oc.core.paths import WarmingPaths
     from bayes_oc.ebm.results.projection import Projection
+    from bayes_oc.ebm.results.real_checks import RealWorldCheck
     from bayes_oc.ebm.results.scenario_set import ScenarioSet
 
 FILES = (
@@ -19,6 +20,16 @@ FILES = (
     "fair.csv projection.png scenarios.png exceedance.png ecs.png constraint.png discrepancy.png "
     "hindcast.png heat.png"
 )
+_PAPER = "Sansom, Cummins, Siegert and Stephenson 2021, arXiv:2101.08198"
+_LIMIT = "The projection is of global annual means, for a forcing that is taken as given."
+_HELD = {
+    "paper": "With CMIP5 models held out, this structure's 90% interval held 82% of future years. "
+    "It takes the errors of the observations as independent between years.",
+    "extended": "With 40 CMIP6 models held out by family and seen with HadCRUT5's errors, the 90% "
+    "interval for 2081-2100 held 89% of the time under SSP1-2.6, 95% under SSP2-4.5, 100% under "
+    "SSP3-7.0 and 95% under SSP5-8.5. That for ECS held 85% of the time, and that for TCR 70%.",
+}
+"""From docs/validation.md."""
 _THRESHOLDS = (1.5, 2.0)
 _JOIN = ("join_year", "offset", "shift", "note")
 
@@ -117,7 +128,7 @@ def _add_pathways(
     findings.sources += credits(pathways.pathways.values())
 
 
-def add_check(findings: Findings, name: str, check: Any) -> None:
+def _add_check(findings: Findings, name: str, check: "RealWorldCheck") -> None:
     """A hindcast, or the check of heat uptake."""
     findings.sentences.append(str(check))
     findings.values[name] = records(check.summary())
@@ -125,7 +136,11 @@ def add_check(findings: Findings, name: str, check: Any) -> None:
 
 
 def projection_findings(
-    projection: "Projection", level: float, pathways: "ScenarioSet[Projection] | None" = None
+    projection: "Projection",
+    level: float = 0.9,
+    pathways: "ScenarioSet[Projection] | None" = None,
+    hindcast: "RealWorldCheck | None" = None,
+    heat_uptake: "RealWorldCheck | None" = None,
 ) -> Findings:
     from bayes_oc.core.paths import in_words
 
@@ -200,8 +215,13 @@ def projection_findings(
         },
         sources=[runs.attrs, projection.observations.attrs],
         seed=projection.seed if own_seed is None else own_seed,
+        papers=[_PAPER],
+        limits=[_HELD[projection.settings.options.structure], SHARED_ERRORS, _LIMIT],
     )
     if pathways:
         _add_pathways(findings, projection, pathways, level)
     findings.sentences += filter(None, [repr(projection.diagnostics), projection.caveat])
+    for name, check in {"hindcast": hindcast, "heat_uptake": heat_uptake}.items():
+        if check is not None:
+            _add_check(findings, name, check)
     return findings

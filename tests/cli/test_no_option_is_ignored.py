@@ -10,7 +10,6 @@ import re
 import shlex
 import shutil
 from pathlib import Path
-from typing import get_type_hints
 
 import numpy as np
 import pandas as pd
@@ -145,13 +144,13 @@ def outcome(words):
 
 def changes(command, words):
     """Each option, with the words that give it another value than it has in `words`."""
-    hints = get_type_hints(inspect.unwrap(command.callback))
+    parameters = inspect.signature(command.callback).parameters
     for option in command.params:
         name = option.opts[0]
         if option.param_type_name != "option":
             continue
         if not option.is_flag:
-            kinds = re.findall(r"\w+", str(hints[option.name]))
+            kinds = re.findall(r"\w+", str(parameters[option.name].annotation))
             usual = next((VALUES[kind] for kind in kinds if kind in VALUES), "nonsense")
             yield name, [name, VALUES.get(name, usual)]
         elif (flag := option.secondary_opts[0] if option.default else name) not in words:

@@ -310,7 +310,7 @@ def test_a_whole_fair_run_of_the_written_file_settles_at_each_draws_ecs(projecti
     from fair.interface import fill, initialise
     from fair.io import read_properties
 
-    from bayes_oc.cli.output import write_csv
+    from bayes_oc.report.files import write_csv
 
     write_csv(projection.to_fair(), tmp_path / "fair.csv")
     model, baseline = FAIR(), {"CO2": 278.3, "CH4": 729.2, "N2O": 270.1}

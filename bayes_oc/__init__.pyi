@@ -80,6 +80,7 @@ from .kriging.model.kriging_model import krige as krige
 from .kriging.results.regional import Kriging as Kriging
 from .kriging.results.regional import KrigingFit as KrigingFit
 from .kriging.results.regional import RegionalWarming as RegionalWarming
+from .labelled.account import account as account
 from .loading import load as load
 from .proxies.data.calibration import calibrate_proxy as calibrate_proxy
 from .proxies.data.calibration import pseudo_proxy as pseudo_proxy

@@ -14,9 +14,10 @@ from bayes_oc.errors import InputError
 from bayes_oc.forcing.scenarios import CMIP5_SCENARIOS, CMIP6_SCENARIOS, forcing, scenario_key
 from bayes_oc.io import ensembles
 from bayes_oc.io.downloads import credit, fetch, fetch_all, matching
+from bayes_oc.io.experiments import ABRUPT, HISTORICAL
 from bayes_oc.io.observations import read_observations
 from bayes_oc.io.r_data import read_r_data
-from bayes_oc.io.runs import ABRUPT, ABRUPT_YEARS, HISTORICAL, read_run
+from bayes_oc.io.runs import ABRUPT_YEARS, read_run
 from bayes_oc.io.scenarios.forcing import with_forcing
 from bayes_oc.labelled.names import key
 from bayes_oc.labelled.series import Period

@@ -8,8 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_oc.errors import InputError, listed, notify, unknown
-from bayes_oc.io.experiments import WORLD, by_season, chosen_scenario, experiment_key
-from bayes_oc.io.runs import HISTORICAL
+from bayes_oc.io.experiments import HISTORICAL, WORLD, by_season, chosen_scenario, experiment_key
 from bayes_oc.labelled import matching, units
 from bayes_oc.labelled.names import key, split_member
 

@@ -9,13 +9,11 @@ import xarray as xr
 
 from bayes_oc.core.storage import PathLike
 from bayes_oc.errors import InputError, listed, notify, report_reading, unknown
+from bayes_oc.io.experiments import ABRUPT, CONTROL, HISTORICAL
 from bayes_oc.io.netcdf.drift import control_anomaly
 from bayes_oc.io.netcdf.opening import load_whole, open_netcdf
 from bayes_oc.io.runs import (
-    ABRUPT,
     ABRUPT_YEARS,
-    CONTROL,
-    HISTORICAL,
     TABLE_SUFFIXES,
     Available,
     Runs,

@@ -1,4 +1,4 @@
-"""What all files of regional runs share: the choice of a scenario, and of a season."""
+"""What all files of runs share: the names of experiments, and the choice of a season."""
 
 from collections.abc import Iterable
 
@@ -6,14 +6,14 @@ import xarray as xr
 
 from bayes_oc.errors import InputError, listed, notify, unknown
 from bayes_oc.io.netcdf.periods import to_years
-from bayes_oc.io.runs import HISTORICAL
 from bayes_oc.labelled import series
 from bayes_oc.labelled.names import key
 from bayes_oc.labelled.seasons import season_months, season_name
 
+ABRUPT, HISTORICAL, CONTROL = "abrupt4xco2", "historical", "picontrol"
 WORLD = "world"
 _GLOBE = (WORLD, "global", "globe", "globalmean", "gmst", "gsat")
-_HISTORIES = (HISTORICAL, "hist", "history", "historic", "esmhist", "20c3m")
+HISTORIES = (HISTORICAL, "hist", "history", "historic", "esmhist", "20c3m")
 
 
 def with_world(regions: Iterable[object]) -> list[str]:
@@ -24,7 +24,8 @@ def with_world(regions: Iterable[object]) -> list[str]:
 
 
 def experiment_key(name: object) -> str:
-    return HISTORICAL if key(name) in _HISTORIES else key(name)
+    """One spelling: "ssp245" for "SSP2-4.5", and "historical" for "hist"."""
+    return HISTORICAL if key(name) in HISTORIES else key(name)
 
 
 def chosen_scenario(experiments: Iterable[object], wanted: str | None) -> str:

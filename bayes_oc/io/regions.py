@@ -11,6 +11,7 @@ from bayes_oc.core.storage import PathLike
 from bayes_oc.errors import InputError, listed, notify, report_reading, unknown
 from bayes_oc.io.atlas import read_atlas
 from bayes_oc.io.experiments import (
+    HISTORICAL,
     WORLD,
     by_season,
     chosen_scenario,
@@ -18,22 +19,19 @@ from bayes_oc.io.experiments import (
     is_by_year,
     with_world,
 )
-from bayes_oc.io.netcdf.opening import load_whole, open_netcdf, valid_values
+from bayes_oc.io.netcdf.opening import account_for_variables, load_whole, open_netcdf, valid_values
 from bayes_oc.io.netcdf.periods import dated
-from bayes_oc.io.runs import HISTORICAL
+from bayes_oc.io.runs import run_labels
 from bayes_oc.io.tables.reader import Table, TableOptions, load_table
 from bayes_oc.io.tables.source import is_netcdf
 from bayes_oc.io.tables.stated_units import kelvins_in
-from bayes_oc.io.tables.times import read_times
 from bayes_oc.labelled import series
+from bayes_oc.labelled.account import accounted, not_used
 from bayes_oc.labelled.names import (
     EXPERIMENT_COLUMNS,
-    MEMBER_COLUMNS,
-    MODEL_COLUMNS,
     is_observation,
     is_summary,
     key,
-    split_member,
 )
 from bayes_oc.labelled.seasons import season_months, season_name
 
@@ -50,6 +48,7 @@ def _of_scenario(table: Table, wanted: str | None) -> tuple[Table, str | None]:
             f"{table.path.name} has no experiment called historical, so {scenario} is read alone, "
             f"without: {listed(labels[~used])}."
         )
+    not_used(table.path.name, "experiment", labels[~used], f"the scenario is {scenario}")
     return table.rows(np.flatnonzero(used[rows])), scenario
 
 
@@ -60,41 +59,34 @@ def _of_season(table: Table, column: str, season: str) -> Table:
     if season not in seasons:
         raise unknown("season", season, seasons)
     is_world = np.array(with_world(table.labels(table.require("region")))) == WORLD
-    return table.rows(np.flatnonzero(seasons[rows] == np.where(is_world, "annual", season)))
+    is_wanted = seasons[rows] == np.where(is_world, "annual", season)
+    return table.only(is_wanted, f"regions are read for {season}, and the globe for the year")
 
 
 def _tidy(table: Table) -> xr.DataArray:
     """By model, member and region, and by year or else by time."""
-    names, members = zip(
-        *map(split_member, table.labels(table.require(*MODEL_COLUMNS))), strict=True
-    )
-    if (column := table.find(*MEMBER_COLUMNS)) is not None:
-        members = tuple(table.labels(column))
-    regions = with_world(table.labels(table.require("region")))
-    if (times := read_times(table)) is None:
-        raise InputError(
-            f"{table.path} needs a column year; it has: {listed(table.frame.columns)}."
-        )
-    when = {"time": times.stamps()} if times.is_monthly else {"year": times.years}
-    keys = {"model": list(map(str, names)), "member": list(map(str, members)), "region": regions}
-    table.check_distinct(keys | when, times.columns[0])
+    rows, roles = run_labels(table, "region")
+    labels = list(rows.columns)
     column = table.require("temperature", "tas")
     step, scale = kelvins_in(table, column)
-    rows = pd.DataFrame(keys | when).assign(
-        temperature=step * table.numbers(column), name=keys["member"]
-    )
+    roles[column] = "temperature"
+    rows = rows.assign(temperature=step * table.numbers(column), name=rows["member"])
     # Models label their members in different ways, so each model's are numbered.
     rows["member"] = rows.groupby("model")["member"].transform(lambda x: pd.factorize(x)[0])
-    runs = rows.set_index([*keys, *when])["temperature"].to_xarray()
-    runs = runs.sel(region=list(dict.fromkeys(regions)))
+    runs = rows.set_index(labels)["temperature"].to_xarray()
+    runs = runs.sel(region=list(rows["region"].unique()))
     if runs.sizes["member"] > 1:
-        labels = rows.groupby(["model", "member"])["name"].first().unstack(fill_value="")
-        runs.coords["member_name"] = ("model", "member"), labels.to_numpy(str)
+        names = rows.groupby(["model", "member"])["name"].first().unstack(fill_value="")
+        runs.coords["member_name"] = ("model", "member"), names.to_numpy(str)
     if (column := table.find("family")) is not None:
-        families = dict(zip(names, table.labels(column), strict=True))
+        roles[column] = "family"
+        families = dict(zip(rows["model"], table.labels(column), strict=True))
         runs.coords["family"] = ("model", [families[name] for name in runs["model"].values])
     if summaries := [x for x in runs["model"].values if is_summary(x) or is_observation(x)]:
         notify(f"Left out because they are not climate models: {listed(summaries)}.")
+        not_used(table.path.name, "model", summaries, "it is no climate model")
+    choosers = {table.find(*EXPERIMENT_COLUMNS): "experiment", table.find("season"): "season"}
+    table.account_for(roles | {name: role for name, role in choosers.items() if name})
     return runs.drop_sel(model=summaries).assign_attrs(units="K", read_units=scale)
 
 
@@ -107,7 +99,7 @@ def _from_table(table: Table, scenario: str | None, season: str) -> xr.DataArray
     return runs.assign_attrs({"scenario": scenario} if scenario else {})
 
 
-def _one_scenario(runs: xr.DataArray, wanted: str | None) -> xr.DataArray:
+def _one_scenario(runs: xr.DataArray, wanted: str | None, source: str) -> xr.DataArray:
     """Chosen along a dimension, with its history, or checked against what the file says it is."""
     name = next((x for x in EXPERIMENT_COLUMNS if x in runs.coords), None)
     if name is not None and name in runs.dims:
@@ -116,6 +108,8 @@ def _one_scenario(runs: xr.DataArray, wanted: str | None) -> xr.DataArray:
         own = runs.isel({name: keys.index(scenario)}, drop=True)
         if HISTORICAL in keys:
             own = own.fillna(runs.isel({name: keys.index(HISTORICAL)}, drop=True))
+        others = [x for x in runs[name].values if experiment_key(x) not in (scenario, HISTORICAL)]
+        not_used(source, "experiment", others, f"the scenario is {scenario}")
         return own.assign_attrs(runs.attrs, scenario=scenario)
     stated = [runs.attrs[x] for x in EXPERIMENT_COLUMNS if x in runs.attrs]
     stated = stated if name is None else list(np.unique(runs[name].values))
@@ -134,8 +128,11 @@ def _from_netcdf(path: Path, scenario: str | None, season: str) -> xr.DataArray:
         if name is None:
             raise unknown("variable", "temperature", opened.data_vars)
         data = load_whole(opened)
+    account_for_variables(path.name, data, {name: "temperature"})
     values = dated(data, name)
-    runs = _one_scenario(valid_values(values).assign_attrs(data.attrs | values.attrs), scenario)
+    runs = _one_scenario(
+        valid_values(values).assign_attrs(data.attrs | values.attrs), scenario, path.name
+    )
     if "region" in runs.dims:
         runs = runs.assign_coords(region=with_world(runs["region"].values))
     if (stated := runs.attrs.get("season")) and is_by_year(runs):
@@ -145,6 +142,7 @@ def _from_netcdf(path: Path, scenario: str | None, season: str) -> xr.DataArray:
     return by_season(runs, season, path.name)
 
 
+@accounted
 def read_regions(
     path: PathLike,
     scenario: str | None = None,

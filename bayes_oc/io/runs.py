@@ -6,24 +6,32 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayes_oc.core.storage import PathLike
 from bayes_oc.errors import InputError, listed, notify, unknown
 from bayes_oc.io.annual import check_one_series
+from bayes_oc.io.experiments import (
+    ABRUPT,
+    CONTROL,
+    HISTORICAL,
+    HISTORIES,
+    experiment_key,
+    with_world,
+)
 from bayes_oc.io.netcdf.cmip import FLUXES, identify, read_run_files
 from bayes_oc.io.netcdf.opening import open_netcdf
 from bayes_oc.io.netcdf.periods import one_a_year
 from bayes_oc.io.scenarios.forcing import in_units
-from bayes_oc.io.tables.dates import Times
 from bayes_oc.io.tables.reader import Table, load_table
 from bayes_oc.io.tables.stated_units import kelvins_in
-from bayes_oc.io.tables.times import require_times
+from bayes_oc.io.tables.times import read_times, require_times
+from bayes_oc.labelled.account import not_used
 from bayes_oc.labelled.names import (
     EXPERIMENT_COLUMNS,
     MEMBER_COLUMNS,
     MODEL_COLUMNS,
-    key,
     split_member,
 )
 
@@ -33,25 +41,62 @@ Source = list[Path] | Callable[[], xr.Dataset]
 Available = dict[tuple[str, str], dict[str, Source]]
 """Each member's netCDF files or its reader, by (model, experiment key). A member may be ""."""
 
-ABRUPT, HISTORICAL, CONTROL = "abrupt4xco2", "historical", "picontrol"
 ABRUPT_YEARS = 150
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
 _FILE_NAME = re.compile(
-    r"(.+?)_(abrupt[-_]?4xco2|historical|picontrol|ssp[\d.-]+|rcp[\d.]+)(_.*)?", re.I
+    rf"(.+?)_(abrupt[-_]?4xco2|{'|'.join(HISTORIES)}|picontrol|ssp[\d.-]+|rcp[\d.]+)(_.*)?", re.I
 )
 
 
-def _values(table: Table, times: Times) -> xr.Dataset:
-    """The temperature and flux of every row."""
+def run_labels(table: Table, *apart: str) -> tuple[pd.DataFrame, dict[str, str]]:
+    """Read which run and time each row of a tidy table belongs to. No two rows may share them.
+
+    Args:
+        table: It has a column of models and a time, and perhaps one of members.
+        *apart: The other labels that it must have: "experiment", "region", or both.
+
+    Returns:
+        For each row its `model`, `member` ("" if there are none), the labels in `apart`, and its
+        `year`, or its `time` if there are several a year. Experiments are spelled as by
+        `experiment_key`. And the role of each column that was read, for `Table.account_for`.
+    """
+    columns = {"model": table.require(*MODEL_COLUMNS)}
+    names, rows = np.unique(table.labels(columns["model"]), return_inverse=True)
+    models, members = np.array([split_member(name) for name in names.tolist()])[rows].T
+    labels = {"model": models}
+    if "experiment" in apart:
+        columns["experiment"] = table.require(*EXPERIMENT_COLUMNS)
+        names, rows = np.unique(table.labels(columns["experiment"]), return_inverse=True)
+        labels["experiment"] = np.array([experiment_key(name) for name in names])[rows]
+    if (column := table.find(*MEMBER_COLUMNS)) is not None:
+        columns["member"], members = column, table.labels(column)
+    labels["member"] = members
+    if "region" in apart:
+        columns["region"] = table.require("region")
+        labels["region"] = np.array(with_world(table.labels(columns["region"])))
+    if (times := read_times(table)) is None:
+        raise InputError(
+            f"{table.path} needs a column year; it has: {listed(table.frame.columns)}."
+        )
+    labels |= {"time": times.stamps()} if times.is_monthly else {"year": times.years}
+    frame = pd.DataFrame(labels)
+    table.check_distinct(frame if any(members) else frame.drop(columns="member"), times.columns[0])
+    return frame, {x: role for role, x in columns.items()} | dict.fromkeys(times.columns, "time")
+
+
+def _values(table: Table, stamps: np.ndarray, roles: Mapping[str, str]) -> xr.Dataset:
+    """The temperature and flux of every row. `roles` are those of the other columns."""
     column = table.require("temperature", "tas")
-    columns = {"temperature": kelvins_in(table, column)[0] * table.numbers(column)}
+    values = {"temperature": kelvins_in(table, column)[0] * table.numbers(column)}
+    fluxes = []
     if (net := table.find("flux", "rndt", "toa", "net")) is not None:
-        columns["flux"] = in_units(table, net, "W m-2")
+        fluxes, values["flux"] = [net], in_units(table, net, "W m-2")
     elif any(table.find(name) is not None for name in FLUXES):
-        down, reflected, emitted = (in_units(table, table.require(x), "W m-2") for x in FLUXES)
-        columns["flux"] = down - reflected - emitted
-    stamps = times.stamps() if times.is_monthly else times.years
-    return xr.Dataset({name: ("time", x) for name, x in columns.items()}, {"time": stamps})
+        fluxes = [table.require(name) for name in FLUXES]
+        down, reflected, emitted = (in_units(table, name, "W m-2") for name in fluxes)
+        values["flux"] = down - reflected - emitted
+    table.account_for({**roles, column: "temperature", **dict.fromkeys(fluxes, "flux")})
+    return xr.Dataset({name: ("time", x) for name, x in values.items()}, {"time": stamps})
 
 
 def _annual(run: xr.Dataset, name: str) -> xr.Dataset:
@@ -65,24 +110,15 @@ def read_run(path: PathLike) -> xr.Dataset:
 def run_of(table: Table) -> xr.Dataset:
     times = require_times(table)
     check_one_series(table, times)
-    return _annual(_values(table, times), table.path.name)
+    stamps = times.stamps() if times.is_monthly else times.years
+    return _annual(_values(table, stamps, dict.fromkeys(times.columns, "time")), table.path.name)
 
 
 def runs_in_table(table: Table) -> Available:
-    models, members = zip(
-        *map(split_member, table.labels(table.require(*MODEL_COLUMNS))), strict=True
-    )
-    if (column := table.find(*MEMBER_COLUMNS)) is not None:
-        members = tuple(table.labels(column))
-    experiments = [key(x) for x in table.labels(table.require(*EXPERIMENT_COLUMNS))]
-    times = require_times(table)
-    rows = _values(table, times)
-    keys = {"model": models, "experiment": experiments} | (
-        {"member": members} if any(members) else {}
-    )
-    table.check_distinct(keys | {"time": rows["time"].values}, times.columns[0])
+    labels, roles = run_labels(table, "experiment")
+    rows = _values(table, labels.iloc[:, -1].to_numpy(), roles)
     found: Available = {}
-    groups = table.frame.groupby([np.array(x) for x in (models, experiments, members)], sort=False)
+    groups = labels.groupby(["model", "experiment", "member"], sort=False)
     for (model, experiment, member), at in groups.indices.items():
         reader = partial(_annual, rows.isel(time=at), f"{model} {experiment}")
         found.setdefault((str(model), str(experiment)), {})[str(member)] = reader
@@ -100,10 +136,13 @@ def runs_in_folder(folder: Path) -> Available:
                 names = identify(data)
             if not {"model", "experiment"} <= set(names):
                 raise InputError(f"{path} lacks the attributes source_id and experiment_id.")
-            run, member = (names["model"], key(names["experiment"])), names.get("member", "")
+            run, member = (
+                (names["model"], experiment_key(names["experiment"])),
+                names.get("member", ""),
+            )
         elif named:
             labelled = re.search(r"r\d+(i\d+p\d+(f\d+)?)?(?![^_])", named[3] or "")
-            run, member = (named[1], key(named[2])), labelled[0] if labelled else ""
+            run, member = (named[1], experiment_key(named[2])), labelled[0] if labelled else ""
         else:
             ignored += [path.name] * (inner.stem.lower() != "forcing")
             continue
@@ -118,6 +157,7 @@ def runs_in_folder(folder: Path) -> Available:
         raise InputError(
             f"{folder} has no CMIP netCDF files and no tables named MODEL_EXPERIMENT.csv."
         )
+    not_used(folder.name, "file", ignored, "it is not named MODEL_EXPERIMENT")
     if ignored:
         notify(f"Not named MODEL_EXPERIMENT, and so not read: {listed(ignored)}.")
     return found

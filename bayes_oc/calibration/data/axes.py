@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from contextlib import suppress
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,10 +9,10 @@ import xarray as xr
 
 from bayes_oc.errors import InputError, listed, notify
 from bayes_oc.labelled import matching
+from bayes_oc.labelled.arrays import from_pandas, has_only_row_numbers
 from bayes_oc.labelled.axes import find_axis, valid_times
 from bayes_oc.labelled.names import STATION_COLUMNS
 
-Labelled: TypeAlias = xr.DataArray | pd.Series | pd.DataFrame
 LEAD_DIMS = ("lead", "step", "lead_time")
 _OTHER_MEMBER_DIMS = ("model", "source_id", "series")
 _AXIS_COLUMNS = (
@@ -29,22 +28,20 @@ def _from_pandas(given: pd.Series | pd.DataFrame, what: str) -> xr.DataArray:
     """The index is the time, or its levels are the dimensions. Columns are members by default."""
     if isinstance(given, pd.DataFrame) and given.columns.name is None:
         axes = [x for x in given if str(x).casefold() in _AXIS_COLUMNS]
-        numbered = given.index.names == [None] and matching.only_counts(given.index)
+        numbered = has_only_row_numbers(given)
         if given.index.names == [None] and not numbered:
             given = given.rename_axis("time")
         given = given.set_index(axes, append=not numbered) if axes else given
     if isinstance(given, pd.DataFrame) and given.shape[1] == 1:
         given = given.iloc[:, 0]
-    if given.index.names == [None]:
-        if matching.only_counts(given.index):
-            raise InputError(f"The {what} has no times in its index, only row numbers.")
-        given = given.rename_axis("time")
-    if given.index.nlevels > 1 and given.index.has_duplicates:
-        twice = given.index[given.index.duplicated()][0]
-        raise InputError(f"The {what} has more than one value for {listed(twice)}.")
-    if isinstance(given, pd.Series):
-        return given.to_xarray()
-    return given.to_xarray().to_dataarray(given.columns.name or "member")
+    if has_only_row_numbers(given):
+        raise InputError(f"The {what} has no times in its index, only row numbers.")
+    array = from_pandas(given, f"The {what}", rows="time", columns="member")
+    return (
+        array
+        if isinstance(given, pd.Series)
+        else array.transpose(given.columns.name or "member", ...)
+    )
 
 
 def _as_array(given: object, what: str) -> xr.DataArray:

@@ -8,10 +8,10 @@ import xarray as xr
 from bayes_oc.calibration import closed_form
 from bayes_oc.calibration.data import alignment
 from bayes_oc.calibration.data.alignment import Span
-from bayes_oc.calibration.data.axes import Labelled
 from bayes_oc.calibration.results.learned import IntervalCalibration as IntervalCalibration
 from bayes_oc.calibration.results.learned import at_each_place, report_count, seasons_of
 from bayes_oc.errors import InputError, unknown
+from bayes_oc.labelled.arrays import Labelled
 from bayes_oc.labelled.screening import flag_duplicate_runs
 
 _SCREENED_VALUES = 5000

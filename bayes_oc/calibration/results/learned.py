@@ -13,13 +13,13 @@ from scipy.special import ndtri
 from bayes_oc.calibration import closed_form
 from bayes_oc.calibration.data import alignment, ensembles
 from bayes_oc.calibration.data.alignment import Span
-from bayes_oc.calibration.data.axes import Labelled
 from bayes_oc.calibration.data.places import flag_other_place, named_like, onto
 from bayes_oc.calibration.results.verification import Verification
 from bayes_oc.core.result import Result
 from bayes_oc.core.settings import Settings
 from bayes_oc.errors import InputError, check_level, listed, notify, unknown
 from bayes_oc.labelled import matching
+from bayes_oc.labelled.arrays import Labelled
 
 METHODS = ("gaussian", "rmse", "asymmetric")
 Levels = float | Sequence[float]

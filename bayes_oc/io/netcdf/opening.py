@@ -16,6 +16,7 @@ from bayes_oc.errors import InputError, unknown
 from bayes_oc.io.limits import MOST_BYTES_IN_MEMORY, check_bytes
 from bayes_oc.io.tables.cells import SENTINELS
 from bayes_oc.io.tables.source import is_netcdf, is_packed, read_bytes
+from bayes_oc.labelled.account import account_for
 from bayes_oc.labelled.axes import find_axis
 
 _LARGE_BYTES = 2**25
@@ -111,3 +112,9 @@ def valid_values(field: xr.DataArray) -> xr.DataArray:
     # In the field's own precision, in which -999.9 is not quite that.
     codes = np.array(SENTINELS, field.dtype if field.dtype.kind == "f" else float)
     return field.where(valid & ~field.isin(codes))
+
+
+def account_for_variables(source: str, data: xr.Dataset, roles: Mapping[str, str]) -> None:
+    """Enter every variable in the account, but for the bounds of the coordinates."""
+    names = [x for x in data.data_vars if not str(x).endswith(("bnds", "bounds"))]
+    account_for(source, "variable", names, roles)

@@ -7,6 +7,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from bayes_oc.labelled.eras import words_in
+
 MISSING = frozenset(
     ("", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "missing", "#n/a", "<na>", "?", ".")
 )
@@ -58,13 +60,7 @@ def time_words(header: str) -> set[str] | None:
     """The words of a header that names a time and nothing else, such as "Age (ka BP)"."""
     text = re.sub(r"(year|month|day|hour)s[ _]since[ _][-\d :]+", " time ", header.casefold())
     text = re.sub(r" #\d+$", "", text)  # The mark of a name that is repeated.
-    text = re.sub(
-        r"(year|age|time|yrs?|cal|ka|ky(?:rs?)?)(?=(ce|ad|bp|bce?|cal|ka|k?yrs?|ky)+\b)",
-        r"\1 ",
-        text,
-    )
-    text = re.sub(r"\bybp\b|\bbp\W+1950\b", "yr bp", text)
-    words = set(re.findall(r"[^\W_]+", text.replace("b.p.", "bp").replace("c.e.", "ce")))
+    words = words_in(text)
     return words if words & _TIME_NAMES and words <= _TIME_NAMES | _TIME_QUALIFIERS else None
 
 

@@ -27,6 +27,7 @@ from bayes_oc.io.tables.cells import (
 )
 from bayes_oc.io.tables.dates import ORDERS
 from bayes_oc.io.tables.layout import Layout, arrange, split_text
+from bayes_oc.labelled.account import account_for, accounted, not_used
 from bayes_oc.labelled.names import key, match_column, require_column
 
 _PLACES = ("region", "country", "continent", "entity", "basin")
@@ -51,18 +52,29 @@ class Table:
         layout = replace(self.layout, rows=[self.layout.rows[i] for i in chosen])
         return replace(self, frame=self.frame.iloc[chosen].reset_index(drop=True), layout=layout)
 
+    def only(self, is_kept: NDArray[Any], reason: str) -> "Table":
+        """The rows for which `is_kept` holds. The lines of the rest are entered as not used."""
+        lines = [self.layout.rows[i][0] for i in np.flatnonzero(~is_kept)]
+        not_used(self.path.name, "line", lines, reason)
+        return self.rows(np.flatnonzero(is_kept))
+
+    def account_for(self, roles: Mapping[str, str]) -> None:
+        """Enter every column in the account: with its role, or as not used."""
+        used = {name: role for name, role in roles.items() if role not in ("unused", "identifier")}
+        account_for(self.path.name, "column", self.frame.columns, used)
+
     def where(self, wanted: Mapping[str, Any] | None) -> "Table":
         """The rows with these labels."""
         table = self
         for name, label in (wanted or {}).items():
             cells = table.frame[table.require(name)].astype(str)
             exact = (cells == str(label)).to_numpy()
-            chosen = np.flatnonzero(
-                exact if exact.any() else cells.str.casefold() == str(label).casefold()
+            chosen = (
+                exact if exact.any() else (cells.str.casefold() == str(label).casefold()).to_numpy()
             )
-            if not len(chosen):
+            if not chosen.any():
                 raise unknown(f"{name} of {self.path.name}", label, cells.dropna().unique())
-            table = table.rows(chosen)
+            table = table.only(chosen, f"its {name} is not {label}")
         return table
 
     @cached_property
@@ -241,6 +253,7 @@ def load_table(
         part_year = re.fullmatch(r"\d{4}", layout.left_out[-1][1][0])
         kinds = "notes or part years" if part_year else "summaries or notes"
         notify(f"{path.name}: left out as {kinds}: {listed(shown)}.")
+        not_used(path.name, "line", (n for n, _ in layout.left_out), f"it is among the {kinds}")
     frame = _frame(path, layout, decimal)
     declared = _declared_missing([*layout.titles, *layout.comments], decimal)
     for name in frame.select_dtypes("number") if declared else ():
@@ -249,6 +262,7 @@ def load_table(
     return Table(path, frame, layout, encoding, decimal, dates)
 
 
+@accounted
 def read_table(
     path: PathLike,
     *,

@@ -22,6 +22,7 @@ from bayes_oc.io.tables.dates import (
     is_date,
 )
 from bayes_oc.io.tables.reader import Table
+from bayes_oc.labelled import eras
 from bayes_oc.labelled.seasons import month_number
 
 _SINCE = re.compile(
@@ -30,8 +31,6 @@ _SINCE = re.compile(
 _MODEL_CALENDARS = ("noleap", "365_day", "360_day", "all_leap", "366_day", "julian")
 _CALENDAR = re.compile(r"(?i)\bcalendar\s*[:=,]\s*[\"']?(\w+)")
 _COUNTED_BACK = re.compile(r"(?i)\b(years?|yrs?|ages?)\W+((are|is|in) )*(BP|before present)\b")
-_THOUSANDS = {"ka", "kyr", "ky", "kyrs"}
-_ERAS = {"ce", "ad", "bp", "b2k", "bc", "bce", *_THOUSANDS}
 _MONTH_COLUMNS = ("month", "mon", "mo", "mm", "monat", "mois", "mes", "月")
 _DAY_COLUMNS = ("day", "dy", "dd", "jour", "dia", "día")
 
@@ -59,33 +58,30 @@ def _since(values: NDArray[Any], found: re.Match[str], calendar: str) -> Times:
     return from_stamps(found[0], origin + seconds)
 
 
-def _counted_back(values: NDArray[Any], words: set[str], uneven: bool) -> Times:
-    zero = 1 if words & {"bc", "bce"} else 2000 if "b2k" in words else 1950
-    ages = np.round(values * (1000 if words & _THOUSANDS else 1), 6)
-    era = "BCE, with 1 BCE as year 0" if zero == 1 else f"before {zero}"
-    unit = "thousands of years" if words & _THOUSANDS else "years"
-    odd = np.flatnonzero(ages % 1 != ages[0] % 1)
+def _counted_back(values: NDArray[Any], era: eras.Era, uneven: bool) -> Times:
+    years = era.calendar_years(values)
+    odd = np.flatnonzero((years - years[0]).round(6) % 1)
     if len(odd) and not uneven:
         raise DateError(odd[0], f"{values[odd[0]]:g} is not a whole year.")
-    return Times(f"{unit} {era}", zero - ages if len(odd) else np.floor(zero - ages).astype(int))
+    return Times(str(era), years if len(odd) else np.floor(years).astype(int))
 
 
 def _words(table: Table, column: str) -> set[str]:
     """What the header says of a time, or its line "## name what,,,units" in NOAA's template."""
-    words = time_words(column) or set(re.findall(r"[^\W_]+", column.casefold())) & _ERAS
-    if words & {"ad", "ce"}:
-        return words - {"bc", "bce"}  # "Year (BC/AD)" is a calendar year with its sign.
+    words = time_words(column) or eras.words_in(column) & eras.ERAS
+    if words & eras.COMMON_ERA:
+        return words
     described = (x for x in table.layout.comments if re.match(rf"## *{re.escape(column)}\s", x))
     units = "".join(next(described, "").casefold().split(",")[3:4])
     if "radiocarbon" in units:
         raise InputError(f"{table.path}: {column!r} is in radiocarbon years: calibrate it first.")
-    if words & _ERAS and "kiloyear" in units and not words & _THOUSANDS:
+    if words & eras.ERAS and "kiloyear" in units and not words & eras.THOUSANDS:
         raise InputError(
             f"{table.path}: {column!r} is in years by its name, but in thousands by its ## line. "
             "Correct one of them."
         )
     # That line is often left as the template has it, so a header that says more comes first.
-    if words & (_ERAS | {"year"}):
+    if words & (eras.ERAS | {"year"}):
         return words
     if "before present" in units:
         return {"bp", "ka"} if "kiloyear" in units else {"bp"}
@@ -104,13 +100,11 @@ def _from_numbers(table: Table, column: str, uneven: bool) -> Times:
         raise DateError(int(np.isnan(values).argmax()), "the time is missing.")
     if found := _SINCE.search(column.replace("_", " ")):
         return _since(values, found, _stated_calendar(table))
-    if words & {"bp", "b2k", "bc", "bce", "present", *_THOUSANDS}:
-        return _counted_back(values, words, uneven)
-    if "age" in words and not words & {"ce", "ad"}:
-        raise InputError(
-            f"{table.path}: is {column!r} in calendar years? Call it age_CE or age_BP."
-        )
-    if not words & {"ce", "ad"} and any(map(_COUNTED_BACK.search, table.layout.remarks)):
+    if era := eras.era_of(words):
+        return _counted_back(values, era, uneven)
+    if doubt := eras.doubt_about(column, words):
+        raise InputError(f"{table.path}: {doubt}")
+    if not words & eras.COMMON_ERA and any(map(_COUNTED_BACK.search, table.layout.remarks)):
         notify(
             f"{table.path.name} speaks of years before present, but {column!r} is read as calendar "
             "years. To say which it is, call it year_BP or year_CE."
@@ -118,7 +112,7 @@ def _from_numbers(table: Table, column: str, uneven: bool) -> Times:
     try:
         return from_numbers(values)
     except DateError:
-        if not uneven or (np.abs(values).max() > LAST_YEAR and not words & {"ce", "ad"}):
+        if not uneven or (np.abs(values).max() > LAST_YEAR and not words & eras.COMMON_ERA):
             raise
         return Times("years with fractions", values)
 

@@ -10,9 +10,9 @@ from scipy.signal import lfilter
 
 from bayes_oc.core.options import resolve_seed, stream
 from bayes_oc.errors import InputError, listed, notify, unknown
+from bayes_oc.labelled.arrays import Labelled
 from bayes_oc.labelled.series import Period, as_period
 from bayes_oc.proxies.data.years import (
-    Labelled,
     annual,
     checked_unit,
     in_units,

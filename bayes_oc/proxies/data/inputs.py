@@ -9,8 +9,9 @@ import xarray as xr
 
 from bayes_oc.errors import InputError, listed, notify
 from bayes_oc.labelled import matching, units
+from bayes_oc.labelled.arrays import Labelled
 from bayes_oc.labelled.axes import find_axis
-from bayes_oc.proxies.data.years import Labelled, annual, as_array
+from bayes_oc.proxies.data.years import annual, as_array
 
 ByName: TypeAlias = Labelled | Mapping[Any, Any] | Sequence[Labelled]
 _ONE_REGION = "all"

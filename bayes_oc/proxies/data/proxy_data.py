@@ -9,6 +9,7 @@ import xarray as xr
 from scipy.signal import detrend
 
 from bayes_oc.errors import InputError, listed, notify
+from bayes_oc.labelled.arrays import Labelled
 from bayes_oc.labelled.screening import flag_duplicate_runs, flag_shifted_runs
 from bayes_oc.labelled.series import Period, as_period
 from bayes_oc.proxies import closed_form
@@ -17,7 +18,6 @@ from bayes_oc.proxies.data.calibration import calibrate_proxy
 from bayes_oc.proxies.data.inputs import ByName
 from bayes_oc.proxies.data.record import INSTRUMENT, INSTRUMENTAL, Sources, record_of
 from bayes_oc.proxies.data.years import (
-    Labelled,
     checked_unit,
     even_spacing,
     one_series,

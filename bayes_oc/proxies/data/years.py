@@ -4,10 +4,9 @@ A sample belongs to the year in which its age falls, with 1 BCE as year 0. A uni
 mean of its years that have a sample. Nothing is interpolated.
 """
 
-import re
 from contextlib import suppress
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,55 +14,36 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from bayes_oc.errors import InputError, listed, notify
-from bayes_oc.labelled import matching
+from bayes_oc.labelled import eras, matching
+from bayes_oc.labelled.arrays import Labelled, from_pandas, has_only_row_numbers
 from bayes_oc.labelled.axes import find_axis
 from bayes_oc.labelled.names import match_column
 
-Labelled: TypeAlias = xr.DataArray | pd.Series | pd.DataFrame
 _TIME_COLUMNS = ("year", "time", "age_BP", "age_CE", "age", "year_CE", "year_BP")
-_PRESENT = {"bp": 1950, "present": 1950, "b2k": 2000}
-_THOUSANDS = {"ka", "kyr", "kyrs", "ky"}
 
 
 def _words(coordinate: xr.DataArray) -> set[str]:
-    text = f"{coordinate.name} {coordinate.attrs.get('units', '')}".replace("B.P.", "BP")
-    text = re.sub(r"(?i)before 2000", "b2k", re.sub(r"(?i)before 1950", "BP", text)).casefold()
-    text = re.sub(r"(?<![a-z])(age|cal|kyrs?|ka|years?|yrs?|y)+bp", _apart, text)
-    return set(re.findall(r"b2k|[a-z]+", text))
-
-
-def _apart(found: re.Match[str]) -> str:
-    """calkabp as cal ka bp."""
-    return " ".join(re.findall(r"age|cal|kyrs?|ka|years?|yrs?|y|bp", found[0]))
-
-
-def _from_pandas(given: pd.Series | pd.DataFrame) -> xr.DataArray:
-    """The years are the index, or a column that is called so."""
-    if isinstance(given, pd.DataFrame) and (time := match_column(given.columns, *_TIME_COLUMNS)):
-        given = given.set_index(time)
-    if given.index.name is None and matching.only_counts(given.index):
-        raise ValueError("its index has only row numbers. If they are years, call it 'year'.")
-    index = given.index.to_timestamp() if isinstance(given.index, pd.PeriodIndex) else given.index
-    coords = {index.name or "year": index.to_numpy()}
-    values = given.to_numpy(float, na_value=np.nan)
-    if isinstance(given, pd.Series):
-        return xr.DataArray(values, coords, list(coords), name=given.name)
-    coords[given.columns.name or "series"] = given.columns.to_numpy()
-    return xr.DataArray(values, coords, list(coords))
+    return eras.words_in(f"{coordinate.name} {coordinate.attrs.get('units', '')}")
 
 
 def as_array(given: object, what: str) -> xr.DataArray:
+    """The years of a pandas object are its index, or a column that is called so."""
     if not isinstance(given, Labelled):
         raise InputError(
             f"{what} must be an xarray DataArray or a pandas object, by year; got "
             f"{type(given).__name__}."
         )
+    if isinstance(given, pd.DataFrame) and (time := match_column(given.columns, *_TIME_COLUMNS)):
+        given = given.set_index(time)
+    if not isinstance(given, xr.DataArray):
+        if has_only_row_numbers(given):
+            raise InputError(
+                f"{what} must be numbers, by year: its index has only row numbers. If they are "
+                "years, call it 'year'."
+            )
+        return from_pandas(given, what, rows="year", columns="series")
     try:
-        if isinstance(given, xr.DataArray):
-            return given.unstack().astype(float).compute()
-        if isinstance(given, pd.Series) and given.index.nlevels > 1:
-            return given.astype(float).to_xarray()
-        return _from_pandas(given)
+        return given.unstack().astype(float).compute()
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} must be numbers, by year: {error}") from error
 
@@ -71,7 +51,7 @@ def as_array(given: object, what: str) -> xr.DataArray:
 def _time_of(series: xr.DataArray, what: str) -> xr.DataArray:
     time = series["year"] if "year" in series.indexes else find_axis(series, "time")
     if time is None or time.ndim != 1:
-        dated = {"age", "ages", "year", "years", *_PRESENT}
+        dated = {"age", "ages", "year", "years", "bp", "b2k", "present"}
         found = [x for x in series.coords.values() if x.ndim == 1 and _words(x) & dated]
         if len(found) != 1:
             raise InputError(
@@ -96,15 +76,10 @@ def _calendar_years(time: xr.DataArray, what: str) -> NDArray[Any]:
             ) from error
     # Through text, so that 0.951 in single precision is not 0.95099998.
     words, values = _words(time), time.to_numpy().astype(str).astype(float)
-    if origin := next((_PRESENT[word] for word in _PRESENT if word in words), None):
-        return np.asarray(origin - values * (1000 if words & _THOUSANDS else 1))
-    if words & {"ce", "ad"}:
-        return values
-    if words & {"bce", "bc"}:
-        return np.asarray(1 - values)
-    if words & {"age", "ages", "before", *_THOUSANDS}:
-        raise InputError(f"{what}: is {time.name!r} in calendar years? Call it age_CE or age_BP.")
-    return values
+    if doubt := eras.doubt_about(time.name, words):
+        raise InputError(f"{what}: {doubt}")
+    era = eras.era_of(words)
+    return values if era is None else era.calendar_years(values)
 
 
 def _in_years(given: object, what: str) -> xr.DataArray:

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_oc.constraints.data.by_model import Column, ModelAxis, column, numbers
+from bayes_oc.constraints.data.by_model import Column, ModelAxis, column
 from bayes_oc.errors import InputError, listed
 from bayes_oc.labelled import matching
+from bayes_oc.labelled.arrays import as_floats
 
 MATRIX = ("predictor", "other_predictor")
 
@@ -43,7 +44,7 @@ def _predictors(x: Any) -> dict[str, Column]:
         named = list(x.items())
     elif isinstance(x, list | tuple) and x and all(_is_by_model(one, len(x)) for one in x):
         named = [(one.name or f"x{i + 1}", one) for i, one in enumerate(x)]
-    elif (values := numbers(x, "x")).ndim == 2:
+    elif (values := as_floats(x, "x")).ndim == 2:
         named = [(f"x{i + 1}", one) for i, one in enumerate(values.T)]
     else:
         named = [("x", values)]
@@ -93,7 +94,7 @@ def variability(given: Any, what: str, axis: ModelAxis, predictors: Sequence[str
 
     def of_models(one: Any) -> np.ndarray:
         if np.ndim(one) == 0 and not isinstance(one, Mapping):
-            return np.full(axis.count, numbers(one, what))
+            return np.full(axis.count, as_floats(one, what))
         values = axis.take(column(one, what), spare=True)
         if values.ndim > 1:
             raise InputError(f"{what} has one value per model, but varies along {values.dims}.")
@@ -121,7 +122,7 @@ def _by_predictor(given: Any, what: str, names: Sequence[str]) -> list[Any]:
         return each(given, names, what)
     labels = matching.labels_of(given)
     if labels is None and not isinstance(given, xr.DataArray):
-        values = numbers(given, what)
+        values = as_floats(given, what)
         if values.ndim == 0:
             return [values] * len(names)
         if values.ndim == 2 or len(names) > 1 or len(values) == 1:
@@ -194,11 +195,11 @@ def square(given: Any, names: Sequence[str], what: str, other: str = "x") -> Any
     if tuple(map(len, both)) != np.shape(given):
         raise InputError(f"{what} must be a square matrix; its shape is {np.shape(given)}.")
     rows, columns = (matching.match(x, order, what, other, "predictor") for x in both)
-    return numbers(given, what)[np.ix_(rows, columns)]
+    return as_floats(given, what)[np.ix_(rows, columns)]
 
 
 def checked_covariance(given: Any, size: int, what: str) -> np.ndarray:
-    matrix = np.atleast_2d(numbers(given, what))
+    matrix = np.atleast_2d(as_floats(given, what))
     if matrix.shape != (size, size) or not np.isfinite(matrix).all():
         raise InputError(f"{what} must be a {size} x {size} matrix of finite numbers.")
     scale = np.sqrt(np.abs(np.diag(matrix))) + (np.diag(matrix) == 0)

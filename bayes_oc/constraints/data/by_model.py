@@ -10,21 +10,13 @@ import xarray as xr
 
 from bayes_oc.errors import InputError, listed, notify
 from bayes_oc.labelled import matching
+from bayes_oc.labelled.arrays import as_floats
 from bayes_oc.labelled.names import MEMBER_COLUMNS, MODEL_COLUMNS, match_column, split_member
 
 _ROW_NUMBERS = (
     "Row numbers are labels: take the columns from one table, with their gaps, or use "
     ".to_numpy() to pair them by position."
 )
-
-
-def numbers(given: Any, what: str) -> np.ndarray:
-    if isinstance(given, pd.Series | pd.DataFrame):
-        given = given.astype(object).where(given.notna(), np.nan)  # pandas' own NA is no float.
-    try:
-        return np.ma.filled(np.ma.array(given, dtype=float, copy=True), np.nan)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{what} must be numbers: {error}") from error
 
 
 def run_levels(index: pd.MultiIndex, what: str) -> tuple[int, int | None]:
@@ -117,7 +109,7 @@ def _from_xarray(array: xr.DataArray, what: str) -> Column:
     if model is None:
         raise InputError(f"{what} needs a 'model' dimension; it has: {listed(array.dims)}.")
     if array.dtype.kind not in "biuf":
-        array = array.copy(data=numbers(array.values, what))
+        array = array.copy(data=as_floats(array.values, what))
     array, labels = array.unstack([x for x in stacked if x != model]), _labels(array, model)
     members = [
         dim
@@ -140,7 +132,7 @@ def column(given: Any, what: str) -> Column:
         given = pd.Series(dict(given))
     if isinstance(given, pd.DataFrame) and given.shape[1] == 1:
         given = given.iloc[:, 0]
-    array = numbers(given, what)
+    array = as_floats(given, what)
     if array.ndim != 1:
         raise InputError(f"{what} needs one value per model; its shape is {array.shape}.")
     name = given.name if isinstance(given, pd.Series) else None

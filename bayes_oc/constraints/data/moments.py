@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_oc.constraints.data.assembly import checked_covariance, default_names, each, square
-from bayes_oc.constraints.data.by_model import numbers
 from bayes_oc.errors import InputError, notify
 from bayes_oc.labelled import matching
+from bayes_oc.labelled.arrays import as_floats
 
 
 def _names_on(given: Any) -> list[str] | None:
@@ -53,7 +53,9 @@ def from_published(
         correlation = pd.DataFrame(dict(correlation))
     names, variables = _variables(*x, correlation, predictors, target)
     mean, sd = (
-        np.append(numbers(each(of_x, names, f"x_{what}"), f"x_{what}"), numbers(of_y, f"y_{what}"))
+        np.append(
+            as_floats(each(of_x, names, f"x_{what}"), f"x_{what}"), as_floats(of_y, f"y_{what}")
+        )
         for of_x, of_y, what in zip(x, y, ("mean", "sd"), strict=True)
     )
     if mean.shape != sd.shape or not (np.isfinite(mean).all() and (sd > 0).all()):

@@ -10,10 +10,10 @@ import xarray as xr
 from scipy.special import chdtrc
 
 from bayes_oc.constraints.data.assembly import MATRIX, checked_covariance, each, square
-from bayes_oc.constraints.data.by_model import numbers
 from bayes_oc.constraints.data.units import stated_by
 from bayes_oc.errors import InputError, listed, notify
 from bayes_oc.labelled import matching
+from bayes_oc.labelled.arrays import as_floats
 from bayes_oc.labelled.axes import find_axis
 from bayes_oc.labelled.units import factor
 
@@ -24,7 +24,7 @@ def _combined(name: str, value: Any, sd: Any) -> tuple[xr.DataArray, xr.DataArra
     if isinstance(value, pd.Series) and isinstance(sd, pd.Series):
         sd = sd.iloc[matching.match(sd.index, value.index, "observed_sd", "observed", name)]
     value, sd = (
-        x if isinstance(x, xr.DataArray) else numbers(x, "An observation") for x in (value, sd)
+        x if isinstance(x, xr.DataArray) else as_floats(x, "An observation") for x in (value, sd)
     )
     if not isinstance(value, xr.DataArray) and not isinstance(sd, xr.DataArray):
         if (value.shape != sd.shape and value.size * sd.size != 1) or value.ndim > 1:
@@ -61,7 +61,7 @@ def _along_members(given: Any) -> xr.DataArray:
         array = given.reset_coords(drop=True)
         return array.rename({dim: "member" for dim in dims if dim != "member"})
     given = pd.Series(dict(given)) if isinstance(given, Mapping) else given
-    values, labels = numbers(given, "A member"), matching.labels_of(given)
+    values, labels = as_floats(given, "A member"), matching.labels_of(given)
     if values.ndim != 1:
         raise InputError("observed_members needs a row per member and a column per predictor.")
     if labels is None:
@@ -96,7 +96,7 @@ def observation(
     _flag_mixed_orders(names, observed, "observed_cov", covariance)
     if members is not None:
         if not isinstance(members, Mapping | pd.DataFrame | xr.DataArray):
-            members = list(np.atleast_2d(numbers(members, "observed_members").T))
+            members = list(np.atleast_2d(as_floats(members, "observed_members").T))
         parts = [_along_members(x) for x in each(members, names, "observed_members")]
         runs = _stacked(parts, names)
         if runs.sizes.get("member", 0) < 2:

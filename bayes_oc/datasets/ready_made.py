@@ -26,6 +26,11 @@ def cmip6_fit() -> EnsembleFit:
     models' runs, so all that it downloads is the forcing. To refit or cross-validate, start from
     `HierarchicalEBM(cmip6("ssp245", "all"), structure="extended")`.
     """
+    return cmip6_fit_with(forcing(SCENARIO))
+
+
+def cmip6_fit_with(pathway: xr.Dataset, **attrs: str) -> EnsembleFit:
+    """The posterior with this forcing, and these further attributes of its ensemble."""
     tree = stored()
     del tree["witnesses"]
     posterior = tree["posterior"].to_dataset().astype(float)
@@ -33,7 +38,8 @@ def cmip6_fit() -> EnsembleFit:
     tree["posterior"] = posterior.assign(
         covariance=posterior["covariance"].copy(data=root @ root.swapaxes(-1, -2))
     )
-    tree["input_ensemble"] = with_forcing(tree["input_ensemble"].to_dataset(), forcing(SCENARIO))
+    ensemble = tree["input_ensemble"].to_dataset().assign_attrs(attrs)
+    tree["input_ensemble"] = with_forcing(ensemble, pathway)
     for node in tree.descendants:
         node.dataset = node.to_dataset().drop_encoding()
     return EnsembleFit(tree)

@@ -3,7 +3,7 @@
 import shutil
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
@@ -32,19 +32,43 @@ def _bent(forcing: Any, change: float) -> Any:
     return forcing.assign(doublings=forcing["doublings"] + change * share)
 
 
-def demo(context: typer.Context, sampling: DemoSampling, destination: DemoOutput) -> None:
-    """Project a synthetic ensemble and constrain the snow-albedo feedback, with no download."""
+def _project(fit_ensemble: bool, sampling: o.Sampling) -> Any:
+    from bayes_oc.datasets.ready_made import cmip6_fit_with
+
+    runs = boc.datasets.synthetic_ensemble(structure="extended")
+    record = boc.datasets.synthetic_observations(structure="extended")
+    if fit_ensemble:
+        say("1/3: Fitting 13 synthetic models.")
+        runs = runs.assign_attrs(scenario="middle emissions")
+        model = boc.HierarchicalEBM(runs, record, structure="extended")
+        return model.fit(sampling.seed, **sampling.keywords)
+    say("1/3: Constraining the ready-made fit to 40 CMIP6 models with a synthetic record.")
+    ensemble = cmip6_fit_with(
+        runs[["doublings", "aerosol_depth"]],
+        scenario="synthetic middle emissions",
+        source="The ready-made fit to 40 CMIP6 models, here under a synthetic forcing",
+    )
+    return ensemble.constrain(record, seed=sampling.seed)
+
+
+def demo(
+    context: typer.Context,
+    sampling: DemoSampling,
+    destination: DemoOutput,
+    fit_ensemble: Annotated[
+        bool,
+        typer.Option(
+            "--fit-ensemble",
+            help="Fit 13 synthetic models in place of the ready-made fit, which takes minutes. "
+            "The sampler's options are then for that fit, and otherwise for the snow-albedo one.",
+        ),
+    ] = False,
+) -> None:
+    """Project from a synthetic record and constrain the snow-albedo feedback, with no download."""
     output = Output(
         context, destination, f"{FILES} region.nc region.png snow_albedo.nc snow_albedo.png"
     )
-    say("1/3: Fitting 13 synthetic models.")
-    runs = boc.datasets.synthetic_ensemble(structure="extended")
-    model = boc.HierarchicalEBM(
-        runs.assign_attrs(scenario="middle emissions"),
-        boc.datasets.synthetic_observations(structure="extended"),
-        structure="extended",
-    )
-    projection = model.fit(sampling.seed, **sampling.keywords)
+    projection = _project(fit_ensemble, sampling)
     pathways = projection.under_each(
         {name: _bent(projection.forcing, change) for name, change in _PATHWAYS.items()}
     )
@@ -58,7 +82,7 @@ def demo(context: typer.Context, sampling: DemoSampling, destination: DemoOutput
 
     say("3/3: Constraining the snow-albedo feedback from published moments.")
     data = boc.datasets.snow_albedo_moments()
-    snow = boc.HEC(data).fit(sampling.seed)
+    snow = boc.HEC(data).fit(sampling.seed, **({} if fit_ensemble else sampling.keywords))
     check = boc.check_closed_form(snow)
     findings.sentences += ["", f"The {data.target} is {snow.describe(0.95)}.", str(check)]
     findings.values["snow_albedo"] = snow.to_dict(0.95) | {
@@ -74,7 +98,7 @@ def demo(context: typer.Context, sampling: DemoSampling, destination: DemoOutput
     output.finish(findings)
     program = "bayes-oc" if shutil.which("bayes-oc") else sys.argv[0]
     say(
-        "That projection is synthetic. For real data, which are downloaded once, run:\n"
-        f"  {program} project --ensemble cmip6 --models all --structure extended --under ssp126 "
-        "--out run"
+        "That projection is from a synthetic record and a synthetic forcing. For the real ones, "
+        "which are downloaded once, run:\n"
+        f"  {program} project --fit cmip6 --under ssp126 --under ssp585 --out quick"
     )

@@ -63,6 +63,7 @@ REPORTED = "--level --json"
 AFTER_A_PROJECTION = f"{REPORTED} --heat-uptake"
 USES = {
     "demo": "--json --force",  # Without sampling there is no earlier output to overwrite.
+    "demo --fit-ensemble": "--json --force",
     f"project {OWN_ENSEMBLE} --observations seen.csv --baseline 1980-1989": AFTER_A_PROJECTION,
     "project --ensemble synthetic": AFTER_A_PROJECTION,
     "project --fit fit.nc": "",
@@ -110,7 +111,7 @@ def stop(*arguments, **options):
 def as_saved(projection, observations, *arguments, **options):
     """Stands in for a new constraint of a saved projection, and says what it was asked."""
     print(fingerprint({"seen": observations}), arguments, options)
-    return projection
+    return projection if isinstance(projection, boc.Projection) else boc.load("fit.nc")
 
 
 @pytest.fixture(scope="module")

@@ -89,5 +89,7 @@ from .proxies.model.amplitude import AmplitudeFit as AmplitudeFit
 from .proxies.model.amplitude import AmplitudeModel as AmplitudeModel
 from .proxies.results import Ranking as Ranking
 from .proxies.results import rank_simulations as rank_simulations
+from .report.making import Report as Report
+from .report.making import make_report as make_report
 
 __version__: str

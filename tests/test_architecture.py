@@ -42,7 +42,7 @@ def test_underscored_names_stay_within_their_package():
                 if any(map(private, parts)) and parts[:2] != ["bayes_oc", package(path)]:
                     found.append(f"{path.name}: {node.module}")
             elif isinstance(node, ast.Attribute) and private(node.attr):
-                standard = node.attr in ("_asdict", "_replace", "_exit", "_getframe")
+                standard = node.attr in ("_asdict", "_fields", "_replace", "_exit", "_getframe")
                 if node.attr not in defined[package(path)] and not standard:
                     found.append(f"{path.name}: {node.attr}")
     assert not found

@@ -131,6 +131,12 @@ SOURCES = {
         f"Portmann et al. 2025, doi:10.5194/gmd-18-9015-2025; Morice et al. 2021; {_CMIP}",
         ("portmann2025/*",),
     ),
+    "simpson2021": Source(
+        "Latitude of the southern winter jet in 37 CMIP5 and 38 CMIP6 models, and four reanalyses",
+        "none stated; the providers' terms",
+        f"Simpson et al. 2021, J. Climate 34, 6355; {_CMIP}",
+        ("simpson2021/*",),
+    ),
     "decadal_hindcasts": Source(
         "Global sea-surface temperature hindcasts of CESM-DPLE and MiKlip, and ERSSTv4",
         "MIT",

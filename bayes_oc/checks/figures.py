@@ -45,20 +45,20 @@ def plot_validation_errors(validation: Scored, *, ax: Axes | None = None) -> Axe
     if "target" not in errors.dims or errors.sizes["quantity"] > 1 == errors.sizes["target"]:
         return _error_histogram(errors, ax)
     errors = errors.isel(quantity=0)
-    if errors.sizes["target"] > 1:
+    are_runs = errors["target"].dtype.kind in "OUT"
+    if errors.sizes["target"] > 1 and not are_runs:
         ax = style.axes(ax)
         style.error_lines(
             ax, errors["target"], errors.isel(approach=0).values, errors["quantity"].item()
         )
         return ax
-    errors = errors.isel(target=0)
-    errors = errors.sortby(errors.isel(approach=0, drop=True))
+    errors = errors.sortby(errors.isel(approach=0, drop=True).mean("target"))
     ax, rows = named_rows(ax, errors["model"].values)
     ax.axvspan(-2, 2, color=style.PALE, alpha=0.35, linewidth=0)
     for method, (colour, marker) in zip(errors["approach"].values, style.SERIES, strict=False):
-        ax.plot(
-            errors.sel(approach=method), rows, marker, color=colour, markersize=4.5, label=method
-        )
+        runs = errors.sel(approach=method).transpose("model", "target").values
+        places, size = np.repeat(rows, runs.shape[1]), 3 if are_runs else 4.5
+        ax.plot(runs.ravel(), places, marker, color=colour, markersize=size, label=method)
     ax.set_xlabel(style.plain(f"Standardised error of {errors['quantity'].item()}"))
     style.legend_above(ax)
     return ax

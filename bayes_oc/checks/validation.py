@@ -28,7 +28,12 @@ if TYPE_CHECKING:
 _WORTH_SHARING = 3  # folds
 _PERIOD_WARMING = re.compile(r"warming in (\d+-\d+) under (.+)")
 _PERIOD_COLUMNS = (
-    "n coverage coverage_se coverage_lower coverage_upper rms_z rms_z_se bias crps crps_se width"
+    "n coverage coverage_se coverage_lower coverage_upper rms_z rms_z_se bias bias_in_units crps "
+    "crps_se width"
+)
+SCORE_UNITS = (
+    "bias and rms_error (or rms_z) are in standard deviations of the prediction; bias_in_units, "
+    "width and crps are in the quantity's units. A positive bias is a prediction that is too low."
 )
 
 
@@ -64,9 +69,14 @@ def _period_table(parts: Mapping[str, xr.Dataset]) -> pd.DataFrame:
 class CrossValidation(StudyResult):
     """Scores of each method over the held-out models.
 
-    `summary()` has the interval's coverage and width, the mean and root mean square of the
-    standardised errors and their share within 2, and the CRPS, where lower is better. The standard
-    errors, which end in `_se`, are over families.
+    The columns of `summary()`, of which those that end in `_se` are standard errors over families:
+
+    | Column | Is | Units |
+    |---|---|---|
+    | `coverage`, `within_2` | The share inside the interval, or within 2 standard deviations | |
+    | `bias`, `rms_error` | Mean and rms of truth minus prediction | Standard deviations |
+    | `bias_in_units` | The mean of truth minus prediction | The quantity's |
+    | `width`, `crps` | The interval's width; the CRPS, where lower is better | The quantity's |
     """
 
     kind = "cross-validation"
@@ -131,6 +141,12 @@ class CrossValidation(StudyResult):
             f"{quantity} covers {row['coverage']:.1%}, "
             f"with CRPS {row['crps']:.3g}.{self._caveats()}"
         )
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()}\n{SCORE_UNITS}"
+
+    def _repr_html_(self) -> str:
+        return f"{super()._repr_html_()}<p>{SCORE_UNITS}</p>"
 
     def _headline_by_scenario(self, method: str) -> str:
         rows = self.periods.drop("all", level=0, errors="ignore").xs(method, level="method")
@@ -234,6 +250,7 @@ def score_table(parts: Mapping[str, xr.Dataset], label: str) -> pd.DataFrame:
             "coverage": (scores["lower"] <= truth) & (truth <= scores["upper"]),
             "width": scores["upper"] - scores["lower"],
             "bias": error,
+            "bias_in_units": truth - scores["mean"],
             "rms_error": error**2,
             "within_2": abs(error) <= 2,
             "crps": scores["crps"],
@@ -313,10 +330,10 @@ def cross_validate(
 ) -> CrossValidation:
     """Predict each climate model from the others, as if it were the real world.
 
-    For `HEC` and `ClimLoco` its X is seen through the observation's noise. For `HierarchicalEBM`
-    the ensemble is refitted without it, and only its temperature is seen, up to the last observed
-    year (2019 if the model has no observations). The arguments that are not listed here are those
-    of `compare_priors`.
+    For `HEC` and `ClimLoco` each of its runs is predicted, with X seen through the observation's
+    noise. For `HierarchicalEBM` the ensemble is refitted without it, and only its temperature is
+    seen, up to the last observed year (2019 if the model has no observations). The arguments that
+    are not listed here are those of `compare_priors`.
 
     Args:
         model: A model, or the result of a closed form from `constrain`, for any number of targets.

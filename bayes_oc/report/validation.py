@@ -34,6 +34,8 @@ def _add_global_findings(findings: Findings, result: "CrossValidation") -> None:
 
 
 def validation_findings(result: "CrossValidation") -> Findings:
+    from bayes_oc.checks.validation import SCORE_UNITS
+
     scores = result.scores
     has_periods = "scenario" in scores.coords and any(scores["scenario"].values)
     is_global = "HierarchicalEBM" in scores["approach"].values
@@ -44,6 +46,7 @@ def validation_findings(result: "CrossValidation") -> Findings:
             "level": result.settings.level,
             "n_models": scores.sizes["model"],
             "scores": records(result.summary()),
+            "score_units": SCORE_UNITS,
             "by": result.settings.by,
             "failures": result.failures,
             "unconverged": result.unconverged,
@@ -63,4 +66,6 @@ def validation_findings(result: "CrossValidation") -> Findings:
         findings.tables["periods.csv"] = lambda: result.periods
     if is_global:
         _add_global_findings(findings, result)
+    else:
+        findings.sentences.append(SCORE_UNITS)
     return findings

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy import stats
-from support import assert_mean, small_ensemble, small_observations
+from support import assert_mean, small_ensemble, small_observations, without_notices
 from typer.testing import CliRunner
 
 import bayes_oc as boc
@@ -19,6 +19,7 @@ def test_scores_on_a_grid_are_averaged_by_area():
     grid = {"model": ["a", "b"], "approach": ["hec"], "lat": [0.0, 60.0], "lon": [0.0, 10.0]}
     ones = xr.DataArray(np.ones((2, 1, 2, 2)), grid)
     scores = xr.Dataset({"lower": -ones, "upper": ones, "error": ones, "crps": ones})
+    scores["mean"] = 0 * ones
     scores["truth"] = 2 * ones * (ones["lat"] > 0)
     # The bands from 30 S to 30 N and from 30 N to the pole have areas as 2 to 1.
     assert score_table({"y": scores}, "quantity")["coverage"].item() == pytest.approx(2 / 3)
@@ -62,3 +63,18 @@ def test_the_command_sees_a_model_in_the_records_years_and_from_its_baseline(tmp
     truth = boc.load(tmp_path / "validation.nc").scores["truth"].sel(quantity="temperature")
     own = ensemble["temperature"].sel(model="synthetic CCSM4")
     np.testing.assert_allclose(truth[0], own[30:] - own[:20].mean())
+
+
+def test_bias_is_given_in_standard_deviations_and_in_the_targets_units():
+    x = np.arange(8.0)
+    y = np.array([1, 3, 2, 5, 4, 6, 5, 20.0])
+    others = np.polyval(np.polyfit(x[:-1], y[:-1], 1), x[-1])
+    rows = []
+    for scale in (1, 1000):
+        with without_notices():
+            result = boc.constrain(boc.ConstraintData(x, scale * y, 3, 0), "climloco")
+        validation = boc.cross_validate(result, models=["model 8"], seed=1)
+        rows.append(validation.summary().iloc[0])
+        assert rows[-1]["bias_in_units"] == pytest.approx(scale * (y[-1] - others))
+    assert rows[0]["bias"] == pytest.approx(rows[1]["bias"])
+    assert "are in standard deviations" in repr(validation)

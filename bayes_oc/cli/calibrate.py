@@ -102,7 +102,7 @@ def calibrate(
 ) -> None:
     """Calibrate an ensemble's intervals on its past errors (Strobach and Bel 2017)."""
     from bayes_oc.calibration.data import alignment
-    from bayes_oc.calibration.results.learned import DECILES
+    from bayes_oc.calibration.preflight import levels_up_to, to_verify
 
     level, methods = check_level(wanted.level), o.names(wanted.methods)
     output = Output(context, destination, report.FILES if fit is None else report.APPLIED_FILES)
@@ -125,24 +125,17 @@ def calibrate(
         climatology=None if learning.climatology == "none" else learning.climatology,
     )
 
-    times = alignment.on_calendar(ensemble, calibration.settings.step, "forecast")["time"].values
-    later = times > calibration.learned["time"].values[-1]
-    if learning.validate is None and not later.any():
-        raise InputError(
-            "No forecast follows the learning period: end --learn earlier, or give --validate."
-        )
-    span = o.period(learning.validate, "--validate") or (str(times[later][0]), str(times[-1]))
+    verified, span = to_verify(calibration, ensemble, o.period(learning.validate, "--validate"))
     calibration.factors(level, methods)  # Refuses a method before the fit.
     errors = None
     if wanted.bayes:
         model = boc.ErrorModel(calibration, pool=learning.pool)
         errors = model.fit(sampling.seed, **sampling.keywords)
-    levels = sorted({level, *(float(x) for x in DECILES if x < level - 1e-9)})
+    levels = levels_up_to(level)
     verification = calibration.verify(ensemble, observed, span, levels, methods, errors)
     findings = report.verification_findings(verification, level, calibration, errors)
     findings.sources.append(ensemble.attrs)
     if destination.out is not None:
-        verified = ensemble.isel(time=later) if learning.validate is None else ensemble
         intervals = calibration.intervals(verified, level, methods, errors)
         shown = [*methods, "bayes"] if wanted.bayes else methods
         report.add_verified_intervals(findings, verification, intervals, observed, shown)

@@ -57,38 +57,11 @@ class Comparison(Group):
     ] = False
 
 
-def _control_runs(paths: list[Path], reading: dict[str, Any]) -> dict[str, Any]:
-    """A table with a column tas is one run; otherwise each column is."""
-    runs = {}
-    for path in (
-        file
-        for given in paths
-        for file in (sorted(given.glob("[!.]*")) if given.is_dir() else [given])
-    ):
-        table = boc.read_series(path, **reading)
-        names = [
-            name for name in table["series"].values if name.lower() in ("tas", "temperature")
-        ] or table["series"].values
-        for name in names:
-            label = path.stem if len(names) == 1 else f"{path.stem} {name}"
-            if label in runs:
-                raise InputError(f"The control run {label} is given twice.")
-            runs[label] = table.sel(series=name, drop=True)
-    return runs
-
-
-def _instrumental(path: Path, column: str | None, reading: dict[str, Any]) -> Any:
-    from bayes_oc.io.observations import read_on_own_baseline
-    from bayes_oc.io.tables.roles import Choices
-
-    return read_on_own_baseline(path, None, Choices(o.given(value=column)), **reading)[
-        "temperature"
-    ].rename(path.name)
-
-
 def _from_files(
     simulations: str, records: Records, reading: dict[str, Any], options: dict[str, Any]
 ) -> Any:
+    from bayes_oc.io.local_records import read_control_runs, read_instrumental
+
     forced = boc.read_series(inputs.existing(simulations, _NAMED), **reading)
     if records.instrumental is None:
         raise InputError(
@@ -104,8 +77,8 @@ def _from_files(
                 f"{records.proxy} has several series; choose with --proxy-column: "
                 f"{listed(proxies['series'].values, 30)}."
             )
-    measured = _instrumental(records.instrumental, records.instrumental_column, reading)
-    controls = _control_runs(records.control or [], reading)
+    measured = read_instrumental(records.instrumental, records.instrumental_column, **reading)
+    controls = read_control_runs(records.control or [], **reading)
     return boc.ProxyData(forced, controls, proxies, measured, **options)
 
 

@@ -49,16 +49,6 @@ def _by_region(given: list[str] | None, regions: list[str], option: str) -> dict
     return dict.fromkeys(regions if bare else (), "".join(bare)) | named
 
 
-def _is_gridded(path: Path) -> bool:
-    from bayes_oc.io.netcdf.opening import is_netcdf, open_netcdf
-
-    if not is_netcdf(path):
-        return False
-    with open_netcdf(path) as data:
-        axes = [boc.series.find_axis(data, "latitude"), boc.series.find_axis(data, "longitude")]
-        return all(axis is not None and axis.size > 1 for axis in axes)
-
-
 def _from_grid(
     region: str, path: Path, season: str, column: str | None, outline: str | None, reading: Reading
 ) -> "xr.Dataset":
@@ -85,17 +75,13 @@ def _from_series(
     reading: Reading,
     layout: dict[str, Any],
 ) -> "xr.Dataset":
-    """On its own baseline, which kriging does not need."""
-    from bayes_oc.io.observations import read_on_own_baseline
+    from bayes_oc.io.local_records import read_regional_record
     from bayes_oc.io.tables.roles import Choices
 
     roles = (o.pairs(reading.role, "--role") or {}) | o.given(value=column)
     choices = Choices(roles, reading.limits_level, reading.units, season, place=region)
     where = o.pairs(reading.where, "--where")
-    data = read_on_own_baseline(path, None, choices, where, **usable(layout, str(path)))
-    if data["sd"].isnull().all():
-        notify(f"{path.name} gives no uncertainty: its errors count as internal variability.")
-    return data.assign(sd=data["sd"].fillna(data["sd"].fillna(0).max()))
+    return read_regional_record(path, choices, where, **usable(layout, str(path)))
 
 
 def sources_of(given: list[str] | None, chosen: list[str] | None = None) -> dict[str, str]:
@@ -128,9 +114,11 @@ def observed(
     sources: dict[str, str], season: str | None, reading: Reading, layout: dict[str, Any]
 ) -> "dict[str, xr.Dataset]":
     """Each region's means over the season. The globe's are annual."""
+    from bayes_oc.io.local_records import is_gridded
+
     files = {name: Path(x) for name, x in sources.items() if Path(x).is_file()}
     own = [name for name in files if name != WORLD] or list(files)
-    grids = [name for name, path in files.items() if _is_gridded(path)]
+    grids = [name for name, path in files.items() if is_gridded(path)]
     o.refuse(
         "without a file of observations",
         column=not files and reading.column,
@@ -220,14 +208,13 @@ def validation_model(
     **options: Any,
 ) -> "tuple[KrigingModel, dict[str, xr.Dataset]]":
     """The model to test, and the runs of the other scenarios. `options` are those of `regions`."""
+    from bayes_oc.checks.perfect_model_inputs import flag_unscored, observed_until
+
     if name is None:
         raise InputError("Name the runs to test: atlas, france or a path.")
     data = regions(name, scenario, chosen, **options).to_dataset()
     if last_year is not None:
-        years = data["year"].values[data["observed"].notnull().any("region").values]
-        if not years[0] < last_year <= years[-1]:
-            raise InputError(f"--last-year must be from {years[1]} to {years[-1]}, as observed.")
-        data["observed"] = data["observed"].where(data["year"] <= last_year)
+        data = observed_until(data, last_year)
     # Periods carry the scenario's name as it is spelled here.
     data.attrs["scenario"] = scenario or key(data.attrs.get("scenario", "runs"))
     others = {
@@ -240,6 +227,5 @@ def validation_model(
             raise InputError(
                 f"{name} has the runs of one scenario, and none of {other} to predict."
             )
-        if lacking := sorted(set(data["model"].values) - set(runs["model"].values)):
-            notify(f"Not scored under {other}, which they did not run: {listed(lacking)}.")
+        flag_unscored(data, runs, other)
     return boc.KrigingModel(boc.KrigingData.from_dataset(data)), others

@@ -14,7 +14,7 @@ from bayes_oc.cli.constraint_options import ConstraintColumns, read_constraint
 from bayes_oc.cli.groups import Group
 from bayes_oc.cli.output import Output, OutputOptions
 from bayes_oc.cli.reading_options import TableLayout
-from bayes_oc.errors import InputError, check_level, listed, notify
+from bayes_oc.errors import check_level, notify
 from bayes_oc.labelled.names import key
 from bayes_oc.report.validation import FILES, validation_findings
 
@@ -68,29 +68,29 @@ class Subject(NamedTuple):
 
 def _other_runs(runs: Any, ensemble: str | None, scenario: str, forcing: Path | None) -> Any:
     """The same ensemble's runs in another scenario."""
+    from bayes_oc.checks.perfect_model_inputs import flag_unscored
+
     o.refuse("with --under, where each scenario has its standard forcing", forcing=forcing)
     name = ensemble or str(runs.attrs["name"])
     if name.lower() in ("cmip5", "cmip6", "synthetic"):
         found = sources.ensemble(name, scenario, "all", None)
     else:
         found = boc.read_ensemble(name, scenario, forcing=boc.datasets.forcing(scenario))
-    if lacking := sorted(set(runs["model"].values) - set(found["model"].values)):
-        notify(f"Not scored under {scenario}, which they did not run: {listed(lacking)}.")
+    flag_unscored(runs, found, scenario)
     return found.isel(model=found["model"].isin(runs["model"]).values)
 
 
 def _record(runs: Any, as_observed: bool, name: str | None, last_year: int | None) -> Any:
     """What each held-out model takes the place of: a real record, or only a span of years."""
+    from bayes_oc.checks.perfect_model_inputs import blank_record
+
     if as_observed:
         default = "synthetic" if runs.attrs.get("name") == "synthetic" else "hadcrut5"
         if (name or default).lower() == "synthetic":
             return boc.datasets.synthetic_observations().sel(year=slice(last_year))
         return sources.observations(name or default, None, last_year, None)
     o.refuse("without --as-observed", observations=name)
-    span = runs["doublings"].sel(year=slice(last_year or 2019)) * 0
-    if not span.size:
-        raise InputError(f"The runs start after {last_year or 2019}: set --last-year.")
-    return span.to_dataset(name="temperature").assign(sd=span)
+    return blank_record(runs, last_year or 2019)
 
 
 def _energy_balance(

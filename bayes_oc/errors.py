@@ -1,6 +1,7 @@
 """The errors and warnings of the package."""
 
 import logging
+import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -46,6 +47,10 @@ def muted() -> Iterator[None]:
         _muted.reset(token)
 
 
+def is_muted() -> bool:
+    return _muted.get()
+
+
 def notify(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn at the caller's own line, however deep in the package the cause is."""
     if _muted.get():
@@ -70,7 +75,10 @@ def listed(names: Iterable[object], most: int = 12) -> str:
 def unknown(what: str, name: object, known: Iterable[object]) -> InputError:
     """The error for a name that is not among `known`."""
     choices = [str(choice) for choice in known]
-    close = get_close_matches(str(name), choices, n=1)
+    # A name with other digits is another thing, and no slip: rcp26 is not rcp85.
+    digits = re.sub(r"\D", "", str(name))
+    alike = [x for x in choices if not digits or re.sub(r"\D", "", x) in ("", digits)]
+    close = get_close_matches(str(name), alike, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     return InputError(f"Unknown {what} {name!r}.{hint} Choose from: {listed(choices, 45)}.")
 

@@ -52,7 +52,10 @@ class Output:
     """Checks the folder before the work starts; `files` are those that the command may write."""
 
     def __init__(self, context: typer.Context, options: OutputOptions, files: str = "") -> None:
+        from bayes_oc.labelled.account import gathering
+
         self.context, self.options, self.folder = context, options, None
+        self.entries = context.with_resource(gathering())
         if options.out is not None:
             folder = OutputFolder(options.out, [*files.split(), REPORT], options.force)
             self.folder = context.with_resource(folder)
@@ -60,6 +63,7 @@ class Output:
             notify("--force has no effect without --out.")
 
     def finish(self, findings: Findings) -> None:
+        findings.entries += self.entries
         if self.folder is not None:
             self._write(self.folder, findings)
         if self.options.as_json:

@@ -53,10 +53,24 @@ class Record(Group):
     obs_sd: Annotated[
         float | None, Option(help="A year's error in °C, in place of the file's.")
     ] = None
+    anchor: Annotated[
+        str | None,
+        Option(help="For a file that starts late: take its level from hadcrut5, igcc or a file."),
+    ] = None
+    obs_area: Annotated[
+        str | None, Option(help="What the file covers: global, if its title suggests otherwise.")
+    ] = None
+    obs_measure: Annotated[
+        str | None,
+        Option(help="air, as a reanalysis is; or blend (the default), with the sea's surface."),
+    ] = None
 
     def read(self, ensemble: Any, reading: dict[str, Any]) -> Any:
         name = self.observations or sources.default_observations(ensemble)
-        return sources.observations(name, self.baseline, self.last_year, self.obs_sd, **reading)
+        stated = o.given(anchor=self.anchor, area=self.obs_area, measure=self.obs_measure)
+        return sources.observations(
+            name, self.baseline, self.last_year, self.obs_sd, **stated, **reading
+        )
 
 
 class Assumptions(o.EnergyBalanceOptions):

@@ -8,6 +8,9 @@ from bayes_oc.cli import flags as options
 from bayes_oc.errors import InputError, listed, notify
 from bayes_oc.labelled.names import MODEL_COLUMNS
 
+_FLAGS = {"level": "limits_level", "roles": "role", "area": "obs_area", "measure": "obs_measure"}
+"""The options whose keyword of `read_observations` has another name."""
+
 
 def existing(path: str | Path, known: Any) -> Path:
     if not Path(path).exists():
@@ -56,13 +59,23 @@ def ensemble(
 
 
 def observations(
-    name: str, baseline: str | None, last_year: int | None, sd: float | None, **reading: Any
+    name: str,
+    baseline: str | None,
+    last_year: int | None,
+    sd: float | None,
+    anchor: str | None = None,
+    **reading: Any,
 ) -> Any:
     chosen = options.given(baseline=options.period(baseline, "--baseline"), last_year=last_year)
+    if anchor is not None:
+        from bayes_oc.labelled.account import unaccounted
+
+        with unaccounted():
+            reading["anchor"] = observations(anchor, None, None, 0.0)
     known = ("hadcrut4", "hadcrut5", "igcc", "synthetic")
     if name.lower() not in known:
         return boc.read_observations(existing(name, known), sd=sd, **chosen, **reading)
-    options.refuse("to named observations", **reading)
+    options.refuse("to named observations", **{_FLAGS.get(x, x): y for x, y in reading.items()})
     if name.lower() == "synthetic":
         options.refuse("to the synthetic observations", **chosen)
     data = getattr(boc.datasets, name.lower().replace("synthetic", "synthetic_observations"))(

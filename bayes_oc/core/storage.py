@@ -22,6 +22,13 @@ _MOST_UNPACKED = 2**30
 PathLike = str | os.PathLike[str]
 
 
+def as_path(given: PathLike) -> Path:
+    """A user's path, in which `~` is the home folder."""
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"Expected the path of a file; got a {type(given).__name__}.")
+    return Path(os.path.expanduser(given))  # pathlib's raises for a name like ~$book.xlsx.
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A scratch path that replaces `path` once it is whole."""

@@ -7,9 +7,11 @@ import xarray as xr
 
 from bayes_oc.ebm.kernel.timeline import Run, Timeline
 from bayes_oc.ebm.structure import PenalisedTimeline, extended_run
-from bayes_oc.errors import InputError, listed, notify
-from bayes_oc.labelled import matching, units
+from bayes_oc.errors import InputError, is_muted, listed, notify, report_reading
+from bayes_oc.labelled import matching, records, units
+from bayes_oc.labelled.account import accounted, not_used
 from bayes_oc.labelled.screening import flag_duplicate_runs, flag_shifted_runs
+from bayes_oc.labelled.series import consecutive
 
 _LAYOUT = {
     "temperature": ("model", "year"),
@@ -21,35 +23,15 @@ _LAYOUT = {
 }
 _OPTIONAL = ("flux", "abrupt_flux", "aerosol_depth")
 _LARGEST_ANOMALY = {"temperature": 40.0, "flux": 40.0, "doublings": 6.0, "aerosol_depth": 2.0}
-_LAST_EARLY_INDUSTRIAL_YEAR = 1910
 _ABSOLUTE_CELSIUS = 10.0
-_OBSERVED_ERRORS = ("sd", "members", "coverage_sd")
-
-
-def _consecutive(data: xr.Dataset, dim: str, what: str) -> xr.Dataset:
-    """`data` with every year from its first to its last, so that a gap is a missing value."""
-    years = data[dim].values
-    if dim not in data.coords or years.dtype.kind not in "iuf" or (years % 1 != 0).any():
-        raise InputError(f"The {what} needs a {dim!r} coordinate of whole numbers.")
-    if not len(years):
-        raise InputError(f"The {what} has no years.")
-    if repeated := sorted(set(years[data.indexes[dim].duplicated()])):
-        raise InputError(f"The {what} has these years more than once: {listed(repeated)}.")
-    years = years.astype(int)
-    return data.assign_coords({dim: years}).reindex({dim: np.arange(years.min(), years.max() + 1)})
 
 
 def _in_our_units(data: xr.Dataset) -> xr.Dataset:
-    wanted = {"temperature": "K", "flux": "W m-2", "doublings": "1"} | dict.fromkeys(
-        _OBSERVED_ERRORS, "K"
-    )
+    wanted = {"temperature": "K", "flux": "W m-2", "doublings": "1"}
     converted = data.copy()
     for name, values in data.data_vars.items():
         target = wanted.get(str(name).removeprefix("abrupt_"), "")
-        stated = values.attrs.get("units") or (
-            name in _OBSERVED_ERRORS and data["temperature"].attrs.get("units")
-        )
-        if (factor := units.factor(stated, target, str(name))) != 1:
+        if (factor := units.factor(values.attrs.get("units"), target, str(name))) != 1:
             converted[name] = (values * factor).assign_attrs(units=target)
     return converted
 
@@ -94,34 +76,13 @@ def _check_start(data: xr.Dataset) -> None:
             )
 
 
-def _check_observed_baseline(data: xr.Dataset, first_year: int) -> None:
-    temperature, baseline = data["temperature"].dropna("year"), data.attrs.get("baseline")
-    if temperature[:20].mean() > _ABSOLUTE_CELSIUS:
-        raise InputError(
-            f"The observations start at {temperature[0].item():g} °C. "
-            "Give anomalies from an early baseline, such as 1850-1900."
-        )
-    if baseline is None:
-        early = temperature.sel(year=slice(1900))
-        if len(early) >= 10 and abs(offset := early.mean().item()) > 0.2:
-            notify(
-                f"The observations average {offset:.2f} °C up to 1900, but the model "
-                "starts at 0. If their baseline is later, use series.anomaly to move it."
-            )
-    elif baseline[0] > max(_LAST_EARLY_INDUSTRIAL_YEAR, first_year + 50):
-        raise InputError(
-            f"The observations are anomalies from {baseline[0]}-{baseline[1]}, but the model "
-            "starts from the pre-industrial state: use an early baseline, such as 1850-1900. For "
-            "a record that starts later, see 'The observed record' in docs/energy-balance.md."
-        )
-
-
 def families_of(ensemble: xr.Dataset) -> dict[str, str]:
     """Each model's family; without families, each is its own."""
     labels = ensemble["family" if "family" in ensemble.coords else "model"].values
     return dict(zip(map(str, ensemble["model"].values), map(str, labels), strict=True))
 
 
+@accounted
 def check_ensemble(given: Any, fewest: int = 1, families: Any = None) -> xr.Dataset:
     """A validated copy of an ensemble; docs/inputs.md describes the layout."""
     if not isinstance(given, xr.Dataset):
@@ -132,9 +93,11 @@ def check_ensemble(given: Any, fewest: int = 1, families: Any = None) -> xr.Data
         if name in given and set(given[name].dims) != set(dims):
             raise InputError(f"{name} must have the dimensions {dims}, not {given[name].dims}.")
     data = given[[name for name in _LAYOUT if name in given]].reset_coords(drop=True)
+    spare = [name for name in given.data_vars if name not in (*_LAYOUT, "family")]
+    not_used("the ensemble", "variable", spare, f"the model takes {listed(_LAYOUT)}", warn=True)
     data = _in_our_units(data)
     data = data.astype(float).compute().assign_coords(model=given["model"].to_numpy().astype(str))
-    data = _consecutive(_consecutive(data, "year", "ensemble"), "abrupt_year", "ensemble")
+    data = consecutive(consecutive(data, "year", "ensemble"), "abrupt_year", "ensemble")
     data = data.transpose("model", ...).assign_attrs(given.attrs)
     names = data.indexes["model"]
     if names.has_duplicates:
@@ -170,20 +133,10 @@ def check_ensemble(given: Any, fewest: int = 1, families: Any = None) -> xr.Data
     return data
 
 
+@accounted
 def check_observations(given: Any, years: Any) -> xr.Dataset:
     """Validated observations, from the ensemble's first year to the last one observed."""
-    if not isinstance(given, xr.Dataset) or not {"temperature", "sd"} <= set(given.data_vars):
-        raise InputError(
-            "Observations are a Dataset with 'temperature' and 'sd' by year, "
-            "as bayes_oc.read_observations returns."
-        )
-    if given["temperature"].dims != ("year",):
-        raise InputError("The observed temperature must have the one dimension 'year'.")
-    if "members" in given and set(given["members"].dims) != {"member", "year"}:
-        raise InputError("The observations' members must have the dimensions 'member' and 'year'.")
-    parts = [name for name in ("temperature", *_OBSERVED_ERRORS) if name in given]
-    data = _in_our_units(given[parts]).reset_coords(drop=True).astype(float).compute()
-    data = _consecutive(data, "year", "observed series").assign_attrs(given.attrs)
+    data = records.check_record(given)
     _check_size("temperature", data["temperature"])
     seen = data["year"].values[data["temperature"].notnull().values]
     inside = seen[(seen >= years[0]) & (seen <= years[-1])]
@@ -191,11 +144,15 @@ def check_observations(given: Any, years: Any) -> xr.Dataset:
         raise InputError(f"No observation falls in the ensemble's years, {years[0]}-{years[-1]}.")
     if inside[-1] == years[-1]:
         raise InputError(f"The observations reach {years[-1]}, so no year is left to project.")
-    if len(inside) < len(seen):
+    if len(outside := np.setdiff1d(seen, inside)):
+        not_used("the observations", "year", outside, "it is outside the ensemble's years")
         notify(f"Observations outside the ensemble's years, {years[0]}-{years[-1]}, are not used.")
     if len(bad := inside[~(data["sd"].sel(year=inside) >= 0).values]):
         raise InputError(f"The observations' sd is missing or negative in: {listed(bad)}.")
-    _check_observed_baseline(data, years[0])
+    records.check_is_global(data)
+    records.check_level(data, years[0])
+    if not is_muted():
+        report_reading("the observations", records.in_words(data))
     if (season := data.attrs.get("season", "annual")) != "annual":
         notify(
             f"The observations are {season} means, but are taken as annual ones, as the runs are."

@@ -12,7 +12,7 @@ import xarray as xr
 from bayes_oc.errors import InputError, listed, notify, unknown
 from bayes_oc.io import plausible
 from bayes_oc.io.limits import MOST_BYTES_IN_MEMORY, check_bytes
-from bayes_oc.io.netcdf.opening import valid_values
+from bayes_oc.io.netcdf.opening import account_for_variables, valid_values
 from bayes_oc.io.netcdf.periods import dated, one_a_year, to_years
 from bayes_oc.io.tables import headers as headers
 from bayes_oc.io.tables.dates import Times
@@ -34,6 +34,10 @@ _OWN_BASELINE = re.compile(
     r"(?i)\b(?:relative to|with respect to|w\.?r\.?t|vs|base(?:line| period)?|reference period)\b"
     r"\D{0,20}([12]\d{3}) ?(?:-|to) ?(?:[a-z]{3,9} )?([12]\d{3})"
 )
+_ERROR_ROLES = ("sd", "variance", "half-width", "width", "lower limit", "upper limit")
+_BLENDS = ("HadCRUT4", "HadCRUT5", "Berkeley Earth", "NOAAGlobalTemp")
+_LAND, _SEA = {"land", "lsat", "crutem"}, {"ocean", "oceans", "sea", "sst", "hadsst", "ersst"}
+_HEMISPHERES = {"nh", "sh", "hemisphere", "nhem", "shem"}
 
 
 def check_one_series(table: Table, times: Times) -> None:
@@ -107,8 +111,22 @@ def _check_title(table: Table, source: str, season: str) -> None:
         notify(f"{table.path.name} speaks of {listed(sorted(named))}, but is taken as {season}.")
 
 
-def _annual(table: Table, found: Series, season: str) -> xr.Dataset:
-    times = found.times
+def _area_in_title(table: Table, found: Series) -> str:
+    """A part of the globe that the values' header, or else the file's name and titles, speak of."""
+    header = " ".join(x for x, role in found.roles.items() if role.startswith("value"))
+    for text in (header, " ".join([table.path.name, *table.layout.remarks])):
+        words = set(re.findall(r"[a-z]+", text.casefold()))
+        if words & _HEMISPHERES and not words & {"global", "globe"}:
+            return "a hemisphere"
+        if bool(words & _LAND) != bool(words & _SEA):
+            return "land only" if words & _LAND else "sea only"
+        if words & {"global", "globe", "world"}:
+            break
+    return ""
+
+
+def _annual(table: Table, found: Series, choices: Choices) -> xr.Dataset:
+    times, season = found.times, choices.season
     if len(found.values) == len(table.frame):
         check_one_series(table, times)
     if found.season and season not in ("annual", found.season):
@@ -132,12 +150,16 @@ def _annual(table: Table, found: Series, season: str) -> xr.Dataset:
         data["coverage_sd"] = ("year", coverage)
     roles = dict.fromkeys(times.columns, f"time ({times.words})") | found.roles
     roles |= dict.fromkeys((name for name in table.frame.columns if name not in roles), "unused")
+    replaced = [x for x in roles if roles[x].startswith(_ERROR_ROLES) and not choices.own_errors]
+    table.account_for(roles | dict.fromkeys(replaced, "unused"))
     baselines = set(_OWN_BASELINE.findall(" ".join([*found.roles, *table.layout.remarks])))
     said = {
         "name": found.name,
         "reading": roles_in_words(roles),
         "season": found.season or parts.attrs.get("season"),
         "own_baseline": "-".join(baselines.pop()) if len(baselines) == 1 else "",
+        "area_in_title": (area := _area_in_title(table, found)),
+        "measure": "blend" if found.name in _BLENDS and not area else "",
         "dropped": _dropped(table, found, parts.attrs.get("incomplete", [])),
         "problem": _problem(table, found, data),
     }
@@ -154,7 +176,7 @@ def from_table(table: Table, choices: Choices) -> xr.Dataset:
             f"{table.path} is not a temperature series that is recognised: {error} "
             f"It has: {listed(table.frame.columns)}."
         ) from None
-    return _annual(table, found, choices.season)
+    return _annual(table, found, choices)
 
 
 def _along_time(data: xr.Dataset) -> dict[str, xr.DataArray]:
@@ -209,6 +231,8 @@ def from_netcdf(path: Path, data: xr.Dataset, choices: Choices) -> xr.Dataset:
     fields = _along_time(data)
     value = _value(data, list(fields), choices)
     used = {value: fields[value]} | {name: x for name, x in fields.items() if x.ndim == 1}
+    others = data.drop_vars(list(used))
+    account_for_variables(path.name, others, {})
     check_bytes(
         "Unpacked, it", fields[value].nbytes, MOST_BYTES_IN_MEMORY, "keep only what you need"
     )

@@ -2,22 +2,30 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, TypeAlias, Unpack
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
-from bayes_oc.core.storage import PathLike
-from bayes_oc.errors import InputError, listed, notify, report_reading
+from bayes_oc.core.storage import PathLike, as_path
+from bayes_oc.errors import InputError, listed, notify, report_reading, unknown
 from bayes_oc.io.annual import from_netcdf, from_table
 from bayes_oc.io.netcdf.opening import open_netcdf, selected
-from bayes_oc.io.tables.reader import TableOptions, load_table
+from bayes_oc.io.tables.reader import TableOptions, as_file, load_table
 from bayes_oc.io.tables.roles import Choices
 from bayes_oc.io.tables.source import is_netcdf
-from bayes_oc.labelled import series
+from bayes_oc.labelled import records, series
+from bayes_oc.labelled.account import (
+    accounted,
+    not_used,
+    unaccounted,
+)
 from bayes_oc.labelled.series import Period
 
 DEFAULT_SD = 0.05
 EARLY_INDUSTRIAL = (1850, 1900)
+Record: TypeAlias = PathLike | pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray
 
 
 def trim(data: xr.Dataset, source: str, last_year: int | None) -> xr.Dataset:
@@ -31,6 +39,7 @@ def trim(data: xr.Dataset, source: str, last_year: int | None) -> xr.Dataset:
             raise InputError(
                 f"{source} runs from {seen[0]} to {seen[-1]}; last year {last_year} is outside."
             )
+        not_used(source, "year", seen[seen > last_year], f"the last year is {last_year}")
         if later := int((seen > last_year).sum()):
             counts = [data.attrs.get("dropped"), f"{later} year(s) after {last_year}"]
             data = data.assign_attrs(dropped=", ".join(filter(None, counts)))
@@ -60,7 +69,8 @@ def rebaseline(data: xr.Dataset, baseline: Period | None, source: str) -> xr.Dat
     try:
         period = series.select_period(data["temperature"], baseline, "baseline")
     except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+        advice = f" {records.ANCHOR_ADVICE}" if first > baseline[0] else ""
+        raise InputError(f"{source}: {error}{advice}") from None
     count, length = int(period.count()), baseline[1] - baseline[0] + 1
     if count < length:
         message = (
@@ -74,8 +84,7 @@ def rebaseline(data: xr.Dataset, baseline: Period | None, source: str) -> xr.Dat
         n: series.anomaly(data[n], baseline) for n in ("temperature", "members") if n in data
     }
     data = data.assign(shifted).assign_attrs(baseline=list(baseline))
-    for name in data.data_vars:
-        data[name].attrs = {"units": "°C"}
+    data.attrs.pop("anchor", None)
     return data
 
 
@@ -85,34 +94,82 @@ def in_words(data: xr.Dataset) -> str:
     season = "" if attrs.get("season", "annual") == "annual" else f"{attrs['season']} of "
     if "baseline" in attrs:
         baseline = "anomalies from {}-{}".format(*attrs["baseline"])
+        baseline += f", with the level of {attrs['anchor']}" if "anchor" in attrs else ""
     else:
         baseline = f"on the file's own baseline ({attrs.get('own_baseline', 'not stated')})"
     dropped = f"dropped {attrs.get('dropped', 'nothing')}"
     return f"{attrs['reading']}; {season}{years[0]}-{years[-1]}, {baseline}; {dropped}"
 
 
+def _from_dataset(
+    given: xr.Dataset, source: str, choices: Choices, where: Mapping[str, Any] | None
+) -> xr.Dataset:
+    """A record by year keeps its members and attributes. Any other is read as a netCDF file is."""
+    if "year" not in given.dims or "temperature" not in given or choices.roles or where:
+        return from_netcdf(Path(source), selected(given, where), choices)
+    if choices.level is not None:
+        raise InputError(f"{source} has no limits or half-width for `level` to apply to.")
+    if choices.units:
+        given = given.assign(temperature=given["temperature"].assign_attrs(units=choices.units))
+    data = records.check_record(given.assign(sd=given.get("sd", np.nan)), source)
+    season = {} if choices.season == "annual" else {"season": choices.season}
+    return data.assign_attrs(season | data.attrs, reading=listed(data.data_vars))
+
+
 def _read(
-    path: Path,
+    given: Record,
     last_year: int | None,
     choices: Choices,
     where: Mapping[str, Any] | None,
     **table_options: Unpack[TableOptions],
 ) -> xr.Dataset:
-    if not is_netcdf(path):
-        data = from_table(load_table(path, **table_options).where(where), choices)
-    elif table_options:
-        raise InputError(f"{path} is a netCDF file, so options for tables do not apply.")
+    """On its own baseline. The attribute `source` is its name in messages."""
+    if isinstance(given, xr.DataArray):
+        given = given.to_dataset(name="temperature").assign_attrs(given.attrs)
+    if isinstance(given, pd.Series):
+        given = given.to_frame(given.name or "temperature").rename_axis(given.index.name or "time")
+    if isinstance(given, pd.DataFrame) and isinstance(given.index, pd.DatetimeIndex):
+        given = given.rename_axis(given.index.name or "time")
+    if isinstance(given, xr.Dataset):
+        if table_options:
+            raise InputError(f"`{next(iter(table_options))}` applies to a table, not to a Dataset.")
+        path = Path("the record")
+        data = _from_dataset(given, path.name, choices, where)
     else:
-        with open_netcdf(path) as opened:
-            try:
-                data = from_netcdf(path, selected(opened, where), choices)
-            except InputError as error:
-                raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
+        with as_file(given) as path:
+            if not is_netcdf(path):
+                data = from_table(load_table(path, **table_options).where(where), choices)
+            elif table_options:
+                raise InputError(f"{path} is a netCDF file, so options for tables do not apply.")
+            else:
+                with open_netcdf(path) as opened:
+                    try:
+                        data = from_netcdf(path, selected(opened, where), choices)
+                    except InputError as error:
+                        cause = str(error).removeprefix(f"{path}: ")
+                        raise InputError(f"{path}: {cause}") from None
     if problem := data.attrs.get("problem"):
-        raise InputError(f"{path}: {problem} It was read with {data.attrs['reading']}.")
-    return trim(data, path.name, last_year)
+        raise InputError(f"{path.name}: {problem} It was read with {data.attrs['reading']}.")
+    return trim(data, path.name, last_year).assign_attrs(source=path.name)
 
 
+def _with_errors(data: xr.Dataset, sd: float | None) -> xr.Dataset:
+    source = data.attrs["source"]
+    gaps = data["year"].values[(data["sd"].isnull() & data["temperature"].notnull()).values]
+    if sd is not None:
+        data = data.assign(sd=xr.full_like(data["sd"], sd)).assign_attrs(sd_given=1)
+    elif len(gaps):
+        which = "" if len(gaps) == data["temperature"].count() else f" for {listed(gaps)}"
+        notify(
+            f"{source} gives no uncertainty{which}: using an sd of {DEFAULT_SD} °C. Set your own."
+        )
+        data = data.assign(sd=data["sd"].fillna(DEFAULT_SD))
+    if not (data["sd"].fillna(0) >= 0).all():
+        raise InputError(f"{source}: a standard deviation is negative.")
+    return data
+
+
+@accounted
 def read_on_own_baseline(
     path: Path,
     last_year: int | None,
@@ -125,10 +182,14 @@ def read_on_own_baseline(
     return data
 
 
+@accounted
 def read_observations(
-    path: PathLike,
+    path: Record,
     *,
     baseline: Period | None = None,
+    anchor: xr.Dataset | PathLike | None = None,
+    area: str | None = None,
+    measure: str | None = None,
     last_year: int | None = None,
     sd: float | None = None,
     season: str = "annual",
@@ -139,16 +200,20 @@ def read_observations(
     where: Mapping[str, Any] | None = None,
     **table_options: Unpack[TableOptions],
 ) -> xr.Dataset:
-    """Annual `temperature` and its `sd` by year, and the `members` if the file is an ensemble.
+    """Read an observed record of temperature as annual anomalies, with their errors.
 
-    An ensemble's `coverage_sd` is the error that its members leave out, where the file gives it.
-    Reads providers' files, and plain tables and netCDF series; see docs/inputs.md. The attribute
-    `reading` says what each column was taken for.
+    It reads providers' files, plain tables and netCDF series; see docs/inputs.md.
 
     Args:
-        path: The file.
+        path: The file, or a DataFrame, Series, Dataset or DataArray that holds the record.
         baseline: The period whose mean is subtracted; the data must cover it. By default
-            1850-1900, or with a warning as much of it as the data have.
+            1850-1900, or with a warning as much of it as the data have. With `anchor`, it is the
+            period over which the two records are matched.
+        anchor: For a record that starts late, as a reanalysis does: a long record, such as
+            `datasets.hadcrut5()`, or its file. The record is shifted to have the anchor's mean
+            over their last 30 shared years, and takes the anchor's baseline.
+        area: What the record covers, such as "global" or "land only".
+        measure: "air" for air temperature, or "blend" for air over land with the sea's surface.
         last_year: Leave out later years. Some annual files do not mark a part year.
         sd: The error of a year in °C, in place of the file's. Where neither is given it is 0.05.
         season: The months to average, such as "JJA" or "DJF". December counts toward the next
@@ -161,27 +226,41 @@ def read_observations(
         where: Picks one series from a long table, such as `{"Entity": "World"}`.
         **table_options: As for `read_table`, and `dates`: "day-first" or "month-first", for dates
             such as 01/02/2004 where no row shows which.
+
+    Returns:
+        `temperature` and `sd` by year, in °C. An ensemble also has its `members` (member, year),
+        and as `coverage_sd` the error that they leave out, if the file gives it. The attribute
+        `reading` says what each column was taken for, and `bayes_oc.account` lists what was not.
+
+    Raises:
+        InputError: If the record is ambiguous or implausible, or does not cover its baseline.
+
+    Examples:
+        >>> import bayes_oc as boc
+        >>> long = boc.datasets.synthetic_observations()
+        >>> late = long["temperature"].to_series().loc[1979:] - 0.9
+        >>> record = boc.read_observations(late, anchor=long, sd=0.05, measure="air")
+        >>> bool(abs(record["temperature"] - long["temperature"]).max() < 1e-9)
+        True
     """
-    path = Path(path)
+    if measure not in (None, *records.MEASURES):
+        raise unknown("measure", measure, records.MEASURES)
     named = {**(roles or {}), **({"value": column} if column else {})}
-    data = _read(path, last_year, Choices(named, level, units, season), where, **table_options)
-    if sd is not None:
-        data["sd"] = xr.full_like(data["sd"], sd)
-        data.attrs["sd_given"] = 1
-    elif len(
-        gaps := data["year"].values[(data["sd"].isnull() & data["temperature"].notnull()).values]
-    ):
-        which = "" if len(gaps) == data["temperature"].count() else f" for {listed(gaps)}"
-        notify(
-            f"{path.name} gives no uncertainty{which}: using an sd of {DEFAULT_SD} °C. "
-            "Set your own."
-        )
-        data["sd"] = data["sd"].fillna(DEFAULT_SD)
-    if not (data["sd"].fillna(0) >= 0).all():
-        raise InputError(f"{path}: a standard deviation is negative.")
-    try:
-        data = rebaseline(data, baseline, path.name).assign_attrs(source=path.name)
-    except InputError as error:
-        raise InputError(f"{error} It was read with {data.attrs['reading']}.") from None
-    report_reading(path.name, in_words(data))
+    choices = Choices(named, level, units, season, own_errors=sd is None)
+    data = _with_errors(_read(path, last_year, choices, where, **table_options), sd)
+    source = data.attrs["source"]
+    if anchor is not None:
+        if isinstance(anchor, str) and not as_path(anchor).exists():
+            raise InputError(f"{anchor}: no such file. Give one, or such as datasets.hadcrut5().")
+        with unaccounted():
+            long = anchor if isinstance(anchor, xr.Dataset) else read_observations(anchor, sd=0)
+            data = records.anchored(data, records.check_record(long, "the anchor"), baseline)
+    else:
+        try:
+            data = rebaseline(data, baseline, source)
+        except InputError as error:
+            raise InputError(f"{error} It was read with {data.attrs['reading']}.") from None
+    data = data.assign({name: x.drop_attrs().assign_attrs(units="°C") for name, x in data.items()})
+    data = data.assign_attrs({x: y for x, y in (("area", area), ("measure", measure)) if y})
+    report_reading(source, in_words(data))
     return data

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, ParamSpec, TypeVar
 import pandas as pd
 import xarray as xr
 
-from bayes_oc.errors import notify
+from bayes_oc.errors import is_muted, notify
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray, pd.DataFrame)
 Returned = TypeVar("Returned")
@@ -37,6 +37,7 @@ class Entry(NamedTuple):
 
 # A dict keeps the order of its keys, and holds each once.
 _open: ContextVar[dict[Entry, None] | None] = ContextVar("account", default=None)
+_gathered: ContextVar[dict[Entry, None] | None] = ContextVar("gathered", default=None)
 
 
 def _as_text(names: Iterable[object]) -> tuple[str, ...]:
@@ -54,8 +55,29 @@ def _as_text(names: Iterable[object]) -> tuple[str, ...]:
 
 
 def _enter(entries: Iterable[Entry]) -> None:
-    if (ledger := _open.get()) is not None:
-        ledger.update(dict.fromkeys(entry for entry in entries if entry.names))
+    new = dict.fromkeys(entry for entry in entries if entry.names)
+    # What is muted is a refit or a fold, whose inputs are not the user's.
+    for ledger in (_open.get(), None if is_muted() else _gathered.get()):
+        if ledger is not None:
+            ledger.update(new)
+
+
+def settled(entries: Iterable[Entry]) -> list[Entry]:
+    """Each entry once, and each sheet or column of a file once.
+
+    One that any reading of the file used is not called unused. Otherwise the first reason holds.
+    """
+    distinct = list(dict.fromkeys(entries))
+    named = {(x.source, x.kind, name) for x in distinct if x.used for name in x.names}
+    kept = []
+    for entry in distinct:
+        names = entry.names
+        if not entry.used and entry.kind in ("sheet", "column"):
+            names = tuple(x for x in names if (entry.source, entry.kind, x) not in named)
+            named |= {(entry.source, entry.kind, x) for x in names}
+        if names:
+            kept.append(entry._replace(names=names))
+    return kept
 
 
 def not_used(
@@ -92,28 +114,51 @@ def account_for(
     not_used(source, kind, [name for name in given if name not in roles], reason)
 
 
-def entries_of(holder: object) -> list[Entry]:
-    """The entries in the attributes of an array or a table, or of those in a list or a dict."""
+def entries_of(holder: Any) -> list[Entry]:
+    """The entries of an array, a table, a result or a set of scenarios, or of a list or dict."""
     if isinstance(holder, _HOLDERS):
         try:
             rows = json.loads(holder.attrs.get(ATTRIBUTE, "[]"))
             return [Entry(source, kind, tuple(names), *rest) for source, kind, names, *rest in rows]
         except (TypeError, ValueError):  # The user's own attribute of this name.
             return []
-    parts = holder.values() if isinstance(holder, dict) else holder
-    if isinstance(holder, dict | list | tuple) and isinstance(parts, Iterable):
-        return [entry for part in parts for entry in entries_of(part)]
-    return []
+    if isinstance(holder, dict | list | tuple):
+        parts = holder.values() if isinstance(holder, dict) else holder
+    elif isinstance(tree := getattr(holder, "tree", None), xr.DataTree):
+        parts = [node.to_dataset(inherit=False) for node in tree.subtree]
+    elif hasattr(holder, "trunk"):
+        parts = [holder.trunk, getattr(holder, "pathways", None)]
+    else:
+        return []
+    return [entry for part in parts for entry in entries_of(part)]
 
 
 def with_account(data: Data) -> Data:
     """A shallow copy of `data` whose attribute holds its own entries and the open account's."""
-    entries = dict.fromkeys(entries_of(data)) | (_open.get() or {})
+    entries = settled([*entries_of(data), *(_open.get() or ())])
     if not entries:
         return data
     stamped = data.copy(deep=False)
-    stamped.attrs = {**data.attrs, ATTRIBUTE: json.dumps(list(entries), ensure_ascii=False)}
+    stamped.attrs = {**data.attrs, ATTRIBUTE: json.dumps(entries, ensure_ascii=False)}
     return stamped
+
+
+@contextmanager
+def gathering() -> Iterator[dict[Entry, None]]:
+    """Collect the entries of all the accounts that are kept meanwhile, as a command does."""
+    entries: dict[Entry, None] = {}
+    token = _gathered.set(entries)
+    try:
+        yield entries
+    finally:
+        _gathered.reset(token)
+
+
+@contextmanager
+def unaccounted() -> Iterator[None]:
+    """Enter nothing meanwhile: the package's own tables are no input of the user's."""
+    with own_account(inherit=False), gathering():
+        yield
 
 
 @contextmanager
@@ -140,7 +185,7 @@ def accounted(function: Callable[Arguments, Returned]) -> Callable[Arguments, Re
         try:
             _enter(entries_of([*args, *kwargs.values()]))
             result: Any = function(*args, **kwargs)
-            return with_account(result) if isinstance(result, _HOLDERS) else result  # type: ignore[no-any-return]
+            return with_account(result) if isinstance(result, _HOLDERS) else result
         finally:
             _open.reset(token)
 
@@ -160,15 +205,13 @@ def account(holder: object) -> pd.DataFrame:
 
     Examples:
         >>> import bayes_oc as boc
-        >>> record = boc.datasets.synthetic_observations().assign(land=1.6)
+        >>> record = boc.datasets.synthetic_observations().assign_coords(land=0.29)
         >>> model = boc.HierarchicalEBM(boc.datasets.synthetic_ensemble(), record)
         >>> boc.account(model).query("not used")["names"].tolist()
         [('land',)]
     """
-    if isinstance(tree := getattr(holder, "tree", None), xr.DataTree):
-        holder = [node.to_dataset(inherit=False) for node in tree.subtree]
-    elif not isinstance(holder, _HOLDERS):
+    if not isinstance(holder, _HOLDERS) and not hasattr(holder, "tree"):
         contents = getattr(holder, "inputs", None) or getattr(holder, "to_dataset", None)
-        holder = holder if contents is None else contents()
-    table = pd.DataFrame(list(dict.fromkeys(entries_of(holder))), columns=list(Entry._fields))
+        holder = contents() if callable(contents) and not hasattr(holder, "trunk") else holder
+    table = pd.DataFrame(settled(entries_of(holder)), columns=list(Entry._fields))
     return table.astype({"used": bool})

@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from bayes_oc.errors import InputError, listed, notify, unknown
+from bayes_oc.labelled.account import not_used
 from bayes_oc.labelled.series import check_is_xarray
 
 MONTH_NAMES = (
@@ -129,14 +130,18 @@ def seasonal_mean(values: xr.DataArray, season: str = "annual", name: str = "") 
     )
     whole = np.bincount(group, shares[inside]) > len(wanted) - 1e-6
     what = "year" if wanted == _YEAR else f"{season_name(wanted)} season"
-    prefix = f"{name or values.name or 'The series'}: "
+    source = str(name or values.name or "The series")
+    prefix = f"{source}: "
     if not whole.any():
         first, last = (f"{years[i]:04d}-{months[i]:02d}" for i in (0, -1))
         raise InputError(
             f"{prefix}no {what} is complete: the data run {first} to {last}{_hint(years, months)}"
         )
     attrs = {**values.attrs, "season": season_name(wanted)}
+    others = (MONTH_NAMES[month - 1].capitalize() for month in np.setdiff1d(months, wanted))
+    not_used(source, "month", others, f"the season is {season_name(wanted)}")
     if incomplete := labels[~whole].tolist():
+        not_used(source, "year", incomplete, f"the {what} is incomplete")
         attrs["incomplete"] = incomplete
         lack = "fewer than twelve months" if wanted == _YEAR else "months missing"
         notify(
@@ -153,6 +158,10 @@ def seasonal_mean(values: xr.DataArray, season: str = "annual", name: str = "") 
     rows = values.drop_vars(along_time).isel(time=steps.ravel()).coarsen(time=len(places))
     table = rows.construct(time=("year", "_step"))
     mean = (table * (weights / weights.sum("_step"))).sum("_step", skipna=False)
+    if table.chunks is None and mean.isnull().any():
+        is_spoilt = mean.isnull() & table.notnull().any("_step")
+        spoilt = labels[whole][is_spoilt.any([x for x in mean.dims if x != "year"]).values]
+        not_used(source, "year", spoilt, f"a value of the {what} is missing")
     return mean.assign_coords(year=labels[whole]).assign_attrs(attrs).rename(values.name)
 
 

@@ -43,6 +43,30 @@ def check_is_xarray(series: object, dim: str) -> None:
         raise InputError(f"This takes an xarray object: use `.rename_axis({dim!r}).to_xarray()`.")
 
 
+def year_range(years: Any, what: str, longest: int = 100_000) -> np.ndarray:
+    """Every year from the first of `years` to the last. A date among them would fill the memory."""
+    first, last = int(np.min(years)), int(np.max(years))
+    if last - first > longest:
+        raise InputError(
+            f"{what} would run from the year {first} to the year {last}. Is one of them a date, "
+            "or a code for a missing value?"
+        )
+    return np.arange(first, last + 1)
+
+
+def consecutive(data: xr.Dataset, dim: str, what: str) -> xr.Dataset:
+    """`data` with every year from its first to its last, so that a gap is a missing value."""
+    years = data[dim].values
+    if dim not in data.coords or years.dtype.kind not in "iuf" or (years % 1 != 0).any():
+        raise InputError(f"The {what} needs a {dim!r} coordinate of whole numbers.")
+    if not len(years):
+        raise InputError(f"The {what} has no years.")
+    if repeated := sorted(set(years[data.indexes[dim].duplicated()])):
+        raise InputError(f"The {what} has these years more than once: {listed(repeated)}.")
+    every = year_range(years, f"The {what}")
+    return data.assign_coords({dim: years.astype(int)}).reindex({dim: every})
+
+
 def by_year(series: xr.DataArray) -> xr.DataArray:
     """`series` on a `year` dimension; a `time` dimension must hold one value a year."""
     check_is_xarray(series, "year")

@@ -3,7 +3,10 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bayes_oc.labelled.account import Entry
 
 SHARED_ERRORS = (
     "The method learns from the ensemble, so it cannot see an error that all models share."
@@ -35,6 +38,7 @@ class Findings:
         seed: The seed that repeats the result, if anything in it was random.
         papers: The papers to cite for the method.
         limits: What the method takes for granted.
+        entries: The account of any inputs that are not part of a result in `saved`.
     """
 
     sentences: list[str]
@@ -48,14 +52,22 @@ class Findings:
     seed: int | None = None
     papers: list[str] = field(default_factory=list)
     limits: list[str] = field(default_factory=list)
+    entries: "list[Entry]" = field(default_factory=list)
+
+    def account(self) -> "list[Entry]":
+        """Which parts of the inputs were used, and why the others were not."""
+        from bayes_oc.labelled.account import entries_of, settled
+
+        return settled([*self.entries, *entries_of([self.saved, self.datasets])])
 
     def add_diagnostics(self, diagnostics: Any) -> None:
         self.sentences.append(repr(diagnostics))
         self.values["diagnostics"] = diagnostics.to_dict()
 
     def as_json(self) -> dict[str, Any]:
-        """The values and the seed as plain data, with None for what is not a finite number."""
-        return _jsonable(self.values | ({} if self.seed is None else {"seed": self.seed}))
+        """The values, seed and account as plain data, with None for what is not a finite number."""
+        seed = {} if self.seed is None else {"seed": self.seed}
+        return _jsonable(self.values | seed | {"account": [x._asdict() for x in self.account()]})
 
     def as_text(self) -> str:
         lines = list(self.sentences)

@@ -8,6 +8,7 @@ from typing import Any
 from bayes_oc.core.result import Result
 from bayes_oc.core.storage import PathLike
 from bayes_oc.errors import InputError, check_level, listed
+from bayes_oc.labelled.account import entries_of
 from bayes_oc.report.files import REPORT, draw_figures, write_files
 from bayes_oc.report.findings import Findings
 from bayes_oc.report.folder import OutputFolder
@@ -101,7 +102,9 @@ def make_report(
             f"{refused[0]} does not apply to the report of a {type(result).__name__}, which "
             f"takes {listed(accepted) or 'no options'}."
         )
-    report = Report(reporter.findings(result, **options), reporter.files)
+    findings = reporter.findings(result, **options)
+    findings.entries += entries_of([result, options])
+    report = Report(findings, reporter.files)
     if out is not None:
         report.save(out, force=force)
     return report

@@ -6,6 +6,7 @@ from html import escape
 from typing import Any
 
 from bayes_oc import __version__
+from bayes_oc.errors import listed
 from bayes_oc.inference.fit import Fit
 from bayes_oc.report.findings import Findings
 from bayes_oc.report.priors import prior_rows
@@ -36,6 +37,15 @@ def _models_of(result: Any) -> list[str]:
 def _section(title: str, lines: Iterable[str]) -> str:
     items = "".join(f"<li>{escape(line)}</li>" for line in dict.fromkeys(lines))
     return f"<h2>{title}</h2><ul>{items}</ul>" if items else ""
+
+
+def _account(findings: Findings, used: bool) -> list[str]:
+    """Such as "run.csv, column NH, SH: it has no role". The JSON has every name of a long list."""
+    return [
+        f"{entry.source}, {entry.kind} {listed(entry.names, 40)}: {entry.reason}"
+        for entry in findings.account()
+        if entry.used == used
+    ]
 
 
 def _table(table: Any) -> str:
@@ -93,7 +103,8 @@ def render(
             "Priors", (label[name] + line for name, (lines, _) in priors.items() for line in lines)
         ),
         *(_table(table) for _, tables in priors.values() for table in tables),
-        _section("How the inputs were read", readings),
+        _section("How the inputs were read", [*readings, *_account(findings, used=True)]),
+        _section("Parts of the inputs that were not used", _account(findings, used=False)),
         _section(
             "Models", filter(None, (", ".join(_models_of(x)) for x in findings.saved.values()))
         ),

@@ -23,7 +23,10 @@ def test_a_notebook_gets_the_numbers_and_files_of_the_command(problem, tmp_path)
     printed = json.loads(CliRunner().invoke(app, words).stdout)
     report = boc.make_report(boc.constrain(problem, "hec"), tmp_path / "python", level=0.8)
     del printed["inputs"], printed["warnings"]
-    assert report.to_dict() == pytest.approx(printed)
+    numbers = report.to_dict()
+    assert isinstance(numbers.pop("account"), list)
+    assert isinstance(printed.pop("account"), list)
+    assert numbers == pytest.approx(printed)
     names = [{path.name for path in (tmp_path / x).iterdir()} for x in ("cli", "python")]
     assert names[0] == names[1]
     shown = report._repr_html_()

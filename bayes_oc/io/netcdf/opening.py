@@ -11,12 +11,12 @@ import cftime
 import numpy as np
 import xarray as xr
 
-from bayes_oc.core.storage import PathLike, check_dimensions
+from bayes_oc.core.storage import PathLike, as_path, check_dimensions
 from bayes_oc.errors import InputError, unknown
 from bayes_oc.io.limits import MOST_BYTES_IN_MEMORY, check_bytes
 from bayes_oc.io.tables.cells import SENTINELS
 from bayes_oc.io.tables.source import is_netcdf, is_packed, read_bytes
-from bayes_oc.labelled.account import account_for
+from bayes_oc.labelled.account import account_for, not_used
 from bayes_oc.labelled.axes import find_axis
 
 _LARGE_BYTES = 2**25
@@ -57,7 +57,7 @@ def _time_dimension(data: xr.Dataset) -> str | None:
 
 def open_netcdf(path: PathLike) -> xr.Dataset:
     """Open a file, a large one through Dask if that is installed. Its times are `cftime`'s."""
-    path = Path(path)
+    path = as_path(path)
     if not is_netcdf(path):
         raise InputError(f"{path} is not a netCDF file.")
     source: Any = io.BytesIO(read_bytes(path)) if is_packed(path) else path
@@ -94,6 +94,9 @@ def selected(data: xr.Dataset, where: Mapping[str, Any] | None) -> xr.Dataset:
         labels = [str(x) for x in data[dim].values]
         if str(label) not in labels:
             raise unknown(dim, label, labels)
+        source = Path(data.encoding.get("source", "the Dataset")).name
+        others = [x for x in labels if x != str(label)]
+        not_used(source, dim, others, "it is not the one that was chosen")
         data = data.isel({dim: labels.index(str(label))})
     return data
 

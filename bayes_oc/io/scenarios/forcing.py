@@ -1,10 +1,5 @@
 """Columns of forcing, as doublings of CO2 and volcanic aerosol depth."""
 
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -14,7 +9,7 @@ import xarray as xr
 from bayes_oc.core.storage import PathLike
 from bayes_oc.errors import InputError, listed, notify, report_reading
 from bayes_oc.io.tables.headers import parse
-from bayes_oc.io.tables.reader import Table, load_table
+from bayes_oc.io.tables.reader import Table, as_file, load_table
 from bayes_oc.io.tables.roles import is_numeric, roles_in_words
 from bayes_oc.io.tables.stated_units import declared, stated
 from bayes_oc.io.tables.times import read_years
@@ -146,25 +141,6 @@ def read_forcing(source: PathLike | pd.DataFrame) -> xr.Dataset:
         forcing = required_forcing(load_table(path))
     report_reading(path.name, forcing.attrs["reading"])
     return forcing
-
-
-@contextmanager
-def as_file(source: PathLike | pd.DataFrame) -> Iterator[Path]:
-    """So that a DataFrame's headers and units are read just as a file's are."""
-    if isinstance(source, str | os.PathLike):
-        yield Path(source)
-        return
-    if not isinstance(source, pd.DataFrame):
-        raise InputError(
-            f"A forcing is a name, a file or a DataFrame; got {type(source).__name__}."
-        )
-    with TemporaryDirectory() as scratch:
-        path = Path(scratch, "the table.csv")
-        source.to_csv(path, index=any(source.index.names))
-        try:
-            yield path
-        except InputError as error:
-            raise InputError(str(error).replace(str(path), "The table")) from None
 
 
 def with_forcing(ensemble: xr.Dataset, forcing: xr.Dataset) -> xr.Dataset:

@@ -18,13 +18,12 @@ from bayes_oc.io.scenarios.forcing import (
     TOTALS,
     UNITS,
     VOLCANIC,
-    as_file,
     as_forcing,
     measure_in,
     required_forcing,
 )
 from bayes_oc.io.scenarios.magicc import read_magicc
-from bayes_oc.io.tables.reader import Table, load_table
+from bayes_oc.io.tables.reader import Table, as_file, load_table
 from bayes_oc.io.tables.source import is_spreadsheet
 from bayes_oc.labelled import units
 from bayes_oc.labelled.names import key

@@ -19,6 +19,9 @@ from bayes_oc.labelled.names import is_summary
 from bayes_oc.labelled.seasons import month_number
 
 _COMMENT = re.compile(r"\s*\"?(#(?!N/A|(DIV/0|REF|VALUE|NUM|NULL)!|NAME\?)|%|//)")
+_COMMENTED_UNITS = re.compile(r"(?im)^[#%;] *(units:[,\t])")
+"""A row of units with a cell for each column, as Hector's files have behind a comment's mark."""
+_TREND = re.compile(r"(?i)(linear )?(trends?|slope)\b")
 _RULE_MARKS, _RULE_RUN = re.compile(r"[\s|+:,;=_*~-]+"), re.compile(r"[-=_*~]{3}")
 
 
@@ -40,7 +43,7 @@ class Layout:
 
 def split_text(text: str) -> Layout:
     check_shape(max(text.count("\n"), text.count("\r")), 1)
-    text = as_plain_table(text)
+    text = _COMMENTED_UNITS.sub(r"\1", as_plain_table(text))
     numbered = [
         (n, line) for n, line in enumerate(re.split(r"\r+\n|\r|\n", text), 1) if line.strip()
     ]
@@ -103,6 +106,10 @@ def _label(cells: list[str], loose: bool) -> str:
     return " ".join(words if loose else words[:1])
 
 
+def _is_trend(cells: list[str]) -> bool:
+    return _TREND.match(cells[0]) is not None and any(map(holds_number, cells))
+
+
 def arrange(rows: list[Row], loose: bool = False, drop_part_year: bool = False) -> Layout:
     """Sort rows into titles, header, data and what is left out. `loose` rows are single words."""
     rows = [(n, x) for n, x in rows if not set(x) <= {"", "-"} and not _COMMENT.match(x[0])]
@@ -112,6 +119,8 @@ def arrange(rows: list[Row], loose: bool = False, drop_part_year: bool = False) 
     summaries = {
         n for n, cells in rows if is_summary(_label(cells, loose)) and any(map(holds_number, cells))
     }
+    if any(holds_number(cells[0]) for cells in with_numbers):  # Under years, and not among names.
+        summaries |= {n for n, cells in rows[-SAMPLE:] if _is_trend(cells)}
     if len(summaries) == len(with_numbers):
         summaries = set()
     with_numbers = [

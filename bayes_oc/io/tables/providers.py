@@ -58,7 +58,8 @@ def berkeley_earth(table: Table, choices: Choices) -> Series | None:
             f"{table.path.name} holds two tables. The first is read, which has air temperature "
             f"over sea ice; the second starts at line {table.layout.rows[restarts[0] + 1][0]}."
         )
-        return berkeley_earth(table.rows(np.arange(restarts[0] + 1)), choices)
+        is_first = np.arange(len(times.years)) <= restarts[0]
+        return berkeley_earth(table.only(is_first, "it is in the second table"), choices)
     value, error, *rest = _after(table, times)
     width = table.numbers(error)
     if times.months is not None:
@@ -110,7 +111,7 @@ def noaa(table: Table, choices: Choices) -> Series | None:
     stamp = re.search(r"\.(\d{4})(0[1-9]|1[01])\.asc", table.path.name)
     if stamp and times.months is None and int(stamp[1]) == times.years[-1]:
         notify(f"Left out {stamp[1]}: the name {table.path.name} says that it is incomplete.")
-        table = table.rows(np.arange(len(times.years) - 1))
+        table = table.only(times.years < times.years[-1], "its year is incomplete")
         times = _times(table)
     roles = {value: "value (K)", total: "variance"}
     sd = np.sqrt(table.numbers(total))

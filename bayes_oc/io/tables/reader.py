@@ -3,17 +3,19 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_oc.core.storage import PathLike
+from bayes_oc.core.storage import PathLike, as_path
 from bayes_oc.errors import InputError, listed, notify, report_reading, unknown
 from bayes_oc.io.tables import source
 from bayes_oc.io.tables.cells import (
@@ -58,10 +60,18 @@ class Table:
         not_used(self.path.name, "line", lines, reason)
         return self.rows(np.flatnonzero(is_kept))
 
+    def chosen_by(self, column: str, is_kept: NDArray[Any]) -> "Table":
+        """The rows for which `is_kept` holds. The other labels in `column` are entered."""
+        others = self.frame[column][~is_kept].astype(str)
+        account_for(self.path.name, "column", (), {column: "choice of rows"})
+        not_used(self.path.name, column, others.unique(), "it is not the one that was chosen")
+        return self.rows(np.flatnonzero(is_kept))
+
     def account_for(self, roles: Mapping[str, str]) -> None:
         """Enter every column in the account: with its role, or as not used."""
         used = {name: role for name, role in roles.items() if role not in ("unused", "identifier")}
-        account_for(self.path.name, "column", self.frame.columns, used)
+        kind = "variable" if self.encoding == "netCDF" else "column"
+        account_for(self.path.name, kind, self.frame.columns, used)
 
     def where(self, wanted: Mapping[str, Any] | None) -> "Table":
         """The rows with these labels."""
@@ -74,7 +84,7 @@ class Table:
             )
             if not chosen.any():
                 raise unknown(f"{name} of {self.path.name}", label, cells.dropna().unique())
-            table = table.only(chosen, f"its {name} is not {label}")
+            table = table.chosen_by(table.require(name), chosen)
         return table
 
     @cached_property
@@ -112,11 +122,15 @@ class Table:
         values = self.frame[column]
         if values.dtype.kind in "if":
             return np.array(values, dtype=float)
-        row = next(
-            i for i, x in enumerate(values) if isinstance(x, str) and parse(x, self.decimal) is None
-        )
-        remedy = "Write a missing value as NA, and start a row that is no data with #."
-        raise self.error(row, column, f"{values.iloc[row]!r} is not a number. {remedy}")
+        cells = [x if isinstance(x, str) else "" for x in values]
+        for row, cell in enumerate(cells):
+            if parse(cell, self.decimal) is None:
+                remedy = "Write a missing value as NA, and start a row that is no data with #."
+                if re.fullmatch(r"\([\d.,]+\)", cell):
+                    remedy = "Write a negative number with a minus sign."
+                raise self.error(row, column, f"{cell!r} is not a number. {remedy}")
+        # The text was in rows that have since been left out.
+        return np.array(_column(self.path, column, cells, self.decimal), dtype=float)
 
     def years(self, column: str) -> NDArray[Any]:
         years = self.numbers(column)
@@ -200,6 +214,8 @@ def _frame(path: Path, layout: Layout, decimal: str) -> pd.DataFrame:
             counting = [[str(n) for n in range(first, first + len(column))] for first in (0, 1)]
             if column not in counting:
                 columns["index"] = _column(path, "year", column, decimal)
+            else:
+                not_used(path.name, "column", ["column_1"], "it only counts the rows")
         elif not name:
             columns[f"column_{i + 1}"] = _column(path, "" if i else "year", column, decimal)
         else:
@@ -232,7 +248,7 @@ def load_table(
     encoding: str | None = None,
     dates: str | None = None,
 ) -> Table:
-    path = Path(path)
+    path = as_path(path)
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal is '.' or ','; got {decimal!r}.")
     if dates not in (None, *ORDERS):
@@ -254,12 +270,32 @@ def load_table(
         kinds = "notes or part years" if part_year else "summaries or notes"
         notify(f"{path.name}: left out as {kinds}: {listed(shown)}.")
         not_used(path.name, "line", (n for n, _ in layout.left_out), f"it is among the {kinds}")
+    if layout.titles or layout.comments:
+        taken = {number for number, _ in (*layout.rows, *layout.left_out)}
+        last = max(taken) if text is None else len(text.rstrip().splitlines())
+        others = (number for number in range(1, last + 1) if number not in taken)
+        not_used(path.name, "line", others, "it is a title, header, comment or blank, and no data")
     frame = _frame(path, layout, decimal)
     declared = _declared_missing([*layout.titles, *layout.comments], decimal)
     for name in frame.select_dtypes("number") if declared else ():
         if time_words(name) is None and frame[name].isin(declared).any():
             frame[name] = frame[name].mask(frame[name].isin(declared))
     return Table(path, frame, layout, encoding, decimal, dates)
+
+
+@contextmanager
+def as_file(given: PathLike | pd.DataFrame) -> Iterator[Path]:
+    """A file's path, or a scratch copy of a DataFrame, whose headers are then read as a file's."""
+    if not isinstance(given, pd.DataFrame):
+        yield as_path(given)
+        return
+    with TemporaryDirectory() as scratch:
+        path = Path(scratch, "the table")
+        given.to_csv(path, index=any(given.index.names))
+        try:
+            yield path
+        except InputError as error:
+            raise InputError(str(error).replace(str(path), "The table")) from None
 
 
 @accounted
@@ -281,11 +317,22 @@ def read_table(
         decimal: "." or ",". Needed only where a number such as 1,234 leaves it open.
         encoding: Needed only for a legacy code page other than cp1252.
 
+    Returns:
+        The rows of data under their headers, which keep any units, such as "ECS (K)".
+
     Raises:
         InputError: If the file is ambiguous or a row does not fit; it names the line.
 
     Warns:
         DataWarning: For rows left out, such as "Multi-model mean", and repeated column names.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> import bayes_oc as boc
+        >>> path = pathlib.Path(tempfile.mkdtemp(), "models.csv")
+        >>> _ = path.write_text("My models\\nmodel;ECS (K)\\nA;2,5\\nB;4,1\\n")
+        >>> boc.read_table(path)["ECS (K)"].tolist()
+        [2.5, 4.1]
     """
     table = load_table(path, sheet, decimal, encoding)
     rows, left_out = len(table.frame), len(table.layout.left_out)

@@ -17,6 +17,7 @@ from bayes_oc.io.tables.reader import Table
 from bayes_oc.io.tables.stated_units import check_is_temperature, kelvins_in
 from bayes_oc.io.tables.times import read_times
 from bayes_oc.labelled import units
+from bayes_oc.labelled.account import not_used
 from bayes_oc.labelled.seasons import season_months, season_name
 
 NAMEABLE = ("time", "month", "value", "sd", "half-width", "lower", "upper")
@@ -42,6 +43,8 @@ class Choices:
     season: str = "annual"
     place: str | None = None
     """A column of this name is the value, in a table of several series."""
+    own_errors: bool = True
+    """False if the user gives an sd in place of the file's."""
 
     def __post_init__(self) -> None:
         self.roles = {role.replace("_", "-"): name for role, name in self.roles.items()}
@@ -79,7 +82,7 @@ def is_numeric(table: Table, column: str) -> bool:
     if table.frame[column].dtype.kind in "if":
         return True
     cells = table.frame[column].dropna()
-    numbers = cells.astype(str).str.fullmatch(r"[-+]?[\d.,]+(e[-+]?\d+)?")
+    numbers = cells.astype(str).str.fullmatch(r"[-+]?[\d.,]+(e[-+]?\d+)?|\([\d.,]+\)")
     return bool(2 * numbers.sum() >= max(len(cells), 1))
 
 
@@ -325,10 +328,11 @@ def read_series_roles(table: Table, choices: Choices) -> Series:
         x for x in columns if x not in parsed or parsed[x].role == "identifier" or x == "index"
     ]
     unused = [name for name in columns if name not in series.roles and name not in labels]
-    if unused and "value" not in named:
-        notify(
-            f"{table.path.name}: these columns have no role, and are not used: {listed(unused)}."
-        )
+    if "value" not in named:
+        rivals = [x for x in unused if parsed[x].role == "value" and not headers.is_smoothed(x)]
+        not_used(table.path.name, "column", rivals, "another is taken for the series", warn=True)
+        if rest := listed(x for x in unused if x not in rivals):
+            notify(f"{table.path.name}: these columns have no role, and are not used: {rest}.")
     series.roles |= dict.fromkeys((x for x in labels if x not in series.roles), "identifier")
     series.roles |= dict.fromkeys(unused, "unused")
     return series

@@ -13,11 +13,12 @@ from typing import Any
 from bayes_oc.errors import InputError, listed, notify, unknown
 from bayes_oc.io.limits import LONGEST_LINE, MOST_BYTES, check_bytes, check_shape
 from bayes_oc.io.tables.cells import plain_typography
+from bayes_oc.labelled.account import account_for
 
 Row = tuple[int, list[str]]
 """A line number and the cells on that line."""
 
-_SMALLER = "keep only the data that you need, or use netCDF"
+_SMALLER = "keep only the data that you need"
 _MARKS = (
     (b"\xff\xfe\x00\x00", "utf-32"),
     (b"\x00\x00\xfe\xff", "utf-32"),
@@ -166,48 +167,60 @@ def _cell_text(value: object) -> str:
     return "" if value is None else plain_typography(str(value)).strip()
 
 
-def _rows(page: Any) -> list[tuple[object, ...]]:
+def _rows(page: Any) -> Iterator[tuple[object, ...]]:
     # The size that a sheet declares need not be true.
     page.reset_dimensions()
-    rows, width = [], 0
-    for row in page.iter_rows(values_only=True):
-        rows.append(tuple(row))
+    width = 0
+    for count, row in enumerate(page.iter_rows(values_only=True), 1):
         width = max(width, len(row))
-        check_shape(len(rows), width)
-    return [row + (None,) * (width - len(row)) for row in rows]
+        check_shape(count, width)
+        yield tuple(row)
 
 
-def _sheets(raw: bytes, computed: bool) -> dict[str, list[tuple[object, ...]]]:
+@contextmanager
+def _workbook(path: Path, computed: bool) -> Iterator[Any]:
+    """With the values of its formulas, or else with their text."""
     import openpyxl
 
-    with io.BytesIO(raw) as stream:
-        book = openpyxl.load_workbook(stream, read_only=True, data_only=computed)
-        return {page.title: _rows(page) for page in book.worksheets}
-
-
-def read_sheet(path: Path, sheet: str | None) -> list[Row]:
     raw = read_bytes(path)
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
         check_bytes("unpacked, it", unpacked, MOST_BYTES, _SMALLER)
-        values, formulas = _sheets(raw, True), _sheets(raw, False)
+        yield openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=computed)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (zipfile.BadZipFile, zlib.error, KeyError, OSError, ValueError, SyntaxError) as error:
         raise InputError(f"{path} is not a readable .xlsx workbook.") from error
-    filled = [
-        name for name, rows in formulas.items() if any(x is not None for r in rows for x in r)
-    ]
-    if sheet is not None and sheet not in values:
-        raise unknown("sheet", sheet, values)
+
+
+def filled_sheets(path: Path) -> list[str]:
+    """The names of the sheets that hold anything."""
+    with _workbook(path, computed=False) as book:
+        return [
+            page.title
+            for page in book.worksheets
+            if any(x is not None for row in _rows(page) for x in row)
+        ]
+
+
+def read_sheet(path: Path, sheet: str | None) -> list[Row]:
+    filled = filled_sheets(path)
+    if not filled:
+        raise InputError(f"{path}: no row holds a number.")
+    if sheet is not None and sheet not in filled:
+        raise unknown("sheet", sheet, filled)
     if sheet is None and len(filled) > 1:
         raise InputError(f"{path} has several sheets ({listed(filled)}): choose one with `sheet`.")
-    name = sheet or (filled or list(values))[0]
-    rows = []
-    for number, (row, written) in enumerate(zip(values[name], formulas[name], strict=True), 1):
+    name = sheet or filled[0]
+    account_for(path.name, "sheet", filled, {name: "table"}, "it is not the one that is read")
+    with _workbook(path, computed=True) as computed:
+        values = list(_rows(computed[name]))
+    with _workbook(path, computed=False) as written:
+        formulas = list(_rows(written[name]))
+    width, rows = max(map(len, values)), []
+    for number, pair in enumerate(zip(values, formulas, strict=True), 1):
         # A formula that was never computed keeps its text, so it cannot pass for a blank.
-        rows.append(
-            (number, [_cell_text(w if x is None else x) for x, w in zip(row, written, strict=True)])
-        )
+        cells = [_cell_text(text if x is None else x) for x, text in zip(*pair, strict=True)]
+        rows.append((number, cells + [""] * (width - len(cells))))
     return rows

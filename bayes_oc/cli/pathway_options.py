@@ -19,8 +19,8 @@ class PathwayOptions(Group):
     under: Annotated[
         list[str] | None,
         Option(
-            help="Also project under a scenario, such as ssp119 or cmip7-m, or under a table of "
-            "forcing or of emissions; repeat for more.",
+            help="Also project under a scenario, such as ssp119, ssp119-emissions or cmip7-m, "
+            "or under a table of forcing or of emissions; repeat for more.",
         ),
     ] = None
     until: Annotated[int | None, Option(help="The last year of each --under, at most 2300.")] = None
@@ -44,7 +44,8 @@ class PathwayOptions(Group):
     fill: Annotated[
         str | None,
         Option(
-            help="The scenario that gives the species which emissions lack (default: ssp245).",
+            help="The scenario that gives the species which emissions lack (default: ssp245); or "
+            "nearest, for the most similar one.",
         ),
     ] = None
     zero: Annotated[
@@ -88,7 +89,8 @@ def read_under(options: PathwayOptions, layout: dict[str, Any]) -> "dict[str, xr
     from bayes_oc.forcing import scenarios
 
     if not (files := [x for x in options.under if not scenarios.is_named(x)]):
-        o.refuse("to a named scenario", **options.given(without=("under", "until")))
+        general = ("under", "until", *["zero"] * (options.zero == "match"))
+        o.refuse("to a named scenario", **options.given(without=general))
     reading = o.given(
         scenario=options.under_scenario or None,
         model=options.under_model or None,
@@ -100,6 +102,7 @@ def read_under(options: PathwayOptions, layout: dict[str, Any]) -> "dict[str, xr
     found: dict[str, xr.Dataset] = {}
     for source in dict.fromkeys(options.under):
         own = reading | usable(layout, source) if source in files else {}
+        own |= o.given(last_year=options.until, zero="match" if options.zero == "match" else None)
         if source in files and (options.under_scenario or options.under_model):
             pathways = scenarios.read_pathways(source, **own)
         else:

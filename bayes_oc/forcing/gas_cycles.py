@@ -20,6 +20,7 @@ from bayes_oc.forcing import joining
 from bayes_oc.forcing.joining import Array
 from bayes_oc.io.downloads import fetch
 from bayes_oc.io.scenarios.emissions import AVIATION, FOSSIL, LAND, SPECIES, TOTAL
+from bayes_oc.labelled.account import not_used
 from bayes_oc.labelled.units import DOUBLING_FORCING
 
 if TYPE_CHECKING:
@@ -35,13 +36,14 @@ _CONTRAILS_PER_NOX = 0.0146645
 _MOST_CO2, _ROUNDING = 300, 0.01
 _CYCLED = ["CO2", "CH4", "N2O"]
 _STATE = ("concentration", "forcing", "temperature", "airborne_emissions", "cumulative_emissions")
-# Inventories of these agree within tens of percent, and those of minor gases within a factor of 15.
-_WELL_KNOWN, _NOTABLE_RATIO, _WELL_KNOWN_RATIO, _ANY_RATIO = (
-    (FOSSIL, TOTAL, "CH4", "N2O", "Sulfur"),
-    1.3,
-    1.8,
-    100,
-)
+_SIZE_LIMITS = {
+    **dict.fromkeys((FOSSIL, TOTAL, "CH4", "N2O", "Sulfur"), (1.3, 1.8)),
+    **dict.fromkeys(("BC", "OC", "NOx", "NH3", "CO", "VOC", AVIATION), (3.0, np.inf)),
+}
+"""The factors from the record, either way, beyond which a species is flagged and is refused."""
+_ANY_RATIO = 100.0
+"""Inventories of minor gases differ widely. Any species is refused at this multiple."""
+_AVIATION_NOX = 3.7  # Mt a year around 2020, in RCMIP
 
 
 def _fair_table(name: str) -> pd.DataFrame:
@@ -92,23 +94,26 @@ def members() -> pd.DataFrame:
     return ordered.assign(stochastic_run=False, use_seed=False)
 
 
-def _ratio(one: float, other: float) -> float:
-    return max(one / other, other / one) if min(one, other) > 0 else np.inf
-
-
-def _check_size(name: str, species: str, given: float, known: float) -> None:
-    ratio = _ratio(given, known) if species in _WELL_KNOWN else abs(given) / known
+def _check_size(name: str, species: str, path: Array, known: float) -> None:
+    """Hold a species' level where the history ends against the record's, for a wrong unit."""
+    flagged, refused = _SIZE_LIMITS.get(species, (_ANY_RATIO, np.inf))
+    share = path[0] / known
+    ratio = max(share, 1 / share) if share > 0 else np.inf
+    if species not in _SIZE_LIMITS:
+        # Land may be near zero for a time, and a scenario may have ended a minor gas already.
+        most = abs(path).max() / known
+        ratio = 1 / most if most else 1.0
     found = (
-        f"{name} emits {given / known:.3g} times as much {species} around {HISTORY_END} as the "
+        f"{name} emits {share:.3g} times as much {species} around {HISTORY_END} as the "
         "historical record"
     )
-    if ratio > (_WELL_KNOWN_RATIO if species in _WELL_KNOWN else _ANY_RATIO):
+    check = "Check its unit, and that it is the world's total."
+    if ratio > refused or abs(share) > _ANY_RATIO:
         raise InputError(
-            f"{found}. Check its unit, and that it is the world's total. If it changes abruptly, "
-            f"give its value in {HISTORY_END} too."
+            f"{found}. {check} If it changes abruptly, give its value in {HISTORY_END} too."
         )
-    if species in _WELL_KNOWN and ratio > _NOTABLE_RATIO:
-        notify(f"{found}. The difference is phased in over {joining.FADING_YEARS} years.")
+    if ratio > flagged:
+        notify(f"{found}. The difference is phased in over {joining.FADING_YEARS} years. {check}")
 
 
 def _check_values(name: str, species: str, series: pd.Series, known: float) -> None:
@@ -148,7 +153,8 @@ def harmonised(
     """Every species from 2023 to `last`, joined to the history by an offset that fades.
 
     Those that are not `given` come from `filler`, the scenario called `fill`. The column
-    `contrails` is the change in their forcing since 2022.
+    `contrails` is the change in their forcing since 2022. The attribute `offsets` has what is
+    added to each species in 2022.
     """
     if last <= HISTORY_END:
         raise InputError(f"{name} ends in {last}; emissions must go on beyond {HISTORY_END}.")
@@ -165,20 +171,29 @@ def harmonised(
         paths[species] = _from_history_end(series, known[species], last, lacking)
         if species in given:
             _check_values(name, species, series.loc[HISTORY_END:last], known[species])
-            _check_size(name, species, paths[species][0], known[species])
+            _check_size(name, species, paths[species], known[species])
     if TOTAL in paths:
         paths[FOSSIL] = paths.pop(TOTAL) - paths[LAND]
+    offsets = {species: float(known[species] - path[0]) for species, path in paths.items()}
     for species, path in paths.items():
         # Land and industry can take up CO2, but nothing else has a sink.
         floor = -np.inf if species in (FOSSIL, LAND) else 0.0
-        offset = (known[species] - path[0]) * joining.fading(years, HISTORY_END)
+        offset = offsets[species] * joining.fading(years, HISTORY_END)
         paths[species] = np.maximum(path + offset, floor)
     paths["contrails"] = np.zeros(len(years))
     if (flights := given.get(AVIATION)) is not None:
         lacking = f"{name} has no emissions of {AVIATION}"
         path = _from_history_end(flights, flights.iloc[0], last, lacking)
+        _check_size(name, AVIATION, path, _AVIATION_NOX)
         paths["contrails"] = _CONTRAILS_PER_NOX * (path - path[0])
-    return pd.DataFrame(paths, years).iloc[1:]
+    every = np.unique(np.concatenate([x.index for x in given.values()]))
+    start = min(max(x.index[x.index <= HISTORY_END], default=HISTORY_END) for x in given.values())
+    not_used(name, "year", every[every < start], f"FaIR's own history holds to {HISTORY_END}")
+    end = max(min(x.index[x.index >= last], default=last) for x in given.values())
+    not_used(name, "year", every[every > end], f"the pathway is followed to {last}")
+    table = pd.DataFrame(paths, years).iloc[1:]
+    table.attrs["offsets"] = offsets
+    return table
 
 
 def _settings() -> Path:

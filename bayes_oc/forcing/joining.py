@@ -19,6 +19,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from bayes_oc.errors import InputError, listed, notify
+from bayes_oc.labelled.account import accounted, not_used
 from bayes_oc.labelled.units import DOUBLING_FORCING, FORCING_IN_1850, FORCING_PER_DEPTH
 
 Array = NDArray[Any]
@@ -27,11 +28,15 @@ ZEROS = ("1750", "1850", "match")
 LATEST_YEAR, FADING_YEARS, LONGEST_STEP = 2300, 20, 10
 _NOTABLE_GAP, _LARGEST_GAP, _MOST_DOUBLINGS, _ROUNDING = 0.125, 0.35, 6.0, 2e-4  # doublings
 _DEEPEST_AEROSOL = 2.0
+_KEPT = ("model", "filled", "filled_from", "co2_offset")
+_CARRIED = ("fair_warming", "aerosols")
+"""Variables of a pathway that are not joined here."""
 _FASTEST_CHANGE = 2.0
 """W m-2 in ten years, which is twice the most of SSP5-8.5."""
+_MATCH = 'shift all of it to meet the fit with zero="match"'
 _SETTLE = (
     'say what it is counted from with zero="1750" or "1850" (--zero), which keeps its level, or '
-    'shift all of it to meet the fit with zero="match"'
+    f"{_MATCH}"
 )
 
 
@@ -82,6 +87,8 @@ def _checked(forcing: xr.Dataset, name: str) -> xr.Dataset:
     if years.dtype.kind not in "iuf" or (years % 1 != 0).any():
         raise InputError(f"The years of {name} must be whole numbers.")
     parts = [x for x in ("doublings", "aerosol_depth", "gas_cycles") if x in forcing]
+    spare = [x for x in forcing.data_vars if x not in (*parts, *_CARRIED)]
+    not_used(name, "variable", spare, "a pathway is its doublings and aerosol_depth", warn=True)
     used = forcing[parts].astype(float).assign_coords(year=years.astype(int)).sortby("year")
     used = used.isel(year=np.isfinite(used["doublings"].values))
     if not used.sizes["year"]:
@@ -95,7 +102,7 @@ def _last_year(forcing: xr.Dataset, name: str, fitted_end: int, wanted: int | No
         if wanted > min(end, LATEST_YEAR):
             raise InputError(f"{name} can be followed to {min(end, LATEST_YEAR)}, not to {wanted}.")
         return int(wanted)
-    if "scenario" in forcing.attrs:
+    if "scenario" in forcing.attrs and "join_year" not in forcing.attrs:
         return min(end, fitted_end)
     if end > LATEST_YEAR:
         notify(f"{name} is followed to {LATEST_YEAR}, not to its end in {end}.")
@@ -139,18 +146,19 @@ def _zero(forcing: xr.Dataset, doublings: Array, fitted: xr.Dataset) -> tuple[fl
     return own, f"counted as the fit's own table is, from {DOUBLING_FORCING * own:z.2f} W m-2"
 
 
-def _check_gap(name: str, gap: float, join_year: int) -> None:
+def _check_gap(name: str, gap: float, join_year: int, is_named: bool) -> None:
     """A large gap may be meant, or may be another zero or other units."""
     side = "above" if gap > 0 else "below"
     found = f"In {join_year} {name} is {DOUBLING_FORCING * abs(gap):.1f} W m-2 {side} the fit"
+    settle = _MATCH if is_named else _SETTLE
     if abs(gap) > _LARGEST_GAP:
         raise InputError(
             f"{found}. Check its units: doublings since pre-industrial times, co2_ppm, or total "
-            f"in W m-2. If they are right, {_SETTLE}."
+            f"in W m-2. If they are right, {settle}."
         )
     if abs(gap) > _NOTABLE_GAP:
         phased = f"That is kept, and phased in over {FADING_YEARS} years"
-        notify(f"{found}. {phased}. To settle it, {_SETTLE}.")
+        notify(f"{found}. {phased}. To settle it, {settle}.")
 
 
 def _check_course(name: str, path: Array, join_year: int) -> None:
@@ -176,6 +184,7 @@ def _note(name: str, join_year: int, offset: float, shift: float, counted: str) 
     return f"{name}{level} joins the fitted forcing in {join_year}, with {change}."
 
 
+@accounted
 def joined_pathway(
     fitted: xr.Dataset,
     last_observed: int,
@@ -200,6 +209,9 @@ def joined_pathway(
     zero, counted = _zero(used, doublings, fitted)
     own_years = np.arange(max(first, join_year), last + 1)
     path = every_year(given, doublings - zero, own_years, f"{name} has no forcing")
+    earlier = given[given <= join_year][:-1]
+    not_used(name, "year", earlier, f"the fitted forcing holds to {join_year}")
+    not_used(name, "year", given[given >= last][1:], f"the pathway is followed to {last}")
     if first > join_year:  # One step back along its own slope gives its level at the join.
         path = np.r_[2 * path[0] - path[1], path]
 
@@ -213,7 +225,7 @@ def joined_pathway(
     if used.attrs.get("zero") == "match":
         path, shift, gap = path - gap, -gap, 0.0
     elif "zero" not in used.attrs:
-        _check_gap(name, gap, join_year)
+        _check_gap(name, gap, join_year, "scenario" in used.attrs)
     _check_course(name, path, join_year)
     future = {"doublings": path[1:] - gap * fading(years[later], join_year)}
     if "aerosol_depth" in used:
@@ -240,7 +252,7 @@ def joined_pathway(
         notify(f"{name} ends in {last}, and so does its projection; the fit goes on to {end}.")
     offset, shift = -DOUBLING_FORCING * float(gap), DOUBLING_FORCING * float(shift)
     note = [_note(name, join_year, offset, shift, counted), used.attrs.get("remarks", "")]
-    kept = {x: used.attrs[x] for x in ("model", "filled", "filled_from") if x in used.attrs}
+    kept = {x: used.attrs[x] for x in _KEPT if x in used.attrs}
     return joined.assign_attrs(
         kept,
         scenario=name,

@@ -10,29 +10,27 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_oc.core.storage import as_path
 from bayes_oc.core.warming import Forcing
-from bayes_oc.errors import InputError, listed, notify, unknown
-from bayes_oc.forcing import gas_cycles, joining
+from bayes_oc.errors import InputError, listed, muted, notify, unknown
+from bayes_oc.forcing import filling, joining
+from bayes_oc.forcing.names import CMIP5_SCENARIOS as CMIP5_SCENARIOS
+from bayes_oc.forcing.names import CMIP6_SCENARIOS as CMIP6_SCENARIOS
+from bayes_oc.forcing.names import CMIP7_SCENARIOS as CMIP7_SCENARIOS
+from bayes_oc.forcing.names import EMITTED_SSPS
+from bayes_oc.forcing.names import FORCINGS as FORCINGS
+from bayes_oc.forcing.names import SSPS as SSPS
 from bayes_oc.io.downloads import credit, fetch
 from bayes_oc.io.r_data import read_r_data
-from bayes_oc.io.scenarios import emissions, iamc
+from bayes_oc.io.scenarios import iamc
 from bayes_oc.io.scenarios.forcing import as_forcing
 from bayes_oc.io.scenarios.pathways import Emissions, pathways_in
+from bayes_oc.labelled.account import (
+    unaccounted,
+)
 from bayes_oc.labelled.names import key
 
-CMIP5_SCENARIOS = {"rcp45": "RCP4.5", "rcp85": "RCP8.5"}
-CMIP6_SCENARIOS = {
-    "ssp126": "SSP1-2.6",
-    "ssp245": "SSP2-4.5",
-    "ssp370": "SSP3-7.0",
-    "ssp585": "SSP5-8.5",
-}
-SSPS = {"ssp119": "SSP1-1.9"} | CMIP6_SCENARIOS
-CMIP7_SCENARIOS = {
-    f"cmip7-{x}": f"CMIP7 {x.upper()}" for x in ("vl", "ln", "l", "ml", "m", "h", "hl")
-}
-FORCINGS = CMIP5_SCENARIOS | SSPS | CMIP7_SCENARIOS
-_DEFAULT_FILL, _STANDARD_YEARS = "ssp245", slice(1850, 2100)
+_STANDARD_YEARS = slice(1850, 2100)
 _CMIP7_VERSION = (
     "Its emissions are ScenarioMIP's marker as in the test data of gcages (commit 870aa9a), which "
     "may differ from the official release."
@@ -74,7 +72,7 @@ def is_named(source: object) -> bool:
     if not isinstance(source, str):
         return False
     if key(source) not in map(key, FORCINGS):
-        if Path(source).is_file():
+        if as_path(source).is_file():
             return False
         if Path(source).suffix[1:].isalpha():
             raise InputError(f"{source}: no such file.")
@@ -82,71 +80,15 @@ def is_named(source: object) -> bool:
 
 
 @cache
-def _standard_emissions(scenario: str) -> Emissions:
-    if scenario in CMIP7_SCENARIOS:
-        name, wanted = f"cmip7-scenarios/emissions_{scenario.partition('-')[2]}.csv", {}
-    else:
-        name, wanted = (
-            "rcmip/rcmip-emissions-annual-means-5-1-0-ssp-only.csv",
-            {"scenario": scenario},
-        )
-    rows = iamc.select(iamc.timeseries(pd.read_csv(fetch(name)), name), wanted, name)
-    return Emissions(*emissions.emissions_of(rows, "Emissions", scenario), "")
-
-
-def _completed(given: Emissions, name: str, fill: str) -> tuple[pd.DataFrame, dict[str, str]]:
-    """The emissions that FaIR is run on, and what must be said of them."""
-    lacking = [x for x in emissions.SPECIES if x not in given.species]
-    if emissions.TOTAL in given.species:
-        lacking.remove(emissions.FOSSIL)
-    filler = _standard_emissions(fill).species if lacking else {}
-    last = min(max(int(x.index[-1]) for x in given.species.values()), joining.LATEST_YEAR)
-    table = gas_cycles.harmonised(given.species, filler, name, last, FORCINGS[fill])
-    attrs = {"source": name, "model": given.model}
-    remarks = [
-        f"Its forcing is FaIR's, from emissions joined to history in {gas_cycles.HISTORY_END}."
-    ]
-    if lacking:
-        attrs |= {"filled": ", ".join(lacking), "filled_from": FORCINGS[fill]}
-        remarks.append(f"Filled from {FORCINGS[fill]}: {attrs['filled']}.")
-    if emissions.AVIATION in given.species:
-        remarks.append("Contrails follow its NOx from aviation.")
-    if given.unused:
-        remarks.append(f"Not used: {listed(given.unused)}.")
-    return table, attrs | {"remarks": " ".join(remarks)}
-
-
-def _warn_of_filling(found: Sequence[Mapping[str, str]]) -> None:
-    """One notice for all the pathways that lack the same species."""
-    names: dict[tuple[str, str], list[str]] = {}
-    for attrs in found:
-        if "filled" in attrs:
-            names.setdefault((attrs["filled"], attrs["filled_from"]), []).append(attrs["source"])
-    for (filled, origin), pathways in names.items():
-        species = filled.split(", ")
-        notify(
-            f"For {listed(pathways)}, {len(species)} of FaIR's {len(emissions.SPECIES)} species "
-            f"are filled from {origin}: {listed(species)}. `fill` (--fill) names another scenario."
-        )
-
-
-def _through_fair(given: Mapping[str, Emissions], fill: str) -> dict[str, xr.Dataset]:
-    completed = [_completed(x, name, fill) for name, x in given.items()]
-    _warn_of_filling([attrs for _, attrs in completed])
-    forcings = gas_cycles.forcings([table for table, _ in completed])
-    return {
-        name: forcing.assign_attrs(attrs)
-        for name, forcing, (_, attrs) in zip(given, forcings, completed, strict=True)
-    }
-
-
-@cache
 def _named(scenario: str) -> xr.Dataset:
     title = FORCINGS[scenario]
-    if scenario in CMIP7_SCENARIOS:
-        marker = _standard_emissions(scenario)._replace(unused=[])
-        found = _through_fair({title: marker}, _DEFAULT_FILL)[title]
-        found.attrs["remarks"] += f" {_CMIP7_VERSION}"
+    if scenario in CMIP7_SCENARIOS | EMITTED_SSPS:
+        species = dict(filling.standard_emissions(scenario.removesuffix("-emissions")))
+        with unaccounted(), muted():
+            found = filling.through_fair({title: Emissions(species, [], "", xr.Dataset())}, None)[
+                title
+            ]
+        found.attrs["remarks"] += f" {_CMIP7_VERSION}" * (scenario in CMIP7_SCENARIOS)
     elif scenario in SSPS:
         table = pd.read_csv(fetch(f"ar6-erf/ERF_{scenario}_1750-2500.csv"), index_col="year")
         found = as_forcing(table["total"], "total", title, volcanic=table["volcanic"])
@@ -168,20 +110,26 @@ def credits(pathways: Iterable[xr.Dataset]) -> list[dict[str, str]]:
         origins = {one.attrs.get("scenario"), one.attrs.get("filled_from")}
         used += ["fair_calibration"] * ("gas_cycles" in one)
         used += ["cmip7_scenarios"] * bool(origins & set(CMIP7_SCENARIOS.values()))
-        used += ["rcmip"] * (one.attrs.get("filled_from") in SSPS.values())
+        is_rcmip = one.attrs.get("scenario") in EMITTED_SSPS.values()
+        used += ["rcmip"] * (is_rcmip or one.attrs.get("filled_from") in SSPS.values())
     return [credit(name) for name in dict.fromkeys(used)]
 
 
 def _of_table(
-    source: str | os.PathLike[str] | pd.DataFrame, most: int | None, reading: Reading
+    source: str | os.PathLike[str] | pd.DataFrame,
+    most: int | None,
+    last_year: int | None,
+    reading: Reading,
 ) -> dict[str, xr.Dataset]:
     options: dict[str, Any] = dict(reading)
     wanted: dict[str, Any] = {x: options[x] for x in ("model", "scenario") if x in options}
     wanted |= options.get("where", {})
     layout = {x: options[x] for x in ("sheet", "decimal", "encoding") if x in options}
-    found = pathways_in(source, wanted, reading.get("variable"), most, **layout)
-    fill = scenario_key(reading.get("fill", _DEFAULT_FILL), SSPS | CMIP7_SCENARIOS)
-    forcings = _through_fair({k: x for k, x in found.items() if isinstance(x, Emissions)}, fill)
+    fill = reading.get("fill")
+    fill = fill and scenario_key(fill, SSPS | CMIP7_SCENARIOS | {filling.NEAREST: ""})
+    found = pathways_in(source, wanted, reading.get("variable"), most, last_year, **layout)
+    emitted = {name: x for name, x in found.items() if isinstance(x, Emissions)}
+    forcings = filling.through_fair(emitted, fill, last_year)
     return {name: x if isinstance(x, xr.Dataset) else forcings[name] for name, x in found.items()}
 
 
@@ -189,13 +137,17 @@ def _is_table(source: object) -> bool:
     return not isinstance(source, xr.Dataset) and not is_named(source)
 
 
-def _of_source(source: Forcing, most: int | None, reading: Reading) -> dict[str, xr.Dataset]:
+def _of_source(
+    source: Forcing, most: int | None, last_year: int | None, reading: Reading
+) -> dict[str, xr.Dataset]:
     if isinstance(source, str) and is_named(source):
-        return {source: _named(scenario_key(source, FORCINGS)).copy(deep=True)}
-    if isinstance(source, xr.Dataset):
+        found = {source: _named(scenario_key(source, FORCINGS)).copy(deep=True)}
+        if reading.get("zero") != "match":  # What it is counted from is known.
+            return found
+    elif isinstance(source, xr.Dataset):
         found = {joining.name_of(source): source}
     else:
-        found = _of_table(source, most, reading)
+        found = _of_table(source, most, last_year, reading)
     zero = {"zero": str(reading["zero"])} if "zero" in reading else {}
     return {name: x.assign_attrs(zero) for name, x in found.items()}
 
@@ -206,6 +158,8 @@ def _checked_reading(reading: Reading, sources: Sequence[Forcing]) -> Reading:
     for option in given:
         if option not in Reading.__annotations__:
             raise unknown("option", option, Reading.__annotations__)
+        if option == "zero" and given["zero"] == "match":
+            continue
         if not any(not is_named(x) if option == "zero" else _is_table(x) for x in sources):
             raise InputError(f"`{option}` applies to a table of pathways, and none is given.")
     if str(given.get("zero", "1750")) not in joining.ZEROS:
@@ -213,7 +167,21 @@ def _checked_reading(reading: Reading, sources: Sequence[Forcing]) -> Reading:
     return given
 
 
-def _read(forcings: Forcings, most: int | None, reading: Reading) -> dict[str, xr.Dataset]:
+def _warn_of_mixed_routes(found: Mapping[str, xr.Dataset]) -> None:
+    emitted = [name for name, x in found.items() if "gas_cycles" in x]
+    titles = {title: name for name, title in SSPS.items()}
+    named = [titles[x] for one in found.values() if (x := one.attrs.get("scenario")) in titles]
+    if emitted and named:
+        notify(
+            f"These come from emissions, through FaIR: {listed(emitted, 4)}. These follow CMIP6's "
+            f"concentrations: {listed(named)}. The second route is up to 0.5 °C warmer for one "
+            f"scenario, so compare like with like: {listed(f'{x}-emissions' for x in named)}."
+        )
+
+
+def _read(
+    forcings: Forcings, most: int | None, last_year: int | None, reading: Reading
+) -> dict[str, xr.Dataset]:
     names: Sequence[str | None]
     if isinstance(forcings, Mapping) and not isinstance(forcings, xr.Dataset):
         names, sources = list(map(str, forcings)), list(forcings.values())
@@ -227,29 +195,37 @@ def _read(forcings: Forcings, most: int | None, reading: Reading) -> dict[str, x
         raise InputError("Give at least one pathway.")
     reading, found = _checked_reading(reading, sources), {}
     for given, source in zip(names, sources, strict=True):
-        for own, one in _of_source(source, most if given is None else 1, reading).items():
+        for own, one in _of_source(
+            source, most if given is None else 1, last_year, reading
+        ).items():
             if (name := own if given is None else given) in found:
                 raise InputError(f"Two pathways are called {name!r}: give a dict of them by name.")
             found[name] = one
     if "fill" in reading and not any("gas_cycles" in x for x in found.values()):
         raise InputError("`fill` applies to a table of emissions, and none is given.")
+    _warn_of_mixed_routes(found)
     return found
 
 
-def read_pathways(forcings: Forcings, **reading: Unpack[Reading]) -> dict[str, xr.Dataset]:
+def read_pathways(
+    forcings: Forcings, *, last_year: int | None = None, **reading: Unpack[Reading]
+) -> dict[str, xr.Dataset]:
     """Pathways of forcing by name, for `under` and `under_each`. Emissions are run through FaIR.
 
     Args:
         forcings: A scenario's name, a file or a DataFrame; a list of these; or a dict by name.
+        last_year: A table's later years are neither read nor checked.
         **reading: For tables. `scenario` and `model` choose rows by one label or a list, in which
             `*` stands for any text; `where` does so for other columns. `variable` names the column
             or the IAMC variable, or "Emissions". `sheet`, `decimal` and `encoding` are as for
             `read_table`. `fill` is the scenario that gives the species which a table of emissions
-            lacks, by default "ssp245". `zero` is the year that forcing is counted from, 1750 or
-            1850, or "match" to shift it until it meets the fit.
+            lacks: by default "ssp245", or "nearest" for the most similar SSP or CMIP7 scenario.
+            `zero` is the year that forcing is counted from, 1750 or 1850, or "match" to shift it
+            until it meets the fit.
 
     Returns:
-        Datasets that are not yet joined to a fit: each has the years and the zero of its source,
+        Datasets of `doublings` of CO2 by year, not yet joined to a fit.
+        Each has the years and the zero of its source,
         which for a concentration is 1 ppm. To compare or plot forcings, take `.forcing` of the
         projections, which share one zero. Gaps and levels of forcing are checked at the join.
 
@@ -257,14 +233,26 @@ def read_pathways(forcings: Forcings, **reading: Unpack[Reading]) -> dict[str, x
         InputError: For an unknown unit, impossible emissions, or an unclear choice.
 
     Warns:
-        DataWarning: For species that are filled.
+        DataWarning: For species that are filled, and for each row of emissions that is not used.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import bayes_oc as boc
+        >>> table = pd.DataFrame({"year": [2020, 2030], "total": [3.0, 3.93], "solar": 0.1})
+        >>> pathway = boc.read_pathways({"mine": table})["mine"]
+        >>> pathway["doublings"].sel(year=2030).item()
+        1.0
+        >>> boc.account(pathway).query("not used")["names"].tolist()
+        [('solar',)]
     """
-    return _read(forcings, None, reading)
+    return _read(forcings, None, last_year, reading)
 
 
-def one_pathway(source: Forcing, **reading: Unpack[Reading]) -> xr.Dataset:
+def one_pathway(
+    source: Forcing, last_year: int | None = None, **reading: Unpack[Reading]
+) -> xr.Dataset:
     """As `read_pathways`, where there must be just one."""
-    return next(iter(_read([source], 1, reading).values()))
+    return next(iter(_read([source], 1, last_year, reading).values()))
 
 
 def forcing(scenario: Forcing) -> xr.Dataset:
@@ -272,7 +260,8 @@ def forcing(scenario: Forcing) -> xr.Dataset:
 
     `scenario` is "rcp45" or "rcp85" (from Sansom et al.); "ssp119", "ssp126", "ssp245", "ssp370" or
     "ssp585" (from IPCC AR6, to 2500); "cmip7-vl", "-ln", "-l", "-ml", "-m", "-h" or "-hl" (from
-    their emissions, through FaIR); or a file or DataFrame with one pathway.
+    their emissions, through FaIR, as is "ssp245-emissions" and each other SSP so named); or
+    a file or DataFrame with one pathway.
     """
     return one_pathway(scenario)
 
@@ -291,7 +280,7 @@ def pathway(
         fitted = whole.drop_dims("member", errors="ignore").sel(year=_STANDARD_YEARS)
         fitted["doublings"] = fitted["doublings"] - whole.attrs.get("preindustrial", 0.0)
         fitted["aerosol_depth"] = fitted.get("aerosol_depth", 0 * fitted["doublings"])
-    given = one_pathway(source, **reading)
+    given = one_pathway(source, last_year, **reading)
     return joining.joined_pathway(
         fitted, last_observed, given, name or joining.name_of(given), last_year
     )

@@ -1,11 +1,14 @@
 """The emissions of one scenario of an IAMC table, under FaIR's names and in its units."""
 
+import functools
 import re
+from collections.abc import Mapping
 
 import pandas as pd
 
-from bayes_oc.errors import InputError, listed
+from bayes_oc.errors import InputError, listed, notify
 from bayes_oc.io.scenarios import iamc
+from bayes_oc.labelled.account import account_for, not_used
 from bayes_oc.labelled.names import key
 
 FOSSIL, LAND, TOTAL, AVIATION = "CO2 FFI", "CO2 AFOLU", "CO2", "NOx aviation"
@@ -41,40 +44,59 @@ _NAMES = {key(name): name for name in _UNITS} | {
     "hfc4310": "HFC-4310mee",
 }
 _GROUPS = ("fgases", "montrealgases", "hfc", "pfc", "cfc", "hcfc")
-_ENERGY, _INDUSTRY = "energy", "industrialprocesses"
+_ENERGY, _INDUSTRY = "CO2 energy", "CO2 industrial processes"
+_BESIDE_FOSSIL = {x: f"CO2 {x}" for x in ("other", "waste", "productuse", "othercaptureandremoval")}
+"""Sectors of the IAMC's list that are no part of energy, industry or land."""
 _CO2_SECTORS = {
     **dict.fromkeys(("afolu", "magiccafolu", "landuse", "biosphere"), LAND),
     **dict.fromkeys(
         ("energyandindustrialprocesses", "magiccfossilandindustrial", "fossilfuelsandindustry"),
         FOSSIL,
     ),
-    **{"fossil": FOSSIL, "ffi": FOSSIL, _ENERGY: _ENERGY, _INDUSTRY: _INDUSTRY},
+    **{"fossil": FOSSIL, "ffi": FOSSIL, "energy": _ENERGY, "industrialprocesses": _INDUSTRY},
+    **_BESIDE_FOSSIL,
 }
+_STAGES = ("harmonized", "harmonised", "harmonizeddb", "unharmonized", "unharmonised", "infilled")
+"""What aneris and others put after a variable's name."""
+_BASKETS = {"kyotogases": "CH4", "fgases": "HFC-134a", "hfc": "HFC-134a", "pfc": "CF4"}
+"""Sums in CO2-equivalents, each with a gas which shows that a table has their parts too."""
+_NEGLIGIBLE = ("halon1202",)
+_REMOVAL = re.compile(r"(carbon|co2)(dioxide)?(removal|sequestration)s?(\|[^|]*)?|cdr")
+_ROUNDING = 0.5  # Gt CO2 a year
+_NO_EMISSION = re.compile(r"pp[mbt]v?|m?W\W.*|Wm.*")
 _TONNES = {"t": 1.0, "kt": 1e3, "Mt": 1e6, "Gt": 1e9, "kg": 1e-3, "Gg": 1e3, "Tg": 1e6, "Pg": 1e9}
 _UNIT = re.compile(
     rf"({'|'.join(_TONNES)}) ?([\w-]*?) ?(?:(?:/|per) ?(?:yr|year|a|y)| (?:yr|year|a)\^?-1)"
 )
 
 
-def root_of(variable: str) -> str | None:
+def root_of(variable: str, unit: str = "") -> str | None:
     """The branch of the variables that holds emissions: "Infilled|Emissions" of its "...|CH4".
 
-    FaIR's own tables name the species alone, which counts as "Emissions".
+    A last word such as "Harmonized" belongs to the branch. FaIR's own tables name the species
+    alone, which counts as "Emissions" unless its unit is that of a forcing or a concentration.
     """
     parts = variable.split("|")
     if "emissions" in (keys := [key(x) for x in parts[:-1]]):
-        return "|".join(parts[: keys.index("emissions") + 1])
-    return "Emissions" if key(variable) in _NAMES else None
+        stage = parts[-1:] if key(parts[-1]) in _STAGES else []
+        return "|".join([*parts[: keys.index("emissions") + 1], *stage])
+    return "Emissions" if key(variable) in _NAMES and not _NO_EMISSION.fullmatch(unit) else None
+
+
+def _path(variable: str) -> list[str]:
+    """The keys of a variable's name within its branch."""
+    parts = [key(x) for x in variable.split("|")]
+    parts = parts[parts.index("emissions") + 1 :] if "emissions" in parts else parts
+    return parts[:-1] if len(parts) > 1 and parts[-1] in _STAGES else parts
 
 
 def _species(variable: str) -> tuple[str | None, list[str]]:
-    """The species of a variable of emissions, if FaIR has it, and the sector that follows."""
-    parts = [key(x) for x in variable.split("|")]
-    parts = parts[parts.index("emissions") + 1 :] if "emissions" in parts else parts
+    """The species or main sector of CO2 that a variable is of, and the sector that follows."""
+    parts = _path(variable)
     while len(parts) > 1 and parts[0] in _GROUPS:
         parts = parts[1:]
-    if parts[0] == "co2" and len(parts) == 2 and parts[1] in _CO2_SECTORS:
-        return _CO2_SECTORS[parts[1]], []
+    if parts[0] == "co2" and len(parts) > 1 and parts[1] in _CO2_SECTORS:
+        return _CO2_SECTORS[parts[1]], parts[2:]
     if parts[0] == "nox" and parts[-1] in ("aircraft", "aviation"):
         return AVIATION, []
     return _NAMES.get(parts[0]), parts[1:]
@@ -101,50 +123,93 @@ def _sum(first: pd.Series, second: pd.Series) -> pd.Series:
     return both.interpolate("index", limit_area="inside").sum(axis=1, skipna=False).dropna()
 
 
-def _split_co2(found: dict[str, pd.Series]) -> None:
-    """The total decides where there is one, as it may hold removals that no sector does."""
-    energy, industry = found.pop(_ENERGY, None), found.pop(_INDUSTRY, None)
-    if energy is not None and industry is not None:
-        found.setdefault(FOSSIL, _sum(energy, industry))
+def _add_up_co2(found: dict[str, pd.Series], name: str) -> list[str]:
+    """Reduce CO2 to `FOSSIL` and `LAND`, or to `TOTAL`. Returns the sectors that were not needed.
+
+    The total decides where there is one, as it may hold removals that no sector does.
+    """
+    parts = {x: found.pop(x) for x in (_ENERGY, _INDUSTRY) if x in found}
+    beside = {x: found.pop(x) for x in _BESIDE_FOSSIL.values() if x in found}
+    fossil = [FOSSIL] if FOSSIL in found else list(parts) * (len(parts) == 2)
+    if fossil:
+        sectors = [found.get(x, parts.get(x)) for x in fossil]
+        found[FOSSIL] = functools.reduce(_sum, [*sectors, *beside.values()])
+    needed = [*fossil, *beside] if fossil else []
     if TOTAL in found and LAND in found:
-        found[FOSSIL] = _sum(found.pop(TOTAL), -found[LAND])
-    elif TOTAL in found and FOSSIL in found:
+        rest = _sum(found.pop(TOTAL), -found[LAND])
+        if fossil and (gap := _sum(rest, -found[FOSSIL]).abs()).max() > _ROUNDING:
+            notify(
+                f"{name}: its sectors of CO2 do not add up to its total, by {gap.max():.1f} Gt in "
+                f"{gap.idxmax()}. The total is used."
+            )
+        found[FOSSIL], needed = rest, []
+    elif TOTAL in found and fossil:
         found[LAND] = _sum(found.pop(TOTAL), -found[FOSSIL])
+    return [x for x in (*parts, *beside, *fossil) if x not in needed]
+
+
+def _uncounted(unused: Mapping[str, str], given: set[str]) -> list[str]:
+    """The variables of these species or sectors that no row which is `given` takes in."""
+    within = {_ENERGY: {FOSSIL, TOTAL}, _INDUSTRY: {FOSSIL, TOTAL}}
+    within |= {x: {TOTAL} for x in (FOSSIL, LAND, *_BESIDE_FOSSIL.values())}
+    return [x for x, whole in unused.items() if not given & {whole, *within.get(whole, ())}]
+
+
+def _enter_unknown(source: str, unknown: list[str], found: Mapping[str, pd.Series]) -> list[str]:
+    """Enter the variables that FaIR has no use for. Returns those that could have mattered."""
+    paths, telling = {tuple(_path(x)) for x in unknown}, []
+    for variable in unknown:
+        path = _path(variable)
+        has_parts = _BASKETS.get(path[-1].partition("(")[0]) in found
+        is_part = any(tuple(path[:end]) in paths for end in range(1, len(path)))
+        if not (has_parts or is_part or path[-1] in _NEGLIGIBLE):
+            telling.append(variable)
+    reason = "it is no single species that FaIR takes"
+    not_used(source, "variable", telling, reason, warn=True)
+    not_used(source, "variable", [x for x in unknown if x not in telling], reason)
+    return telling
 
 
 def emissions_of(
-    rows: pd.DataFrame, root: str, name: str
+    rows: pd.DataFrame, root: str, name: str, source: str
 ) -> tuple[dict[str, pd.Series], list[str]]:
-    """Each species by year, and the variables that FaIR has no use for.
+    """Each species by year, and the variables that could have mattered but FaIR has no use for.
 
     CO2 is `FOSSIL` and `LAND`, or `TOTAL` if the table does not tell them apart. `AVIATION` is
-    a part of NOx.
+    a part of NOx. Every variable of `rows` is entered in the account of `source`.
     """
     found: dict[str, pd.Series] = {}
-    sources: dict[str, str] = {}
-    in_sectors, unused = {}, []
-    for variable in iamc.variables(rows.dropna(how="all")):
-        if root_of(variable) != root:
-            continue
+    variables: dict[str, str] = {}
+    sectors, unknown, outside = {}, [], []
+    with_values = iamc.units_by_variable(rows.dropna(how="all"))
+    for variable, unit in with_values.items():
         species, sector = _species(variable)
-        if species is None:
-            unused.append(variable)
+        if root_of(variable, unit) != root:
+            outside.append(variable)
+        elif species is None:
+            unknown.append(variable)
         elif sector:
-            in_sectors[species] = variable
+            sectors[variable] = species
         elif species in found:
-            raise InputError(f"{name} has both {sources[species]} and {variable}: keep one.")
+            raise InputError(f"{name} has both {variables[species]} and {variable}: keep one.")
         else:
-            found[species], sources[species] = _converted(rows, variable, species, name), variable
-            if species in (_ENERGY, _INDUSTRY):
-                in_sectors[TOTAL] = variable
-    _split_co2(found)
-    has_co2 = TOTAL in found or FOSSIL in found
-    if partial := [
-        x for s, x in in_sectors.items() if s not in found and not (s == TOTAL and has_co2)
-    ]:
+            found[species], variables[species] = _converted(rows, variable, species, name), variable
+    given = set(found)
+    if (removal := _BESIDE_FOSSIL["othercaptureandremoval"]) in found and found[removal].max() > 0:
+        raise InputError(f"{name}: {variables[removal]} is positive, but a removal is negative.")
+    spare = {variables.pop(x): x for x in _add_up_co2(found, name)}
+    if partial := _uncounted(sectors, given) or _uncounted(spare, given - set(spare.values())):
         raise InputError(
             f"{name} has sectors, such as {listed(partial)}, but not their total: add it."
         )
     if not found:
-        raise InputError(f"{name} has no species that FaIR takes; it has: {listed(unused)}.")
-    return found, unused
+        raise InputError(f"{name} has no species that FaIR takes; it has: {listed(unknown)}.")
+    removals = [x for x in outside if _REMOVAL.fullmatch(key(x)) and TOTAL not in given]
+    not_used(source, "variable", removals, "a removal counts only within Emissions|CO2", warn=True)
+    not_used(source, "variable", [x for x in outside if x not in removals], f"it is not in {root}")
+    not_used(source, "variable", [*sectors, *spare], "it is a part of a total that is used")
+    empty = [x for x in iamc.variables(rows) if x not in with_values]
+    account_for(
+        source, "variable", empty, dict.fromkeys(variables.values(), "emissions"), "it is blank"
+    )
+    return found, _enter_unknown(source, unknown, found)

@@ -14,7 +14,9 @@ from bayes_oc.io.tables.roles import is_numeric, roles_in_words
 from bayes_oc.io.tables.stated_units import declared, stated
 from bayes_oc.io.tables.times import read_years
 from bayes_oc.labelled import units
+from bayes_oc.labelled.account import accounted, not_used
 from bayes_oc.labelled.names import key, split_units
+from bayes_oc.labelled.series import year_range
 from bayes_oc.labelled.units import DOUBLING_FORCING, FORCING_IN_1850, FORCING_PER_DEPTH
 
 UNITS = {"doublings": "1", "total": "W m-2", "co2_ppm": "ppm"}
@@ -121,7 +123,14 @@ def forcing_of(table: Table, variable: str | None = None) -> xr.Dataset | None:
     )
     used = {times.columns[0]: "time", column: "forcing"}
     used |= {name: "volcanic forcing" for name in (depth, volcanic) if name}
+    if depth and volcanic and measure != "total":
+        del used[volcanic]
     unused = {name: "unused" for name in table.frame if name not in used}
+    if variable is None and (measure == "co2_ppm" or bare in map(key, ANTHROPOGENIC)):
+        # That is not all the forcing, so another column may be one that was meant to add to it.
+        others = [x for x in unused if is_numeric(table, x) and x not in times.columns]
+        not_used(table.path.name, "column", others, f"the forcing is {column!r} alone", warn=True)
+    table.account_for(used)
     return forcing.assign_attrs(reading=roles_in_words(used | unused))
 
 
@@ -135,6 +144,7 @@ def required_forcing(table: Table, variable: str | None = None) -> xr.Dataset:
     return forcing
 
 
+@accounted
 def read_forcing(source: PathLike | pd.DataFrame) -> xr.Dataset:
     """The forcing of an ensemble, from a file or from a DataFrame with the same columns."""
     with as_file(source) as path:
@@ -143,14 +153,17 @@ def read_forcing(source: PathLike | pd.DataFrame) -> xr.Dataset:
     return forcing
 
 
+@accounted
 def with_forcing(ensemble: xr.Dataset, forcing: xr.Dataset) -> xr.Dataset:
     """The runs with their forcing, counted from their first year."""
     if not ensemble.sizes["year"]:
         raise InputError("The runs start after the last year.")
-    years = np.arange(int(ensemble["year"].min()), int(ensemble["year"].max()) + 1)
+    years = year_range(ensemble["year"], "The runs")
     if len(gaps := np.setdiff1d(years, forcing["year"])):
         raise InputError(f"The forcing does not cover these years of the runs: {listed(gaps)}.")
     used = forcing.drop_dims("member", errors="ignore").sel(year=years)
+    outside = np.setdiff1d(forcing["year"], years)
+    not_used("the forcing", "year", outside, "it is outside the years of the runs")
     if forcing.attrs.get("from_first_year"):
         zero = used["doublings"].values[0]
         used["doublings"] = used["doublings"] - zero

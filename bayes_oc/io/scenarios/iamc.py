@@ -3,6 +3,7 @@
 pyam would bring 45 packages and scmdata a second registry of units, for what is one `pivot` here.
 """
 
+import io
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,6 +14,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_oc.errors import InputError, listed, unknown
+from bayes_oc.io.limits import check_shape
+from bayes_oc.io.tables.source import read_bytes
+from bayes_oc.labelled.account import not_used
 from bayes_oc.labelled.names import key
 
 Labels = str | Sequence[str]
@@ -22,6 +26,7 @@ _GLOBE = ("world", "global", "globe", "glb")
 _UNNAMED = r"(unnamed: \d+|column_\d+|index|nan|)"
 _MISSING_CODES = (-999, -9999, -99999, -999.9, -999.99, -99.99)
 _MOST_LISTED = 45
+_LONGEST_STEP = 10
 
 
 def _plain(label: object) -> str:
@@ -49,16 +54,20 @@ def read_plain(path: Path) -> pd.DataFrame | None:
 
     None for any other file, and for one that needs the care of the general reader.
     """
+    raw = read_bytes(path)
     try:
-        header = pd.read_csv(path, nrows=1, header=None, dtype=str).iloc[0].tolist()
+        header = pd.read_csv(io.BytesIO(raw), nrows=1, header=None, dtype=str).iloc[0].tolist()
         if not is_iamc(header) or len(set(header)) < len(header):
             return None
+        check_shape(raw.count(b"\n"), len(header))
         numbers = [x for x in header if _year(x) or _standard(x) == "value"]
         frame = pd.read_csv(
-            path,
+            io.BytesIO(raw),
             engine="pyarrow",  # It refuses a row with too few cells, as a cut download has.
             dtype={x: float if x in numbers else str for x in header if isinstance(x, str)},
         )
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except (ValueError, OSError, ImportError):
         return None
     return frame
@@ -80,6 +89,7 @@ def _labels(columns: pd.DataFrame, source: str) -> pd.MultiIndex:
     """The columns that hold no values. A stray one could hide a year, or split a scenario."""
     columns = columns.loc[:, columns.notna().any() | columns.columns.isin(["variable"])]
     if len(columns.columns) and re.fullmatch(_UNNAMED, columns.columns[0]):  # Row numbers.
+        not_used(source, "column", columns.columns[:1], "it only counts the rows")
         columns = columns.iloc[:, 1:]
     if stray := [x for x in columns if re.fullmatch(rf"{_UNNAMED}|\D{{0,6}}\d{{4}}\W*", x)]:
         raise InputError(f"{source}: the column {stray[0]!r} is neither a year nor a label.")
@@ -100,27 +110,57 @@ def _labels(columns: pd.DataFrame, source: str) -> pd.MultiIndex:
     return pd.MultiIndex.from_frame(labels)
 
 
-def timeseries(frame: pd.DataFrame, source: str) -> pd.DataFrame:
+def is_needed(years: pd.Index, last_year: int | None, source: str) -> np.ndarray:
+    """Which years are needed up to `last_year`: those to it, and the next if it has no value."""
+    if last_year is None:
+        return np.ones(len(years), bool)
+    end = last_year if last_year in years else last_year + _LONGEST_STEP - 1
+    if not (years <= end).any():
+        raise InputError(f"{source} starts in {years.min()}, after the last year, {last_year}.")
+    not_used(source, "year", years[years > end], f"the last year is {last_year}")
+    return np.asarray(years <= end)
+
+
+def _without_notes(frame: pd.DataFrame, source: str) -> pd.DataFrame:
+    """A row with text in its first cell alone is a note, such as a database's copyright."""
+    is_note = frame.iloc[:, 1:].isna().all(axis=1) & (frame.columns[0] != "variable")
+    not_used(source, "row", frame.iloc[:, 0][is_note], "it is a note with no values", warn=True)
+    return frame[~is_note]
+
+
+def _wide(values: pd.DataFrame, source: str) -> pd.DataFrame:
+    """A long table's `year` and `value`, with a column for each year."""
+    years, names = values["year"].map(_year), values.index.get_level_values("variable")
+    is_constant = values["year"].isna().to_numpy() & ~names.isin(names[years.notna().to_numpy()])
+    if not is_constant.all():
+        not_used(source, "variable", names[is_constant], "it has no years")
+        values, years = values[~is_constant], years[~is_constant]
+    if years.isna().any():
+        raise InputError(f"{source}: {values['year'][years.isna()].iloc[0]!r} is not a year.")
+    series = values[["value"]].set_index(years.astype(int), append=True)["value"]
+    if series.index.has_duplicates:
+        repeated = series.index[series.index.duplicated()][0]
+        raise InputError(f"{source} has more than one value for {listed(repeated)}.")
+    return series.unstack("year").reindex(values.index.unique())
+
+
+def timeseries(frame: pd.DataFrame, source: str, last_year: int | None = None) -> pd.DataFrame:
     """A wide or long table as numbers, with years as its columns and its labels as its index."""
     frame = frame.dropna(how="all").rename(columns=lambda x: _year(x) or _standard(x))
     if frame.columns.has_duplicates:
         repeated = frame.columns[frame.columns.duplicated()].unique()
         raise InputError(f"{source} has more than one column for: {listed(repeated)}.")
-    if frame.empty:
+    if (frame := _without_notes(frame, source)).empty:
         raise InputError(f"{source} has no rows.")
     is_long = {"year", "value"} <= set(frame.columns)
     numbers = ["year", "value"] if is_long else [x for x in frame if isinstance(x, int)]
     values = frame[numbers].set_axis(_labels(frame.drop(columns=numbers), source))
-    if not is_long:
-        return _numbers(values, source).sort_index(axis=1)
-    years = values["year"].map(_year)
-    if years.isna().any():
-        raise InputError(f"{source}: {values['year'][years.isna()].iloc[0]!r} is not a year.")
-    series = _numbers(values[["value"]], source).set_index(years.rename("year"), append=True)
-    if series.index.has_duplicates:
-        repeated = series.index[series.index.duplicated()][0]
-        raise InputError(f"{source} has more than one value for {listed(repeated)}.")
-    return series["value"].unstack("year").reindex(values.index.unique()).sort_index(axis=1)
+    values = (_wide(values, source) if is_long else values).sort_index(axis=1)
+    if last_year is not None and last_year in values:
+        # A row with no value in that year needs the next, for a straight line.
+        later = values.loc[:, last_year : last_year + _LONGEST_STEP - 1].notna()
+        last_year = later.idxmax(axis=1).max()
+    return _numbers(values.loc[:, is_needed(values.columns, last_year, source)], source)
 
 
 def labelled(labels: pd.Index, wanted: Labels, what: str) -> np.ndarray:
@@ -141,7 +181,10 @@ def select(table: pd.DataFrame, wanted: Mapping[str, Labels], source: str) -> pd
         if _standard(name) not in table.index.names:
             raise unknown(f"column of {source}", name, table.index.names)
         column = table.index.get_level_values(_standard(name))
-        table = table[labelled(column, labels, f"{name} of {source}")]
+        is_chosen = labelled(column, labels, f"{name} of {source}")
+        others = column[~is_chosen].unique()
+        not_used(source, _standard(name), others, "it is not the one that was chosen")
+        table = table[is_chosen]
     regions = table.index.get_level_values("region")
     if "region" in map(_standard, wanted):
         return table
@@ -150,7 +193,16 @@ def select(table: pd.DataFrame, wanted: Mapping[str, Labels], source: str) -> pd
             f"{source} has no rows for the region World, only for: {listed(regions.unique())}. "
             "Warming follows from the global total."
         )
-    return table[is_global]
+    not_used(
+        source, "region", regions[~is_global].unique(), "warming follows from the global total"
+    )
+    world, parts = table[is_global], table[~is_global]
+    for level in ("scenario", "variable"):
+        lost = parts.index.unique(level).difference(world.index.unique(level), sort=False)
+        # The world's total of a gas would be filled in its place. A sector's is within a total.
+        counts = [x for x in lost if level == "scenario" or re.search(r"(?i)emissions\|[^|]*$", x)]
+        not_used(source, level, counts, "it has no row for the region World", warn=True)
+    return world
 
 
 def by_scenario(table: pd.DataFrame) -> Iterator[tuple[str, str, pd.DataFrame]]:
@@ -163,6 +215,11 @@ def by_scenario(table: pd.DataFrame) -> Iterator[tuple[str, str, pd.DataFrame]]:
 
 def variables(rows: pd.DataFrame) -> list[str]:
     return list(rows.index.unique("variable"))
+
+
+def units_by_variable(rows: pd.DataFrame) -> dict[str, str]:
+    names, units = (rows.index.get_level_values(x) for x in ("variable", "unit"))
+    return dict(zip(names, units, strict=True))
 
 
 def row_of(rows: pd.DataFrame, variable: str, name: str) -> tuple[pd.Series, str]:

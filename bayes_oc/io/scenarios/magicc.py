@@ -1,27 +1,46 @@
-"""MAGICC's files of forcing, as IAMC tables.
+"""MAGICC's files of forcing and concentration, as IAMC tables.
 
-Those of the RCPs have a column for each agent, and its own input and output one for each region.
-Free text and a Fortran namelist come first. Then rows such as `UNITS`, the row `YEARS`, and data.
+Free text and a Fortran namelist come first. Then there may be rows such as `UNITS`, and then come
+a row of names and the data. The names are of agents, as in the RCPs' files, or of regions.
 """
 
+import itertools
 import re
 from pathlib import Path
 
 import pandas as pd
 
-from bayes_oc.errors import InputError, listed
-from bayes_oc.io.scenarios.forcing import measure_in
+from bayes_oc.errors import InputError, listed, notify
+from bayes_oc.io.scenarios.forcing import ANTHROPOGENIC, TOTALS, measure_in
 from bayes_oc.io.tables import source
+from bayes_oc.io.tables.cells import is_number
+from bayes_oc.labelled.account import not_used
+from bayes_oc.labelled.names import key
 
-_MARKS, _YEARS = ("THISFILE_SPECIFICATIONS", "v YEARS/GAS >"), "YEARS"
+_NAMELIST, _YEARS_AND_GASES = "THISFILE_SPECIFICATIONS", "v YEARS/GAS >"
 _OWN_SPELLINGS = {"Wperm2": "W m-2", "Wpermsuper2": "W m-2"}
-_CONCENTRATIONS = ("CO2EQ", "CO2EQ_CONC", "CO2_CONC")
-_REGIONS = ("GLOBAL", "WORLD")
+_CONCENTRATIONS = ("CO2EQ", "CO2EQ_CONC", "CO2_CONC", "CO2")
+_GLOBE = ("GLOBAL", "WORLD", "GLOBAL_MIXINGRATIO")
+_BOX = re.compile(r"(FORC|OT|EMIS)-[NS][OLH]|[NS]H-?(OCEAN|LAND)")
+_ONE_AGENT = re.compile(
+    r"(?i)(^|_)(solar|volcanic|landuse|(kyoto)?ghg|co2|ch4|n2o|co2ch4n2o|(bc|oc|sox|nox)[bit]?|bcsnow"
+    r"|(tot|biomass)aer|aerosol|cloud|mineraldust|(strat|trop)oz|fgassum|mhalosum|air|h?c?fc\w*)_"
+)
 
 
 def _rows(lines: list[str]) -> list[list[str]]:
-    split = (re.split(r'[\s,;"]+', x.replace(_MARKS[1], _YEARS)) for x in lines)
+    split = (re.split(r"[\s,;\"']+", x.replace(_YEARS_AND_GASES, "YEARS")) for x in lines)
     return [list(filter(None, cells)) for cells in split]
+
+
+def _row_of_names(path: Path, rows: list[list[str]]) -> int:
+    """The last row of words that has as many numbers below it, whatever its first word is."""
+    filled = [i for i, cells in enumerate(rows) if cells]
+    for at, below in reversed(list(itertools.pairwise(filled))):
+        is_data = len(rows[below]) == len(rows[at]) > 1 and all(map(is_number, rows[below]))
+        if is_data and not any(map(is_number, rows[at])):
+            return at
+    raise InputError(f"{path} is a MAGICC file, but has no row of names above rows of numbers.")
 
 
 def _values(path: Path, rows: list[list[str]], start: int) -> pd.DataFrame:
@@ -35,38 +54,64 @@ def _values(path: Path, rows: list[list[str]], start: int) -> pd.DataFrame:
         except ValueError:
             raise InputError(f"{path}: line {line} is not all numbers.") from None
     table = pd.DataFrame(found, columns=range(width))
-    return table.set_index(table.pop(0).astype(int))
+    years = table.pop(0).astype(int)
+    if years.duplicated().any():
+        raise InputError(f"{path} has several rows for {years[years.duplicated()].iloc[0]}.")
+    return table.set_index(years)
+
+
+def _units(path: Path, above: dict[str, list[str]], count: int) -> list[str]:
+    """From the row UNITS, which MAGICC 6 writes one short, or else from the namelist."""
+    stated = above.get("UNITS") or [x for x in above.get("THISFILE_UNITS", ()) if x != "="]
+    if len(set(stated)) == 1:
+        stated = stated[:1] * count
+    if len(stated) != count:
+        raise InputError(
+            f"{path} does not give a unit for each of its {count} column(s). Add a row UNITS, or "
+            "THISFILE_UNITS = W/m2 to its namelist."
+        )
+    return [_OWN_SPELLINGS.get(x, x) for x in stated]
+
+
+def _only_variable(path: Path, name: str, unit: str) -> str:
+    """What a file with a column for each region holds, by its line OUTPUT or its own name."""
+    if gas := re.search(r"(?i)(?:^|_)(CO2(EQ)?_CONC)$", name):
+        return gas[1].upper()
+    known = [x for x in (*TOTALS, *ANTHROPOGENIC) if "_" in x and key(name).endswith(key(x))]
+    if known or _ONE_AGENT.search(name) or measure_in(unit) != "total":
+        return known[0].upper() if known else name
+    notify(f"{path.name} does not say which forcing it holds, so it is taken as the total.")
+    return "total"
 
 
 def read_magicc(path: Path, encoding: str | None = None) -> pd.DataFrame | None:
     """The forcings of a MAGICC text file, or None if it is another kind of file."""
     text, _ = source.read_text(path, encoding)
-    if not any(mark in text for mark in _MARKS):
+    if _NAMELIST not in text and _YEARS_AND_GASES not in text:
         return None
-    rows = _rows(text.splitlines())
-    starts = [i for i, cells in enumerate(rows) if cells[:1] == [_YEARS]]
-    if not starts:
-        raise InputError(
-            f"{path} is a MAGICC file, but has no row of names that starts with YEARS."
-        )
-    names = rows[starts[-1]][1:]
-    above = {x[0].rstrip(":"): x[1:] for x in rows[: starts[-1]] if len(x) == len(names) + 1}
-    if "UNITS" not in above:
-        raise InputError(f"{path} has no row UNITS with a unit for each of its columns.")
-    labels = pd.DataFrame({"variable": names, "region": "World"})
-    if variables := above.get("VARIABLE") or above.get("GAS"):
-        labels = pd.DataFrame({"variable": variables, "region": names})
-    elif set(names) & set(_REGIONS):
-        labels = pd.DataFrame({"variable": path.stem, "region": names})
+    rows = _rows(text.replace("=", " = ").splitlines())
+    start = _row_of_names(path, rows)
+    names = rows[start][1:]
+    above = {cells[0].rstrip(":").upper(): cells[1:] for cells in rows[:start] if cells}
+    if all(map(_BOX.fullmatch, names)):
+        raise InputError(f"{path} has no global mean, only the boxes {listed(names)}.")
+    units = _units(path, above, len(names))
+    variables = above.get("VARIABLE") or above.get("GAS") or []
+    labels = pd.DataFrame({"variable": names, "region": "World", "unit": units})
+    if len(variables) == len(names):
+        labels = labels.assign(variable=variables, region=names)
+    elif set(names) & set(_GLOBE):
+        name = "_".join(above.get("OUTPUT") or [path.stem])
+        labels = labels.assign(variable=_only_variable(path, name, units[0]), region=names)
     labels["variable"] = labels["variable"].str.removeprefix("DAT_")
-    labels["unit"] = [_OWN_SPELLINGS.get(x, x) for x in above["UNITS"]]
-    is_forcing = labels["unit"].map(measure_in).eq("total") | labels["variable"].isin(
-        _CONCENTRATIONS
-    )
+    labels["region"] = labels["region"].replace(list(_GLOBE), "World")
+    measures = labels["unit"].map(measure_in)
+    is_forcing = measures.eq("total") | measures.notna() & labels["variable"].isin(_CONCENTRATIONS)
     if not is_forcing.any():
         raise InputError(
-            f"{path} has no forcing in W m-2, only columns in {listed(labels['unit'].unique())}. "
-            "Emissions are read from IAMC tables."
+            f"{path} has no forcing in W m-2 and no CO2 in ppm, only columns in "
+            f"{listed(labels['unit'].unique())}. Emissions are read from IAMC tables."
         )
-    values = _values(path, rows, starts[-1]).T.reset_index(drop=True)
+    not_used(path.name, "variable", labels["variable"][~is_forcing], "it is no forcing")
+    values = _values(path, rows, start).T.reset_index(drop=True)
     return pd.concat([labels, values], axis=1)[is_forcing]

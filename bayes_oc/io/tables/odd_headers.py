@@ -91,7 +91,7 @@ def beside_labelled_units(rows: list[Row], width: int) -> tuple[list[str], int, 
             break
         if len(cells) != width or key(cells[0]).rstrip(":") not in ("unit", "units"):
             continue
-        if 2 * sum(is_units([x]) or is_unit(x) for x in cells[1:]) < width:
+        if 2 * sum(is_units([x]) or is_unit(x) for x in cells[1:]) < width - 1:
             continue
         for near in (at + 1, at - 1):
             names = rows[near][1] if 0 <= near < len(rows) else []

@@ -1,0 +1,1 @@
+"""Runs and a record of annual extremes, each value with its forced global warming."""

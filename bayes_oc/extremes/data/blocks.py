@@ -1,0 +1,121 @@
+"""From daily values to each year's or season's extreme."""
+
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_oc.errors import InputError, listed, notify
+from bayes_oc.labelled.account import accounted, not_used
+from bayes_oc.labelled.seasons import season_months, season_name
+
+_LEAP_DAY = 229
+
+
+def _day_numbers(time: xr.DataArray) -> np.ndarray:
+    """Such as 20190725, whatever the calendar and the hour."""
+    return (10000 * time.dt.year + 100 * time.dt.month + time.dt.day).values
+
+
+def _on_every_day(daily: xr.DataArray, name: str) -> xr.DataArray:
+    """Along `day`, through whole years, with NaN where a day is absent."""
+    days = _day_numbers(daily["time"])
+    ordered = np.sort(days)
+    if (repeated := ordered[1:][np.diff(ordered) == 0]).size:
+        year, month, day = repeated[0] // 10000, repeated[0] // 100 % 100, repeated[0] % 100
+        raise InputError(
+            f"{name} has several values on {year:04d}-{month:02d}-{day:02d}: give one a day."
+        )
+    if len(days) < 2 or np.median(np.diff(ordered)) > 1:
+        raise InputError(f"{name} is neither daily nor one value a year.")
+    first, last = ordered[[0, -1]] // 10000
+    calendar = daily["time"].dt.calendar
+    dates = xr.date_range(
+        f"{max(first - 1, 1):04d}", f"{last + 2:04d}", calendar=calendar, use_cftime=True
+    )
+    every = _day_numbers(xr.DataArray(dates, dims="time"))
+    if not (days % 10000 == _LEAP_DAY).any():  # A year of 365 days, written with ordinary dates.
+        every = every[every % 10000 != _LEAP_DAY]
+    along_time = [label for label, x in daily.coords.items() if "time" in x.dims]
+    return daily.drop_vars(along_time).rename(time="day").assign_coords(day=days).reindex(day=every)
+
+
+@accounted
+def block_extremes(
+    daily: xr.DataArray | pd.Series,
+    *,
+    days: int = 1,
+    season: str = "annual",
+    minima: bool = False,
+    total: bool = False,
+    missing_days: int = 0,
+) -> xr.DataArray:
+    """The highest or lowest mean of `days` days in a row, in each year or season.
+
+    The days lie within the block. A season that spans the new year belongs to the year in which it
+    ends, so take winter's minima over "DJF" or "JASONDJFMAMJ".
+
+    Args:
+        daily: Values with dates along `time`, in any calendar. Other dimensions are kept.
+        days: The length of the spell.
+        season: "annual", the initials of months in a row such as "JJA", or a month's name.
+        minima: Take the lowest.
+        total: Take the days' sum and not their mean, as for rainfall in mm.
+        missing_days: How many days a block may lack.
+
+    Returns:
+        The extremes along `year`, in the units of `daily`. The attribute `incomplete` counts the
+        blocks that were dropped.
+
+    Warns:
+        DataWarning: For the blocks that lack too many days.
+
+    Examples:
+        >>> import bayes_oc as boc
+        >>> import pandas as pd
+        >>> dates = pd.date_range("2001-01-01", "2002-12-31")
+        >>> boc.block_extremes(pd.Series(dates.day, dates), days=3).values
+        array([30., 30.])
+    """
+    if isinstance(daily, pd.Series):
+        daily = xr.DataArray(daily.rename_axis("time")).assign_attrs(daily.attrs)
+    name = f"The series {daily.name!r}" if getattr(daily, "name", None) else "The series"
+    if "time" not in getattr(daily, "dims", ()) or daily["time"].dtype.kind not in "MO":
+        raise InputError(f"{name} needs dates along a dimension `time`.")
+    months = season_months(season)
+    for option, given, least in (("days", days, 1), ("missing_days", missing_days, 0)):
+        if not isinstance(given, Integral) or not least <= given <= 28 * len(months):
+            raise InputError(
+                f"{option} must be a whole number from {least} to {28 * len(months)}: {given!r}."
+            )
+    every = _on_every_day(daily.astype(float), name)
+    year, month = every["day"].values // 10000, every["day"].values // 100 % 100
+    block_of_day = np.where(np.isin(month, months), year + (month > months[-1]), -1)
+
+    extremes, is_short = {}, {}
+    for block in np.unique(block_of_day[block_of_day >= 0]):
+        values = every.isel(day=block_of_day == block).transpose(..., "day").values
+        spells = np.lib.stride_tricks.sliding_window_view(values, min(days, values.shape[-1]), -1)
+        lacking = np.isnan(values).sum(-1)
+        if (lacking < values.shape[-1]).any():
+            extreme = (np.fmin if minima else np.fmax).reduce(spells.sum(-1), axis=-1)
+            extremes[block] = np.where(lacking > missing_days, np.nan, extreme)
+            is_short[block] = (lacking < values.shape[-1]) & np.isnan(extremes[block])
+
+    what = "year" if season_name(months) == "annual" else f"{season_name(months)} season"
+    if np.isnan(list(extremes.values())).all():
+        raise InputError(f"{name} has no {what} that lacks at most {missing_days} day(s).")
+    count = int(np.sum(list(is_short.values())))
+    if short := [int(block) for block in is_short if is_short[block].any()]:
+        notify(f"{name}: left out {count} incomplete {what}(s), with days missing: {listed(short)}.")
+        not_used(str(daily.name or "the daily values"), "year", short, "it has days missing")
+    place = every.isel(day=0, drop=True)
+    found = xr.DataArray(
+        np.array(list(extremes.values())) / (1 if total else days),
+        {**place.coords, "year": list(extremes)},
+        ("year", *place.dims),
+        daily.name,
+        daily.attrs | {"extreme": "minimum" if minima else "maximum", "incomplete": count},
+    )
+    return found.dropna("year", how="all").assign_attrs(days=days, season=season_name(months))

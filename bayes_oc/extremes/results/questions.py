@@ -1,0 +1,79 @@
+"""Checks of what a user asks of a fit: a warming, a return period, or an event's value."""
+
+from numbers import Real
+
+import numpy as np
+
+from bayes_oc.core.estimate import Estimate
+from bayes_oc.errors import InputError, notify
+from bayes_oc.extremes.closed_form.gev import Array
+from bayes_oc.extremes.data.extremes_data import ExtremesData
+from bayes_oc.labelled.units import factor
+
+Warming = float | Estimate | None
+_PLAUSIBLE_WARMING = (-10, 20)
+_PERIODS_PER_YEAR = {"alone": 3, "with runs": 20}
+"""The longest return period that passes without a warning, per year of the record."""
+_NOTABLE_SHARE = 0.05
+
+
+def number(given: object, what: str) -> float:
+    if isinstance(given, np.ndarray | np.generic) or hasattr(given, "dims"):
+        given = np.asarray(given).item() if np.size(given) == 1 else given  # type: ignore[arg-type]
+    if isinstance(given, bool) or not isinstance(given, Real) or not np.isfinite(float(given)):
+        raise InputError(f"{what} must be one finite number; got {given!r}.")
+    return float(given)
+
+
+def checked_period(period: object, data: ExtremesData, years: int) -> float:
+    """A return period, with a warning if it is far beyond a record of so many `years`."""
+    checked = number(period, "A return period")
+    if checked <= 1:
+        raise InputError(f"A return period is a number of years above 1; got {checked:g}.")
+    if checked > years * _PERIODS_PER_YEAR["with runs" if data.models else "alone"]:
+        basis = "the climate models' tails" if data.models else "the prior of the shape"
+        notify(
+            f"A return period of {checked:,.0f} years is far beyond the data: the record has "
+            f"{years} years. The answer rests on the GEV's form and on {basis}."
+        )
+    return checked
+
+
+def warming_draws(warming: Warming, data: ExtremesData, count: int, seed: int) -> Array:
+    """One level of warming for each of `count` draws, with a warning if it is beyond the data."""
+    if warming is None:
+        return np.full(count, data.warming_in(data.now))
+    if not isinstance(warming, Estimate):
+        draws = np.full(count, number(warming, "warming, unless it is an Estimate,"))
+    elif np.ndim(warming.median):
+        raise InputError("warming must be the Estimate of one quantity, and this one has many.")
+    else:
+        in_degrees = factor(warming.units, "K", "The Estimate of warming")
+        draws = in_degrees * np.asarray(warming.draws(count, seed), dtype=float)
+    level = float(np.median(draws))
+    if not _PLAUSIBLE_WARMING[0] < level < _PLAUSIBLE_WARMING[1]:
+        raise InputError(
+            f"warming is in °C over 1850-1900, and {level:g} cannot be that. For a year, give the "
+            "Estimate of its warming from a projection, or `data.warming_in(year)`."
+        )
+    lowest, highest = data.warming_range
+    margin = 0.5 if data.models else highest - lowest
+    if not lowest - margin <= level <= highest + margin:
+        subject = "The runs span" if data.models else "The record is too short for that: it spans"
+        notify(
+            f"A warming of {level:.2g} °C is far outside the data. {subject} {lowest:.1f} to "
+            f"{highest:.1f} °C, and the trend is extrapolated."
+        )
+    return draws
+
+
+def warn_if_beyond_the_bound(
+    probabilities: Array, value: float, warming: float, data: ExtremesData
+) -> None:
+    if (share := np.mean(probabilities == 0)) > _NOTABLE_SHARE:
+        side = "below the fitted lower" if data.minima else "above the fitted upper"
+        notify(
+            f"{data.with_units(value)} is {side} bound in {share:.0%} of the draws at a warming of "
+            f"{warming:.2g} °C, and has the probability 0 in those. Fitted bounds are uncertain, "
+            "and records have passed them."
+        )

@@ -57,6 +57,11 @@ from .errors import DataWarning as DataWarning
 from .errors import DownloadError as DownloadError
 from .errors import InputError as InputError
 from .errors import SaveError as SaveError
+from .extremes.data.blocks import block_extremes as block_extremes
+from .extremes.data.extremes_data import ExtremesData as ExtremesData
+from .extremes.model.extremes_model import ExtremesModel as ExtremesModel
+from .extremes.results.attribution import Attribution as Attribution
+from .extremes.results.fit import ExtremesFit as ExtremesFit
 from .forcing.scenarios import read_pathways as read_pathways
 from .inference.assumptions import Assumption as Assumption
 from .inference.diagnostics import Diagnostics as Diagnostics

@@ -31,6 +31,7 @@ from bayes_oc.ebm.figures.posteriors import (
     plot_scenarios,
 )
 from bayes_oc.ebm.figures.projections import plot_discrepancy, plot_prediction, plot_projection
+from bayes_oc.extremes.figures import plot_extremes_check, plot_extremes_record, plot_return_levels
 from bayes_oc.inference.figures import plot_chains
 from bayes_oc.io.figures import plot_region_cells
 from bayes_oc.kriging.figures import plot_region, plot_region_map, plot_region_scenarios
@@ -47,6 +48,8 @@ __all__ = [
     "plot_ecs",
     "plot_errors",
     "plot_exceedance",
+    "plot_extremes_check",
+    "plot_extremes_record",
     "plot_forecast",
     "plot_hec_map",
     "plot_intervals",
@@ -63,6 +66,7 @@ __all__ = [
     "plot_region_map",
     "plot_region_scenarios",
     "plot_reliability",
+    "plot_return_levels",
     "plot_scenario_coverage",
     "plot_scenarios",
     "plot_sensitivity",

@@ -92,12 +92,20 @@ def kriging() -> boc.KrigingModel:
     )
 
 
+def extremes() -> boc.ExtremesModel:
+    data = boc.datasets.synthetic_extremes()
+    prior = Prior("Normal", mu=[33, 1.7, 0.7, 0, -0.15], sigma=[3, 0.5, 0.3, 0.05, 0.1])
+    covariance = Prior("LKJ", eta=2, sd_median=[2, 0.4, 0.2, 0.05, 0.05], sd_log_sd=0.4)
+    return boc.ExtremesModel(data, priors={"mu": prior, "covariance": covariance})
+
+
 CASES: dict[str, Callable[[], Any]] = {
     "HEC": lambda: boc.HEC(_constraint()),
     "ClimLoco": climloco,
     "ErrorModel": errors,
     "AmplitudeModel": amplitude,
     "KrigingModel": kriging,
+    "ExtremesModel": extremes,
     "AbruptEBM": abrupt,
     "HierarchicalEBM": hierarchical,
     "HierarchicalEBM, joint": lambda: hierarchical(joint=True),

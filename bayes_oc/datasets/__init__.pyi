@@ -3,6 +3,8 @@ from .constraints import cropper2023 as cropper2023
 from .constraints import portmann2025 as portmann2025
 from .constraints import snow_albedo as snow_albedo
 from .constraints import snow_albedo_moments as snow_albedo_moments
+from .extremes import paris_heat as paris_heat
+from .extremes import synthetic_extremes as synthetic_extremes
 from .forecasts import cmip5_monthly as cmip5_monthly
 from .forecasts import decadal_hindcasts as decadal_hindcasts
 from .forecasts import station_forecasts as station_forecasts

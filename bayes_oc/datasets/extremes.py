@@ -55,7 +55,9 @@ def paris_heat() -> ExtremesData:
     tables = []
     for name, temperature in world.items():
         # The two archives have different members, and only the members' mean is needed.
-        runs = xr.Dataset({"value": local[name] - KELVIN_AT_0_C, "warming": temperature.mean("run")})
+        runs = xr.Dataset(
+            {"value": local[name] - KELVIN_AT_0_C, "warming": temperature.mean("run")}
+        )
         table = runs.to_dataframe().dropna(subset="value").reset_index()
         tables.append(table.assign(model=name, family=family_of(name)))
     columns = {"time": "year", "period": "scenario", "run": "member", "value": "value (°C)"}
@@ -104,10 +106,15 @@ def synthetic_extremes(kind: str = "heat", seed: int = 0) -> ExtremesData:
     for family in "ABCDEF":
         shared = departure()
         for model in (f"synthetic {family}1", f"synthetic {family}2"):
-            theta, own = centre + (shared + departure()) / np.sqrt(2), rng.uniform(0.8, 1.2) * warming
+            theta, own = (
+                centre + (shared + departure()) / np.sqrt(2),
+                rng.uniform(0.8, 1.2) * warming,
+            )
             for member in ("r1", "r2"):
                 columns = {"year": years, "value": _simulated(theta, own, rng), "warming": own}
-                tables.append(pd.DataFrame(columns).assign(model=model, member=member, family=family))
+                tables.append(
+                    pd.DataFrame(columns).assign(model=model, member=member, family=family)
+                )
     values = pd.Series(_simulated(np.array(truth), warming, rng), years, name=f"value ({units})")
     data = ExtremesData(
         pd.concat(tables),

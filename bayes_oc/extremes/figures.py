@@ -75,7 +75,9 @@ def plot_return_levels(
             moved = np.sort(_record_at(fit, one))[:: int(fit.climate.sign)]
             ax.plot(observed_periods[shown], moved[shown], "o", color=colour, markersize=2.5)
     if len(ax.lines) > len(levels):
-        ax.plot([], [], "o", color=style.GREY, markersize=2.5, label="Record, moved to that warming")
+        ax.plot(
+            [], [], "o", color=style.GREY, markersize=2.5, label="Record, moved to that warming"
+        )
     if event is not None:
         with muted():
             value = fit.attribute(event).settings.value

@@ -107,6 +107,13 @@ SOURCES = {
         f"{_CMIP}",
         ("ribes2022-france/*", _FAMILIES),
     ),
+    "paris": Source(
+        "The hottest three days of each year in Paris, in 30 CMIP6 models and at Montsouris",
+        "none stated, from a GPL-3.0 repository; the providers' terms",
+        "Robin et al. 2026, doi:10.5194/gmd-19-2349-2026; Meteo-France; Morice et al. 2021; "
+        f"{_CMIP}",
+        ("ankiale/*", "obs/HadCRUT*", _FAMILIES),
+    ),
     "snow_albedo": Source(
         "Snow-albedo feedback of 25 CMIP5 models",
         "none stated",

@@ -12,6 +12,7 @@ QUICK = {
     "ErrorModel": 15,
     "AmplitudeModel": 10,
     "KrigingModel": 10,
+    "ExtremesModel": 15,
     "AbruptEBM": 15,
     "HierarchicalEBM": 10,
     "HierarchicalEBM, extended": 10,

@@ -108,7 +108,9 @@ def block_extremes(
         raise InputError(f"{name} has no {what} that lacks at most {missing_days} day(s).")
     count = int(np.sum(list(is_short.values())))
     if short := [int(block) for block in is_short if is_short[block].any()]:
-        notify(f"{name}: left out {count} incomplete {what}(s), with days missing: {listed(short)}.")
+        notify(
+            f"{name}: left out {count} incomplete {what}(s), with days missing: {listed(short)}."
+        )
         not_used(str(daily.name or "the daily values"), "year", short, "it has days missing")
     place = every.isel(day=0, drop=True)
     found = xr.DataArray(

@@ -130,7 +130,9 @@ def _extremes_of_days(rows: pd.DataFrame, labels: list[str], blocks: Blocks, sou
     if (twice := rows.duplicated(["series", "time"])).any():
         raise InputError(f"In {source}, {rows['time'][twice].iloc[0]} occurs more than once.")
     table = rows.pivot(index="time", columns="series", values="value")
-    daily = xr.DataArray(table.to_numpy(), {"time": table.index.to_numpy(), "series": table.columns})
+    daily = xr.DataArray(
+        table.to_numpy(), {"time": table.index.to_numpy(), "series": table.columns}
+    )
     extremes = block_extremes(daily.rename(source), **vars(blocks)).rename("value").to_series()
     found = extremes.reset_index().merge(rows.groupby("series")[labels].first().reset_index())
     if "warming" in rows:

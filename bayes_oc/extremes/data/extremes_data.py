@@ -81,7 +81,9 @@ class ExtremesData:
             observed = columns_of(records.as_table(observations), [], blocks, records.SOURCE)
             record = records.record_dataset(observed.rows, warming, forced)
         if self.runs is not None and modelled and observed:
-            self.runs["value"] = records.in_units(self.runs["value"], modelled.units, observed.units)
+            self.runs["value"] = records.in_units(
+                self.runs["value"], modelled.units, observed.units
+            )
             records.check_alike(self.runs, record, bool(modelled.units and observed.units))
         given = [part for part in (observed, modelled) if part]
         if (days, season) != (1, "annual") and not any(part.was_daily for part in given):
@@ -243,7 +245,9 @@ class ExtremesData:
         rows = rows.sort_values("run").drop_duplicates(["run_member", "year"])
         member = rows[rows["run_member"] == rows.groupby("run_member").size().idxmax()]
         record = member.set_index("year").sort_index()[["value", "warming"]].to_xarray()
-        return self._changed(runs=self._runs_of(others), record=record.assign_attrs(self.record.attrs))
+        return self._changed(
+            runs=self._runs_of(others), record=record.assign_attrs(self.record.attrs)
+        )
 
     def __repr__(self) -> str:
         parts = []

@@ -158,7 +158,9 @@ class ExtremesModel(BayesianModel[ExtremesFit]):
         priors, estimates = self.priors, self.data.estimates(self.form)
         model.add_coords({"other_parameter": self.climate.parameters, "model": self.data.models})
         mu = from_prior("mu", priors["mu"], "parameter")
-        covariance = from_prior("covariance", priors["covariance"], ("parameter", "other_parameter"))
+        covariance = from_prior(
+            "covariance", priors["covariance"], ("parameter", "other_parameter")
+        )
         correlation = from_prior("family_correlation", priors["family_correlation"], positive=True)
         RelatedEstimates(
             "estimates",
@@ -205,7 +207,9 @@ class ExtremesModel(BayesianModel[ExtremesFit]):
 
     def assumptions(self) -> list[Assumption]:
         """The choices that a return level may rest on, each with alternatives."""
-        return assumptions.of_extremes(self.data, self.priors, self.form, self.kappa, self.leave_out)
+        return assumptions.of_extremes(
+            self.data, self.priors, self.form, self.kappa, self.leave_out
+        )
 
     def ensemble_members(self) -> dict[str, str]:
         """Each climate model's family."""

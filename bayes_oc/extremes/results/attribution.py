@@ -132,6 +132,9 @@ class Attribution(Result):
         rows = {}
         for name in ("probability", "probability_before", "ratio", "intensity_change"):
             estimate = getattr(self, name)
-            rows[name] = {"median": estimate.median, **estimate.interval(check_level(level))._asdict()}
+            rows[name] = {
+                "median": estimate.median,
+                **estimate.interval(check_level(level))._asdict(),
+            }
         rows["impossible_before"] = dict.fromkeys(rows["ratio"], self.impossible_before)
         return pd.DataFrame(rows).T

@@ -97,7 +97,9 @@ class ExtremesFit(Fit):
             for one in warming if isinstance(warming, Sequence | np.ndarray) else [warming]:
                 estimate = self.return_level(period, one)
                 labels = {"period": period, "warming": float(np.median(self._warming(one)))}
-                rows.append(labels | {"median": estimate.median} | estimate.interval(level)._asdict())
+                rows.append(
+                    labels | {"median": estimate.median} | estimate.interval(level)._asdict()
+                )
         return pd.DataFrame(rows).set_index(["period", "warming"])
 
     def probability(self, value: float, warming: Warming = None) -> SampleEstimate:
@@ -218,7 +220,9 @@ class ExtremesFit(Fit):
             near=self.parameter_draws,
         )
         exact, used = self._quoted(points[:, weights > 0]), weights[weights > 0]
-        pairs = {x: (draws, SampleEstimate(exact[x], used)) for x, draws in self.quantities().items()}
+        pairs = {
+            x: (draws, SampleEstimate(exact[x], used)) for x, draws in self.quantities().items()
+        }
         note = "The quadrature is given the draws of the climate models' mean and covariance."
         return dict(pairs), note if self.data.models else ""
 
@@ -227,7 +231,9 @@ class ExtremesFit(Fit):
         if self.data.models:
             means = stacked(self.posterior["mu"]).copy()
             means[:, 0] += stacked(self.posterior["bias"])
-            return means, self.settings.options["kappa"] ** 2 * stacked(self.posterior["covariance"])
+            return means, self.settings.options["kappa"] ** 2 * stacked(
+                self.posterior["covariance"]
+            )
         prior, names = self.priors["theta"], self.climate.parameters
         if prior.distribution != "Normal" or set(prior.parameters) != {"mu", "sigma"}:
             raise InputError(f"The closed form needs a prior Normal(mu, sigma); got {prior!r}.")

@@ -68,7 +68,9 @@ _density = KernelOp(
 
 
 def _logp(value: Any, mu: Any, covariance: Any, share: Any, errors: Any, families: Any) -> Any:
-    return _density(value - mu, (1 - share) * covariance, share * covariance, errors, families)[0][0]
+    return _density(value - mu, (1 - share) * covariance, share * covariance, errors, families)[0][
+        0
+    ]
 
 
 def _draw(

@@ -14,7 +14,7 @@ from bayes_oc.datasets.projections import family_of, hadcrut5
 from bayes_oc.errors import unknown
 from bayes_oc.extremes.data.extremes_data import ExtremesData
 from bayes_oc.io.downloads import credit, fetch_all
-from bayes_oc.labelled.account import accounted, not_used
+from bayes_oc.labelled.account import accounted, not_used, with_account
 from bayes_oc.labelled.units import KELVIN_AT_0_C
 
 _PARIS_FILES = (
@@ -22,6 +22,7 @@ _PARIS_FILES = (
     "ankiale/X-GMST.tar.gz",
     "ankiale/MF-stations_Paris-Montsouris_TX3x_year_1872-2024.nc",
 )
+PARIS_NAME = "Hottest three days in Paris"
 _SYNTHETIC = {
     # The name, the units, the real world's parameters, and the models' bias and spread.
     "heat": ("Hottest day", "°C", (33, 1.7, 0.7, 0, -0.22), -2, (2, 0.35, 0.15, 0.04, 0.04)),
@@ -42,34 +43,35 @@ def _by_model(archive: Path) -> dict[str, xr.DataArray]:
 
 
 @accounted
-def paris_heat() -> ExtremesData:
-    """Each year's hottest three days in Paris, as the mean of their daily maxima in °C.
-
-    The runs are those of 30 CMIP6 models, with their history and up to four SSPs. The record is
-    Météo-France's at Paris-Montsouris, 1872-2024. Both are as Robin et al. (2026) prepared them.
-    The real world's warming is from HadCRUT5.
-    """
+def paris_tables() -> tuple[pd.DataFrame, xr.DataArray]:
+    """The runs and the record of `paris_heat`, as `ExtremesData` takes them."""
     local_path, global_path, record_path = fetch_all(_PARIS_FILES)
     local, world = _by_model(local_path), _by_model(global_path)
     not_used(local_path.name, "model", local.keys() - world.keys(), "it has no global temperature")
     tables = []
     for name, temperature in world.items():
         # The two archives have different members, and only the members' mean is needed.
-        runs = xr.Dataset(
-            {"value": local[name] - KELVIN_AT_0_C, "warming": temperature.mean("run")}
-        )
-        table = runs.to_dataframe().dropna(subset="value").reset_index()
+        variables = {"value": local[name] - KELVIN_AT_0_C, "warming": temperature.mean("run")}
+        table = xr.Dataset(variables).to_dataframe().dropna(subset="value").reset_index()
         tables.append(table.assign(model=name, family=family_of(name)))
     columns = {"time": "year", "period": "scenario", "run": "member", "value": "value (°C)"}
     record = xr.load_dataset(record_path)["TX3x"].reset_coords(drop=True) - KELVIN_AT_0_C
-    data = ExtremesData(
-        pd.concat(tables, ignore_index=True).rename(columns=columns),
-        record.drop_attrs().assign_attrs(units="°C"),
-        warming=hadcrut5(),
-        name="Hottest three days in Paris",
-    )
-    data.record.attrs |= credit("paris")
-    return data
+    runs = with_account(pd.concat(tables, ignore_index=True).rename(columns=columns))
+    runs.attrs |= credit("paris") | {"extreme": "maximum"}
+    return runs, record.drop_attrs().assign_attrs(units="°C")
+
+
+def paris_heat() -> ExtremesData:
+    """Each year's hottest three days in Paris, as the mean of their daily maxima in °C.
+
+    The runs are those of 30 CMIP6 models, with their history and up to four SSPs. The record is
+    Météo-France's at Paris-Montsouris, 1872-2024. Both are as Robin et al. (2026) prepared them.
+    The real world's warming is from HadCRUT5.
+
+    Returns:
+        The data for an `ExtremesModel`.
+    """
+    return ExtremesData(*paris_tables(), warming=hadcrut5(), name=PARIS_NAME)
 
 
 def _simulated(theta: np.ndarray, warming: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -106,10 +108,8 @@ def synthetic_extremes(kind: str = "heat", seed: int = 0) -> ExtremesData:
     for family in "ABCDEF":
         shared = departure()
         for model in (f"synthetic {family}1", f"synthetic {family}2"):
-            theta, own = (
-                centre + (shared + departure()) / np.sqrt(2),
-                rng.uniform(0.8, 1.2) * warming,
-            )
+            theta = centre + (shared + departure()) / np.sqrt(2)
+            own = rng.uniform(0.8, 1.2) * warming
             for member in ("r1", "r2"):
                 columns = {"year": years, "value": _simulated(theta, own, rng), "warming": own}
                 tables.append(

@@ -93,6 +93,11 @@ def block_extremes(
     year, month = every["day"].values // 10000, every["day"].values // 100 % 100
     block_of_day = np.where(np.isin(month, months), year + (month > months[-1]), -1)
 
+    source = str(daily.name or "the daily values")
+    outside = sorted(set(daily["time"].dt.month.values.tolist()) - set(months))
+    not_used(source, "month", outside, "it is outside the season")
+    not_used(source, "value", ["all but each block's extreme"], "only extremes are fitted")
+
     extremes, is_short = {}, {}
     for block in np.unique(block_of_day[block_of_day >= 0]):
         values = every.isel(day=block_of_day == block).transpose(..., "day").values
@@ -111,7 +116,7 @@ def block_extremes(
         notify(
             f"{name}: left out {count} incomplete {what}(s), with days missing: {listed(short)}."
         )
-        not_used(str(daily.name or "the daily values"), "year", short, "it has days missing")
+        not_used(source, "year", short, "it has days missing")
     place = every.isel(day=0, drop=True)
     found = xr.DataArray(
         np.array(list(extremes.values())) / (1 if total else days),

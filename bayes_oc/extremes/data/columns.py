@@ -39,9 +39,11 @@ _STRAY = 30
 class Blocks:
     """How daily values become extremes."""
 
-    days: int
-    season: str
     minima: bool
+    days: int = 1
+    season: str = "annual"
+    total: bool = False
+    missing_days: int = 0
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class Columns:
 
 
 def _roles(names: list[Any], wanted: list[str], source: str, kind: str) -> dict[str, Any]:
-    """The name that plays each role. The one name that is left over may be the value."""
+    """The name that plays each role."""
     found = {role: match_column(names, *NAMES[role]) for role in wanted}
     found = {role: name for role, name in found.items() if name is not None}
     if "time" not in found or "value" not in found:

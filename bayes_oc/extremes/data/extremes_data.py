@@ -19,6 +19,7 @@ from bayes_oc.labelled.names import standard_units
 
 Series = pd.Series | xr.DataArray
 Table = pd.DataFrame | xr.Dataset
+_PROVENANCE = ("source", "credit")
 
 
 class ExtremesData:
@@ -39,6 +40,8 @@ class ExtremesData:
         minima: The values are each year's lowest.
         days: For daily values, how many days in a row are averaged.
         season: For daily values, the months of a block, such as "JJA".
+        total: For daily values, take the sum of the days and not their mean, as for rainfall.
+        missing_days: For daily values, how many days a block may lack.
         forced: Every global temperature is a forced response already, and is not smoothed.
         name: What the values are, for figures.
 
@@ -66,11 +69,13 @@ class ExtremesData:
         minima: bool = False,
         days: int = 1,
         season: str = "annual",
+        total: bool = False,
+        missing_days: int = 0,
         forced: bool = False,
         name: str = "",
     ) -> None:
         _check_arguments(runs, observations, warming, families)
-        blocks = Blocks(days, season, bool(minima))
+        blocks = Blocks(bool(minima), days, season, bool(total), missing_days)
         modelled = observed = None
         self.runs: xr.Dataset | None = None
         record = xr.Dataset({x: ("year", []) for x in ("value", "warming")}, {"year": np.arange(0)})
@@ -81,13 +86,14 @@ class ExtremesData:
             observed = columns_of(records.as_table(observations), [], blocks, records.SOURCE)
             record = records.record_dataset(observed.rows, warming, forced)
         if self.runs is not None and modelled and observed:
-            self.runs["value"] = records.in_units(
-                self.runs["value"], modelled.units, observed.units
-            )
+            values = self.runs["value"]
+            self.runs["value"] = records.in_units(values, modelled.units, observed.units)
             records.check_alike(self.runs, record, bool(modelled.units and observed.units))
         given = [part for part in (observed, modelled) if part]
-        if (days, season) != (1, "annual") and not any(part.was_daily for part in given):
-            raise InputError("days and season are for daily values, and these are annual ones.")
+        if blocks != Blocks(blocks.minima) and not any(part.was_daily for part in given):
+            raise InputError(
+                "days, season, total and missing_days are for daily values, and these are annual."
+            )
         units = next((part.units for part in given if part.units), "")
         record.attrs = {
             "name": name or f"Annual {'minimum' if minima else 'maximum'}",
@@ -95,15 +101,17 @@ class ExtremesData:
             "minima": int(bool(minima)),
         }
         self.record = with_account(record)
+        if self.runs is not None and runs is not None:
+            self.runs.attrs = {x: runs.attrs[x] for x in _PROVENANCE if x in runs.attrs}
         self._estimates: dict[tuple[str, str], Estimates] = {}
 
-    def to_datasets(self) -> dict[str, xr.Dataset]:
+    def inputs(self) -> dict[str, xr.Dataset]:
         """The `record` and any `runs`, as they are saved with a fit."""
         return {"record": self.record} | ({} if self.runs is None else {"runs": self.runs})
 
     @classmethod
-    def from_datasets(cls, datasets: Mapping[str, xr.Dataset]) -> Self:
-        """The data again, from what `to_datasets` gave."""
+    def from_inputs(cls, datasets: Mapping[str, xr.Dataset]) -> Self:
+        """The data again, from what `inputs` gave."""
         data = cls.__new__(cls)
         data.record, data.runs, data._estimates = datasets["record"], datasets.get("runs"), {}
         return data
@@ -164,8 +172,8 @@ class ExtremesData:
         years = self.record["year"].values
         if year not in years:
             raise InputError(
-                f"The global temperature has no value for {year}. Give warming=, as a number or as "
-                "an Estimate from a projection."
+                f"The global temperature has no value for {year}. Give warming=, as a number or "
+                "from a projection."
             )
         return float(self.record["warming"].sel(year=year))
 
@@ -232,6 +240,10 @@ class ExtremesData:
         recent = self.record["value"].where(self.record["year"] >= year)
         return self._changed(record=self.record.assign(value=recent))
 
+    def with_warming_scaled(self, factor: float) -> Self:
+        """The same data with the real world's forced warming multiplied by `factor`."""
+        return self._changed(record=self.record.assign(warming=self.record["warming"] * factor))
+
     def with_model_as_record(self, name: str, years: np.ndarray, without: Sequence[str]) -> Self:
         """The runs `without` some models, and for a record these years of one member of `name`."""
         others = [model for model in self.models if model not in without]
@@ -245,9 +257,8 @@ class ExtremesData:
         rows = rows.sort_values("run").drop_duplicates(["run_member", "year"])
         member = rows[rows["run_member"] == rows.groupby("run_member").size().idxmax()]
         record = member.set_index("year").sort_index()[["value", "warming"]].to_xarray()
-        return self._changed(
-            runs=self._runs_of(others), record=record.assign_attrs(self.record.attrs)
-        )
+        record.attrs = self.record.attrs
+        return self._changed(runs=self._runs_of(others), record=record)
 
     def __repr__(self) -> str:
         parts = []

@@ -60,10 +60,19 @@ def _forced_warming(rows: pd.DataFrame, name: str, forced: bool) -> tuple[np.nda
 
 
 def _each_value_once(rows: pd.DataFrame) -> pd.DataFrame:
-    """A member's scenarios may each repeat its history, in both the values and the warming."""
-    same = ["model", "member", "year", "value", "warming"]
-    rows = rows.assign(forced=rows.groupby(same, dropna=False)["forced"].transform("mean"))
-    repeats = rows.duplicated(same)
+    """A member's scenarios may each repeat its history.
+
+    One rounded value may recur by chance, so a repeat also shares the year before or after.
+    """
+    same = ["model", "member", "year", "value"]
+    by_run = rows.groupby(RUN)["value"]
+    rows = rows.assign(before=by_run.shift(1), after=by_run.shift(-1))
+    is_shared = pd.Series(False, rows.index)
+    for neighbour in ("before", "after"):
+        is_shared |= rows.duplicated([*same, neighbour], keep=False) & rows[neighbour].notna()
+    shared = rows[is_shared]
+    rows.loc[is_shared, "forced"] = shared.groupby(same)["forced"].transform("mean")
+    repeats = shared.duplicated(same).reindex(rows.index, fill_value=False)
     reason = f"{repeats.sum():,} values repeat another scenario's, and count once"
     not_used(SOURCE, "year", rows["year"][repeats].unique().tolist(), reason)
     return rows[~repeats]

@@ -29,7 +29,16 @@ def _of_the_record(data: ExtremesData, leave_out: int | None) -> list[Assumption
             {f"{worst} left out": {"leave_out": worst}}
             if leave_out is None
             else {"every year fitted": {"leave_out": None}},
-        )
+        ),
+        Assumption(
+            "The real world's past warming is known",
+            f"{data.warming_in(data.now):.2f} °C in {data.now}",
+            "Data sets of global temperature differ by about a tenth in their warming since 1850.",
+            {
+                "a tenth less": lambda: {"data": data.with_warming_scaled(0.9)},
+                "a tenth more": lambda: {"data": data.with_warming_scaled(1.1)},
+            },
+        ),
     ]
     first = int(data.years[-1]) - _RECENT_YEARS + 1
     if (data.years < first).sum() >= _FEWEST_DROPPED and (leave_out or first) >= first:
@@ -63,6 +72,16 @@ def _of_the_ensemble(priors: Mapping[str, Prior], form: str, kappa: float) -> li
             ("family_correlation",),
         ),
     ]
+    if "sigma" in priors["bias"].parameters:
+        found.append(
+            Assumption(
+                "The models say little of how extreme the place is today",
+                f"its bias is {priors['bias']!r}",
+                "Runs that were downscaled or bias-corrected do say something of that.",
+                {"a twentieth as wide": {"bias": _scaled(priors["bias"], "sigma", 0.05, form)}},
+                ("bias",),
+            )
+        )
     if (covariance := priors["covariance"]).distribution == "LKJ":
         found.append(
             Assumption(

@@ -158,9 +158,8 @@ class ExtremesModel(BayesianModel[ExtremesFit]):
         priors, estimates = self.priors, self.data.estimates(self.form)
         model.add_coords({"other_parameter": self.climate.parameters, "model": self.data.models})
         mu = from_prior("mu", priors["mu"], "parameter")
-        covariance = from_prior(
-            "covariance", priors["covariance"], ("parameter", "other_parameter")
-        )
+        square = ("parameter", "other_parameter")
+        covariance = from_prior("covariance", priors["covariance"], square)
         correlation = from_prior("family_correlation", priors["family_correlation"], positive=True)
         RelatedEstimates(
             "estimates",
@@ -198,12 +197,12 @@ class ExtremesModel(BayesianModel[ExtremesFit]):
 
     def inputs(self) -> dict[str, xr.Dataset]:
         """The `record`, and the `runs` if there are any."""
-        return self.data.to_datasets()
+        return self.data.inputs()
 
     @classmethod
     def from_inputs(cls, inputs: Mapping[str, xr.Dataset], **options: Any) -> Self:
         """The model from its saved `inputs`."""
-        return cls(ExtremesData.from_datasets(inputs), **options)
+        return cls(ExtremesData.from_inputs(inputs), **options)
 
     def assumptions(self) -> list[Assumption]:
         """The choices that a return level may rest on, each with alternatives."""

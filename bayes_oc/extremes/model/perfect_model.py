@@ -18,6 +18,8 @@ ALONE, SHIFTED = "observations alone", "shifted models"
 _USUAL_YEARS = np.arange(1940, 2025)
 _TODAY = 1.3
 _DRAWS = 4000
+_SHORT_FITS = {"draws": 500, "tune": 300, "chains": 2, "retries": 2}
+"""A score needs fewer draws than a ratio of two small probabilities does."""
 
 
 def scored_quantities(climate: Climate, theta: Array) -> dict[str, Array]:
@@ -51,6 +53,7 @@ def fold(
     """`models_of` gives the statistical models to fit, by name, the one on trial first."""
     years = data.years if len(data.years) else _USUAL_YEARS
     truths = data.estimates(climate.form)["theta"]
+    options = options if "draws" in options else _SHORT_FITS | dict(options)
     predictions, tables, divergences = [], [], 0
     for name in names:
         pretended = data.with_model_as_record(name, years, without=names)

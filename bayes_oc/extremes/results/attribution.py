@@ -9,7 +9,8 @@ import pandas as pd
 from bayes_oc.core.estimate import SampleEstimate
 from bayes_oc.core.result import Result
 from bayes_oc.core.settings import Settings
-from bayes_oc.errors import check_level
+
+QUANTITIES = ("probability", "probability_before", "ratio", "intensity_change")
 
 
 class Rarity(SampleEstimate):
@@ -23,6 +24,10 @@ class Rarity(SampleEstimate):
         """The median and interval to two figures, and why any of them is zero or infinite."""
         median, lower, upper = map(two_figures, (self.median, *self.interval(level)))
         return f"{median} ({100 * level:g}% interval {lower} to {upper}{self.caveat})"
+
+
+def median_and_interval(estimate: SampleEstimate, level: float) -> dict[str, float]:
+    return {"median": estimate.median, **estimate.interval(level)._asdict()}
 
 
 def two_figures(number: float) -> str:
@@ -124,17 +129,15 @@ class Attribution(Result):
         )
 
     def summary(self, level: float = 0.9) -> pd.DataFrame:
-        """The `median`, `lower` and `upper` of each quantity, and the chance of `impossible_before`.
+        """A table of the attribution.
 
         Args:
             level: The probability of the intervals.
+
+        Returns:
+            The `median`, `lower` and `upper` of each quantity. The row `impossible_before` has
+            that probability in each column.
         """
-        rows = {}
-        for name in ("probability", "probability_before", "ratio", "intensity_change"):
-            estimate = getattr(self, name)
-            rows[name] = {
-                "median": estimate.median,
-                **estimate.interval(check_level(level))._asdict(),
-            }
+        rows = {name: median_and_interval(getattr(self, name), level) for name in QUANTITIES}
         rows["impossible_before"] = dict.fromkeys(rows["ratio"], self.impossible_before)
         return pd.DataFrame(rows).T

@@ -11,12 +11,18 @@ import xarray as xr
 
 from bayes_oc.core.estimate import SampleEstimate
 from bayes_oc.core.options import derive_seed
+from bayes_oc.core.warming import Warming as WarmingByYear
+from bayes_oc.core.warming import When
 from bayes_oc.errors import InputError, listed
 from bayes_oc.extremes.closed_form.gev import Array, Climate
 from bayes_oc.extremes.closed_form.quadrature import posterior_by_quadrature
 from bayes_oc.extremes.data.extremes_data import ExtremesData
 from bayes_oc.extremes.results import questions
-from bayes_oc.extremes.results.attribution import Attribution, probability_estimate
+from bayes_oc.extremes.results.attribution import (
+    Attribution,
+    median_and_interval,
+    probability_estimate,
+)
 from bayes_oc.extremes.results.questions import Warming
 from bayes_oc.inference.fit import INPUT, ClosedForms, Fit, Quantities, stacked, unstacked
 
@@ -28,8 +34,14 @@ class ExtremesFit(Fit):
     """The real world's return levels and probabilities, at any level of global warming.
 
     Wherever a method takes `warming`, that is forced global warming in °C over 1850-1900. It is a
-    number, or an `Estimate` from a projection, whose uncertainty is then carried. By default it is
-    that of the record's last year.
+    number, or an `Estimate` whose uncertainty is then carried. By default it is that of the
+    record's last year.
+
+    Examples:
+        >>> import bayes_oc as boc
+        >>> fit = boc.ExtremesModel(boc.datasets.synthetic_extremes()).fit(1)  # doctest: +SKIP
+        >>> fit.return_level(100, warming=2.0)  # doctest: +SKIP
+        >>> fit.attribute(value=40.0).ratio  # doctest: +SKIP
     """
 
     kind = "extremes"
@@ -38,10 +50,11 @@ class ExtremesFit(Fit):
     def data(self) -> ExtremesData:
         """The runs and the record."""
         names = [name for name in self.tree.children if name.startswith(INPUT)]
-        return ExtremesData.from_datasets({x.removeprefix(INPUT): self.group(x) for x in names})
+        return ExtremesData.from_inputs({x.removeprefix(INPUT): self.group(x) for x in names})
 
     @property
     def climate(self) -> Climate:
+        """The formulas that turn `parameter_draws` into levels and probabilities."""
         return Climate(self.settings.options["form"], self.data.minima)
 
     @property
@@ -54,16 +67,21 @@ class ExtremesFit(Fit):
         """The real world's parameters, shaped (parameter, draw)."""
         return stacked(self.posterior["theta"]).T
 
-    def _warming(self, warming: Warming) -> Array:
+    def _warming(self, warming: Warming | WarmingByYear, year: When = None) -> Array:
         count, seed = self.parameter_draws.shape[1], derive_seed(self.seed, "warming")
-        return questions.warming_draws(warming, self.data, count, seed)
+        level = questions.warming_of(warming, year, self.data)
+        return questions.warming_draws(level, self.data, count, seed)
 
-    def return_level(self, period: float, warming: Warming = None) -> SampleEstimate:
+    def return_level(
+        self, period: float, warming: Warming | WarmingByYear = None, *, year: When = None
+    ) -> SampleEstimate:
         """The value that a year's extreme passes with the probability 1 / `period`.
 
         Args:
             period: The return period in years.
-            warming: In °C over 1850-1900: a number or an `Estimate`.
+            warming: In °C over 1850-1900: a number or an `Estimate`. With `year`, a global
+                projection under any pathway, whose forced warming is taken.
+            year: A year or period of that projection. Without one, a past year.
 
         Returns:
             The level's distribution, in the units of the record.
@@ -72,7 +90,9 @@ class ExtremesFit(Fit):
             DataWarning: If the period or the warming is far beyond the data.
         """
         period = questions.checked_period(period, self.data, self.record.sizes["year"])
-        levels = self.climate.return_level(self.parameter_draws, period, self._warming(warming))
+        levels = self.climate.return_level(
+            self.parameter_draws, period, self._warming(warming, year)
+        )
         return SampleEstimate(levels, units=self.data.units)
 
     def return_levels(
@@ -85,7 +105,7 @@ class ExtremesFit(Fit):
 
         Args:
             periods: The return periods in years.
-            warming: Levels of warming, each as for `return_level`.
+            warming: Levels of warming, each a number, an `Estimate`, or None for now.
             level: The probability of the intervals.
 
         Returns:
@@ -97,17 +117,18 @@ class ExtremesFit(Fit):
             for one in warming if isinstance(warming, Sequence | np.ndarray) else [warming]:
                 estimate = self.return_level(period, one)
                 labels = {"period": period, "warming": float(np.median(self._warming(one)))}
-                rows.append(
-                    labels | {"median": estimate.median} | estimate.interval(level)._asdict()
-                )
+                rows.append(labels | median_and_interval(estimate, level))
         return pd.DataFrame(rows).set_index(["period", "warming"])
 
-    def probability(self, value: float, warming: Warming = None) -> SampleEstimate:
+    def probability(
+        self, value: float, warming: Warming | WarmingByYear = None, *, year: When = None
+    ) -> SampleEstimate:
         """The probability that a year's maximum is above `value`, or its minimum below.
 
         Args:
             value: In the units of the record.
-            warming: In °C over 1850-1900: a number or an `Estimate`.
+            warming: As for `return_level`.
+            year: As for `return_level`.
 
         Returns:
             The distribution of the yearly probability. Its `mean` is the predictive probability.
@@ -115,7 +136,7 @@ class ExtremesFit(Fit):
         Warns:
             DataWarning: If the value is beyond the fitted bound in over 5% of the draws.
         """
-        value, levels = questions.number(value, "The value"), self._warming(warming)
+        value, levels = questions.number(value, "The value"), self._warming(warming, year)
         draws = self.climate.probability(self.parameter_draws, value, levels)
         questions.warn_if_beyond_the_bound(draws, value, float(np.median(levels)), self.data)
         return probability_estimate(draws)
@@ -143,6 +164,8 @@ class ExtremesFit(Fit):
             InputError: If the event is beyond the fitted bound in every draw.
         """
         value = self._event_value(year, value)
+        if isinstance(warming, WarmingByYear):
+            raise InputError("Give the projection's warming in one year: `forced().warming(2050)`.")
         if warming is None and year is not None:
             warming = self.data.warming_in(year)
         theta, climate = self.parameter_draws, self.climate
@@ -231,17 +254,24 @@ class ExtremesFit(Fit):
         if self.data.models:
             means = stacked(self.posterior["mu"]).copy()
             means[:, 0] += stacked(self.posterior["bias"])
-            return means, self.settings.options["kappa"] ** 2 * stacked(
-                self.posterior["covariance"]
-            )
+            kappa = self.settings.options["kappa"]
+            return means, kappa**2 * stacked(self.posterior["covariance"])
         prior, names = self.priors["theta"], self.climate.parameters
         if prior.distribution != "Normal" or set(prior.parameters) != {"mu", "sigma"}:
             raise InputError(f"The closed form needs a prior Normal(mu, sigma); got {prior!r}.")
         given, ones = prior.arrays(names), np.ones(len(names))
         return (given["mu"] * ones)[None], np.diag(given["sigma"] ** 2 * ones)[None]
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Return levels without warming and now, with the record. See `plot_return_levels`."""
+    def plot(self, ax: "Axes | None" = None, level: float = 0.9) -> "Axes":
+        """Return levels without warming and now, with the record.
+
+        Args:
+            ax: Where to draw.
+            level: The probability of the bands.
+
+        Returns:
+            The axes. `plots.plot_return_levels` has more options.
+        """
         from bayes_oc.extremes.figures import plot_return_levels
 
-        return plot_return_levels(self, ax=ax)
+        return plot_return_levels(self, level=level, ax=ax)

@@ -1,13 +1,16 @@
 """Checks of what a user asks of a fit: a warming, a return period, or an event's value."""
 
-from numbers import Real
+from numbers import Integral, Real
 
 import numpy as np
 
 from bayes_oc.core.estimate import Estimate
+from bayes_oc.core.warming import Warming as WarmingByYear
+from bayes_oc.core.warming import When
 from bayes_oc.errors import InputError, notify
 from bayes_oc.extremes.closed_form.gev import Array
 from bayes_oc.extremes.data.extremes_data import ExtremesData
+from bayes_oc.extremes.data.warming import BASELINE
 from bayes_oc.labelled.units import factor
 
 Warming = float | Estimate | None
@@ -39,6 +42,28 @@ def checked_period(period: object, data: ExtremesData, years: int) -> float:
     return checked
 
 
+def warming_of(warming: Warming | WarmingByYear, year: When, data: ExtremesData) -> Warming:
+    """The level of warming that is meant: as given, a past year's, or a projection's in a year."""
+    if not (isinstance(warming, WarmingByYear) or hasattr(warming, "forced")):
+        if year is None:
+            return warming
+        if warming is not None:
+            raise InputError("year goes with a projection as warming=, or alone for a past year.")
+        if not isinstance(year, Integral):
+            raise InputError(f"Without a projection, year must be one past year; got {year!r}.")
+        return data.warming_in(int(year))
+    if year is None:
+        raise InputError("A projection has warming in many years: say which, as in year=2050.")
+    forced = getattr(warming, "forced", lambda: warming)()
+    if (region := getattr(forced, "region", "world")) != "world":
+        raise InputError(
+            f"Extremes follow global warming, and this is the warming of {region}. "
+            'Give its `forced("world")`.'
+        )
+    estimate: Estimate = forced.warming(year, baseline=BASELINE)
+    return estimate
+
+
 def warming_draws(warming: Warming, data: ExtremesData, count: int, seed: int) -> Array:
     """One level of warming for each of `count` draws, with a warning if it is beyond the data."""
     if warming is None:
@@ -53,8 +78,8 @@ def warming_draws(warming: Warming, data: ExtremesData, count: int, seed: int) -
     level = float(np.median(draws))
     if not _PLAUSIBLE_WARMING[0] < level < _PLAUSIBLE_WARMING[1]:
         raise InputError(
-            f"warming is in °C over 1850-1900, and {level:g} cannot be that. For a year, give the "
-            "Estimate of its warming from a projection, or `data.warming_in(year)`."
+            f"warming is in °C over 1850-1900, and {level:g} cannot be that. Give a year as year=, "
+            "with a projection as warming= if it lies ahead."
         )
     lowest, highest = data.warming_range
     margin = 0.5 if data.models else highest - lowest

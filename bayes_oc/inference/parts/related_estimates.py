@@ -18,45 +18,70 @@ Array = NDArray[Any]
 
 
 @compiled
+def _times(left: Array, right: Array) -> Array:
+    """For matrices this small a loop is quicker than a call of BLAS."""
+    product = np.zeros((left.shape[0], right.shape[1]))
+    for i in range(left.shape[0]):
+        for j in range(right.shape[1]):
+            total = 0.0
+            for k in range(left.shape[1]):
+                total += left[i, k] * right[k, j]
+            product[i, j] = total
+    return product
+
+
+@compiled
+def _add(total: Array, part: Array, weight: float) -> Array:
+    """Add to `total` in place, and return it."""
+    for i in range(total.shape[0]):
+        for j in range(total.shape[1]):
+            total[i, j] += weight * part[i, j]
+    return total
+
+
+@compiled
+def _inverse(matrix: Array, density: Array) -> Array:
+    """Each matrix that is inverted also puts its determinant into the log `density`."""
+    root = inverse_cholesky(matrix)
+    for i in range(len(root)):
+        density[0] += np.log(root[i, i])
+    return _times(root.T, root)
+
+
+@compiled
 def density_and_slopes(
     residuals: Array, own: Array, shared: Array, errors: Array, families: Array
 ) -> tuple[Array, Array, Array, Array]:
     """The log density (1,), and its gradients by the first three arguments.
 
     A model's residual is its family's effect, with the covariance `shared`, plus its own effect
-    and its error. Only matrices of the size of one model's parameters are inverted.
+    and its error. Only matrices of the size of one model's parameters are inverted. Vectors are
+    kept as columns.
     """
     models, n = residuals.shape
     density = np.full(1, -models * n * np.log(2 * np.pi) / 2)
     by_residuals, by_own, by_shared = np.zeros((models, n)), np.zeros((n, n)), np.zeros((n, n))
-    weights = np.zeros((models, n, n))
-
-    def inverse(matrix: Array) -> Array:
-        """Each matrix that is inverted also puts its determinant into the density."""
-        root = inverse_cholesky(matrix)
-        for i in range(n):
-            density[0] += np.log(root[i, i])
-        return np.dot(root.T, root)
-
+    columns = residuals.copy().reshape(models, n, 1)
+    weights = [_inverse(_add(errors[m].copy(), own, 1.0), density) for m in range(models)]
     for family in range(int(families.max()) + 1):
-        members = np.flatnonzero(families == family)
-        total_weight, weighted_sum = np.zeros((n, n)), np.zeros(n)
+        members = [m for m in range(models) if families[m] == family]
+        total_weight, weighted_sum = np.zeros((n, n)), np.zeros((n, 1))
         for m in members:
-            weights[m] = inverse(own + errors[m])
-            total_weight += weights[m]
-            weighted_sum += np.dot(weights[m], residuals[m])
-        noise_of_mean = inverse(total_weight)
-        precision_of_mean = inverse(shared + noise_of_mean)
-        family_pull = np.dot(precision_of_mean, np.dot(noise_of_mean, weighted_sum))
-        by_shared += (np.outer(family_pull, family_pull) - precision_of_mean) / 2
-        effect = np.dot(shared, family_pull)
-        effect_covariance = np.dot(shared, np.dot(precision_of_mean, noise_of_mean))
+            _add(total_weight, weights[m], 1.0)
+            _add(weighted_sum, _times(weights[m], columns[m]), 1.0)
+        noise_of_mean = _inverse(total_weight, density)
+        precision_of_mean = _inverse(_add(noise_of_mean.copy(), shared, 1.0), density)
+        gain = _times(precision_of_mean, noise_of_mean)
+        family_pull = _times(gain, weighted_sum)
+        _add(by_shared, _add(_times(family_pull, family_pull.T), precision_of_mean, -1.0), 0.5)
+        effect, effect_covariance = _times(shared, family_pull), _times(shared, gain)
         for m in members:
-            pull = np.dot(weights[m], residuals[m] - effect)
-            precision = weights[m] - np.dot(weights[m], np.dot(effect_covariance, weights[m]))
-            density[0] -= np.dot(residuals[m], pull) / 2
-            by_residuals[m] = -pull
-            by_own += (np.outer(pull, pull) - precision) / 2
+            pull = _times(weights[m], _add(columns[m], effect, -1.0))
+            for i in range(n):
+                density[0] -= residuals[m, i] * pull[i, 0] / 2
+                by_residuals[m, i] = -pull[i, 0]
+            _add(by_own, _add(_times(pull, pull.T), weights[m], -1.0), 0.5)
+            _add(by_own, _times(weights[m], _times(effect_covariance, weights[m])), 0.5)
     return density, by_residuals, by_own, by_shared
 
 
@@ -68,9 +93,8 @@ _density = KernelOp(
 
 
 def _logp(value: Any, mu: Any, covariance: Any, share: Any, errors: Any, families: Any) -> Any:
-    return _density(value - mu, (1 - share) * covariance, share * covariance, errors, families)[0][
-        0
-    ]
+    own, shared = (1 - share) * covariance, share * covariance
+    return _density(value - mu, own, shared, errors, families)[0][0]
 
 
 def _draw(

@@ -71,6 +71,7 @@ from .inference.folds import Fold as Fold
 from .inference.folds import Prediction as Prediction
 from .inference.model import BayesianModel as BayesianModel
 from .io.ensembles import read_ensemble as read_ensemble
+from .io.extremes import read_extremes as read_extremes
 from .io.forecasts import read_forecast as read_forecast
 from .io.netcdf.cmip import read_cmip as read_cmip
 from .io.netcdf.drift import control_anomaly as control_anomaly

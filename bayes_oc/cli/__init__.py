@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from bayes_oc import __version__
-from bayes_oc.cli import calibrate, constrain, demo, files, krige, project, rank, validate
+from bayes_oc.cli import calibrate, constrain, demo, extremes, files, krige, project, rank, validate
 from bayes_oc.cli.groups import flattened
 from bayes_oc.cli.running import guarded
 
@@ -35,6 +35,7 @@ for _command in (
     demo.demo,
     project.project,
     krige.krige,
+    extremes.extremes,
     constrain.constrain,
     validate.validate,
     calibrate.calibrate,

@@ -8,8 +8,8 @@ import typer
 from typer import Option
 
 import bayes_oc as boc
+from bayes_oc.cli import extremes_sources, region_sources, sources
 from bayes_oc.cli import flags as o
-from bayes_oc.cli import region_sources, sources
 from bayes_oc.cli.constraint_options import ConstraintColumns, read_constraint
 from bayes_oc.cli.groups import Group
 from bayes_oc.cli.output import Output, OutputOptions
@@ -133,19 +133,22 @@ def validate(
     assumed: o.EnergyBalanceOptions,
     columns: ConstraintColumns,
     regions: o.RegionOptions,
+    extreme: extremes_sources.Extreme,
     layout: TableLayout,
     sampling: o.Sampling,
     destination: OutputOptions,
     table: Annotated[
         str | None,
         typer.Argument(
-            help="A constraint, as for `constrain`. Without one, the energy balance model."
+            help="A constraint as for `constrain`, or runs as for `krige` or `extremes`. "
+            "Without one, the energy balance model."
         ),
     ] = None,
     method: Annotated[
         str | None,
         Option(
-            help="bayes (default), bayes-hec or a closed form for a constraint; krige for regions."
+            help="bayes (default), bayes-hec or a closed form for a constraint; krige for regions; "
+            "extremes."
         ),
     ] = None,
     level: o.Level = 0.9,
@@ -154,9 +157,12 @@ def validate(
     check_level(level)
     output = Output(context, destination, FILES)
     regional = method == "krige" or (method is None and table in ("atlas", "france"))
+    of_extremes = method == "extremes" or (method is None and table == "paris")
     if not regional:
-        o.refuse("without --method krige", **regions.given())
-    if regional or table is not None:
+        o.refuse("without --method krige", **regions.given(without=("season",) * of_extremes))
+    if not of_extremes:
+        o.refuse("without --method extremes", **extreme.given())
+    if regional or (table is not None and not of_extremes):
         o.refuse("to a table or to kriging", **held.given(without=("under", "last_year")))
     if regional:
         of_the_globe = runs.given(without=("scenario", "families")) | assumed.given()
@@ -173,6 +179,15 @@ def validate(
             **layout.given(),
         )
         subject = Subject(model, others, model.data.to_dataset().attrs)
+    elif of_extremes:
+        o.refuse("to extremes", **columns.given(), **runs.given(without=("families",)))
+        o.refuse("to extremes", **held.given(without=("observations",)))
+        o.refuse("to extremes", **assumed.given(without=("kappa",)))
+        files = extremes_sources.Files(table, held.observations, families=runs.families)
+        model = extremes_sources.validation_model(
+            files, extreme, regions.season, assumed.kappa, layout.given()
+        )
+        subject = Subject(model, {}, model.data.runs.attrs)
     elif table is None:
         o.refuse("without a table", **columns.given(), method=method, **layout.given())
         subject = _energy_balance(runs, assumed, held)

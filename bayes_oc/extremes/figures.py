@@ -10,6 +10,7 @@ from bayes_oc.core import style
 from bayes_oc.core.options import stream
 from bayes_oc.errors import InputError, check_level, muted
 from bayes_oc.extremes.closed_form.gev import Array
+from bayes_oc.extremes.results.attribution import Attribution
 from bayes_oc.extremes.results.fit import ExtremesFit
 
 _COLOURS = (style.BLUE, style.VERMILION, style.PURPLE, style.GREEN, style.ORANGE)
@@ -23,10 +24,11 @@ def _checked(fit: object) -> ExtremesFit:
     return fit
 
 
-def _band(draws: Array, level: float) -> Array:
+def _band(draws: Array, level: float) -> tuple[Array, Array, Array]:
     """The lower end, the median and the upper end along the last axis."""
     tail = (1 - check_level(level)) / 2
-    return np.asarray(np.quantile(draws, [tail, 0.5, 1 - tail], axis=-1))
+    lower, median, upper = np.quantile(draws, [tail, 0.5, 1 - tail], axis=-1)
+    return lower, median, upper
 
 
 def _record_at(fit: ExtremesFit, warming: float) -> Array:
@@ -40,7 +42,7 @@ def plot_return_levels(
     fit: ExtremesFit,
     warming: Sequence[float] | None = None,
     *,
-    event: int | None = None,
+    event: int | Attribution | None = None,
     level: float = 0.9,
     ax: Axes | None = None,
 ) -> Axes:
@@ -50,7 +52,7 @@ def plot_return_levels(
         fit: Of an `ExtremesModel`.
         warming: Up to five levels, in °C over 1850-1900. By default none, and that of the record's
             last year or of the event. Above the record's own warming it is not drawn.
-        event: A year of the record, whose value is marked.
+        event: A year of the record, or an `Attribution`, whose value is marked.
         level: The probability of the bands.
         ax: Where to draw.
 
@@ -58,7 +60,11 @@ def plot_return_levels(
         The axes.
     """
     data, ax = _checked(fit).data, style.axes(ax, _SIZE)
-    year = data.now if event is None else event
+    if event is not None and not isinstance(event, Attribution):
+        with muted():
+            event = fit.attribute(event)
+    of_event = None if event is None else event.settings.year
+    year = of_event if of_event is not None and of_event in data.years else data.now
     now = data.warming_in(year)
     levels = [0.0, now] if warming is None else [float(x) for x in np.atleast_1d(warming)]
     if not 0 < len(levels) <= len(_COLOURS):
@@ -79,9 +85,8 @@ def plot_return_levels(
             [], [], "o", color=style.GREY, markersize=2.5, label="Record, moved to that warming"
         )
     if event is not None:
-        with muted():
-            value = fit.attribute(event).settings.value
-        label = style.plain(f"Event of {event} ({data.with_units(value)})")
+        value, name = event.settings.value, "Event" if of_event is None else f"Event of {of_event}"
+        label = style.plain(f"{name} ({data.with_units(value)})")
         ax.axhline(value, color=style.INK, linewidth=0.9, linestyle="--", label=label)
     ticks = [2, 5, 10, 20, 50, 100, 200, 500, 1000]
     ax.set_xscale("log")

@@ -65,6 +65,13 @@ MODEL_COLUMNS = (
     "dataset",
     "name",
 )
+RUN_LABELS = {
+    "model": MODEL_COLUMNS,
+    "member": MEMBER_COLUMNS,
+    "scenario": EXPERIMENT_COLUMNS,
+    "family": ("family",),
+}
+"""What each label of a climate model's run may be called."""
 
 
 def key(name: object) -> str:

@@ -22,7 +22,7 @@ def prior_rows(fit: Any) -> tuple[list[str], list[pd.DataFrame]]:
         labels = [str(x) for x in fit.posterior[dims[0]].values] if dims else []
         arrays = prior.arrays(labels)
         vectors = {part for part, x in arrays.items() if x.shape == (len(labels),)}
-        if name == "mu" and prior.distribution == "Normal":
+        if name == "mu" and prior.distribution == "Normal" and set(labels) <= set(MEANINGS):
             mu, width = np.broadcast_arrays(
                 arrays.get("mu", 0), ndtri(0.95) * arrays.get("sigma", 1), np.zeros(len(labels))
             )[:2]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from bayes_oc.report import (
     calibration,
     constraint,
+    extremes,
     general,
     kriging,
     projection,
@@ -25,6 +26,7 @@ class Reporter(NamedTuple):
 REPORTERS = {
     "projection": Reporter(projection.projection_findings, projection.FILES),
     "kriging": Reporter(kriging.kriging_findings, kriging.FILES),
+    "extremes": Reporter(extremes.extremes_findings, extremes.FILES),
     "constraint": Reporter(constraint.constraint_findings, constraint.FILES),
     "cross-validation": Reporter(validation.validation_findings, validation.FILES),
     "verification": Reporter(calibration.verification_findings, calibration.FILES),

@@ -11,26 +11,17 @@ import xarray as xr
 from bayes_oc.errors import InputError, listed, notify
 from bayes_oc.extremes.data.blocks import block_extremes
 from bayes_oc.labelled.account import account_for
-from bayes_oc.labelled.names import (
-    EXPERIMENT_COLUMNS,
-    MEMBER_COLUMNS,
-    MODEL_COLUMNS,
-    match_column,
-    split_units,
-)
+from bayes_oc.labelled.names import RUN_LABELS, match_column, split_units
 from bayes_oc.labelled.units import factor, is_unit
 
 RUN = ["model", "member", "scenario"]
-NAMES = {
-    "model": MODEL_COLUMNS,
-    "member": MEMBER_COLUMNS,
-    "scenario": EXPERIMENT_COLUMNS,
-    "family": ("family",),
+NAMES = RUN_LABELS | {
     "time": ("date", "time", "year"),
     "value": ("value",),
     "warming": ("warming",),
 }
 """What the column or variable of each role may be called."""
+_MEASURED = ("value", "warming")
 _STRAY = 30
 """A value so many interquartile ranges from the median is likely a code for a missing one."""
 
@@ -109,9 +100,9 @@ def _flat(data: xr.Dataset, wanted: list[str], source: str) -> pd.DataFrame:
     """The variables and coordinates that have a role, with their units in the headers."""
     roles = _roles([*data.data_vars, *data.coords], wanted, source, "variable")
     value = data[roles["value"]]
-    if odd := [x for x in value.dims if x not in roles.values() and value.sizes[x] > 1]:
-        if not any(data[name].dims == (odd[0],) for name in roles.values()):
-            raise InputError(f"In {source}, the dimension {odd[0]!r} has no role: select one.")
+    labelled = {dim for role, x in roles.items() if role not in _MEASURED for dim in data[x].dims}
+    if odd := [x for x in value.dims if x not in labelled and value.sizes[x] > 1]:
+        raise InputError(f"In {source}, the dimension {odd[0]!r} has no role: select one.")
     columns = {}
     for role, name in roles.items():
         variable, units = data[name], data[name].attrs.get("units") or _units_in(name)
@@ -120,7 +111,7 @@ def _flat(data: xr.Dataset, wanted: list[str], source: str) -> pd.DataFrame:
             variable = variable.reindex(year=np.unique(years)).sel(year=years)
         if extra := set(variable.dims) - set(value.dims):
             raise InputError(f"In {source}, {name!r} has {listed(extra)}, which the values lack.")
-        header = f"{role} ({units})" if units and role in ("value", "warming") else role
+        header = f"{role} ({units})" if units and role in _MEASURED else role
         columns[header] = variable.variable.set_dims(dict(value.sizes)).values.ravel()
     return pd.DataFrame(columns)
 

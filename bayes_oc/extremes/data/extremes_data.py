@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,14 +12,13 @@ from bayes_oc.errors import InputError, listed
 from bayes_oc.extremes.closed_form.gev import Climate
 from bayes_oc.extremes.closed_form.maximum_likelihood import Estimates, maximum_likelihood
 from bayes_oc.extremes.data import record as records
-from bayes_oc.extremes.data.columns import RUN, Blocks, columns_of
+from bayes_oc.extremes.data.columns import RUN, Blocks, Columns, columns_of
 from bayes_oc.extremes.data.runs import runs_dataset
 from bayes_oc.labelled.account import accounted, with_account
 from bayes_oc.labelled.names import standard_units
 
-Series = pd.Series | xr.DataArray
-Table = pd.DataFrame | xr.Dataset
-_PROVENANCE = ("source", "credit")
+Series: TypeAlias = pd.Series | xr.DataArray
+Table: TypeAlias = pd.DataFrame | xr.Dataset
 
 
 class ExtremesData:
@@ -76,7 +75,8 @@ class ExtremesData:
     ) -> None:
         _check_arguments(runs, observations, warming, families)
         blocks = Blocks(bool(minima), days, season, bool(total), missing_days)
-        modelled = observed = None
+        modelled: Columns | None = None
+        observed: Columns | None = None
         self.runs: xr.Dataset | None = None
         record = xr.Dataset({x: ("year", []) for x in ("value", "warming")}, {"year": np.arange(0)})
         if runs is not None:
@@ -100,9 +100,10 @@ class ExtremesData:
             "units": standard_units(units) if standard_units(units) in ("K", "°C") else units,
             "minima": int(bool(minima)),
         }
+        record.attrs |= _provenance(observations)
         self.record = with_account(record)
-        if self.runs is not None and runs is not None:
-            self.runs.attrs = {x: runs.attrs[x] for x in _PROVENANCE if x in runs.attrs}
+        if self.runs is not None:
+            self.runs.attrs = _provenance(runs)
         self._estimates: dict[tuple[str, str], Estimates] = {}
 
     def inputs(self) -> dict[str, xr.Dataset]:
@@ -211,8 +212,8 @@ class ExtremesData:
         if found is None:
             raise InputError(
                 f"No GEV distribution of {'minima' if self.minima else 'maxima'} fits the "
-                f"{known.sum()} values of {name}. Check them for stray values, and that its warming "
-                "varies, or leave it out."
+                f"{known.sum()} values of {name}. Check them for stray values, and that its "
+                "warming varies, or leave it out."
             )
         return found
 
@@ -273,6 +274,11 @@ class ExtremesData:
                 f"global warming of {self.warming_in(self.now):.2f} °C"
             )
         return f"{self.name}{f' ({self.units})' if self.units else ''}: {', and '.join(parts)}."
+
+
+def _provenance(given: Any) -> dict[str, str]:
+    attrs = getattr(given, "attrs", {})
+    return {name: str(attrs[name]) for name in ("source", "credit") if name in attrs}
 
 
 def _check_arguments(runs: Any, observations: Any, warming: Any, families: Any) -> None:

@@ -19,7 +19,7 @@ def _scaled(prior: Prior, argument: str, factor: float | np.ndarray, form: str) 
 
 
 def _of_the_record(data: ExtremesData, leave_out: int | None) -> list[Assumption]:
-    values = data.observed()["value"]
+    values = data.observed()["value"].to_series()
     worst = int(values.idxmin() if data.minima else values.idxmax())
     found = [
         Assumption(

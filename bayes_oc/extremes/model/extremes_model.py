@@ -82,9 +82,11 @@ class ExtremesModel(BayesianModel[ExtremesFit]):
             raise InputError(f"leave_out must be a year of the record; got {leave_out!r}.")
         if form == "scale":
             data.check_positive()
-        self.data, self.form, self.kappa = data, form, float(kappa)
-        self.leave_out = None if leave_out is None else int(leave_out)
-        self.climate = Climate(form, data.minima)
+        self.data: ExtremesData = data
+        self.form: str = form
+        self.kappa: float = float(kappa)
+        self.leave_out: int | None = None if leave_out is None else int(leave_out)
+        self.climate: Climate = Climate(form, data.minima)
         self._check_length()
         super().__init__(priors, data=data, form=form, kappa=self.kappa, leave_out=self.leave_out)
 

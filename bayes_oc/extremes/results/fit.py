@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from numbers import Integral
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -163,7 +162,7 @@ class ExtremesFit(Fit):
         Raises:
             InputError: If the event is beyond the fitted bound in every draw.
         """
-        value = self._event_value(year, value)
+        value = questions.event_value(year, value, self.data)
         if isinstance(warming, WarmingByYear):
             raise InputError("Give the projection's warming in one year: `forced().warming(2050)`.")
         if warming is None and year is not None:
@@ -197,19 +196,6 @@ class ExtremesFit(Fit):
             reference=reference,
             minima=self.data.minima,
         )
-
-    def _event_value(self, year: int | None, value: float | None) -> float:
-        if year is not None and not isinstance(year, Integral):
-            raise InputError(f"{year!r} is no year. Give an event's size as value=.")
-        if value is not None:
-            return questions.number(value, "The value")
-        years = self.data.years
-        if year is None or year not in years:
-            raise InputError(
-                f"Give a year of the record, which runs from {years[0]} to {years[-1]}, or the "
-                f"event's size as value=.{'' if year is None else f' It has no value for {year}.'}"
-            )
-        return float(self.data.observed()["value"].sel(year=year))
 
     def _quoted(self, theta: Array) -> dict[str, Array]:
         now = self.data.warming_in(self.data.now)

@@ -1,6 +1,7 @@
 """Checks of what a user asks of a fit: a warming, a return period, or an event's value."""
 
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 
@@ -54,14 +55,22 @@ def warming_of(warming: Warming | WarmingByYear, year: When, data: ExtremesData)
         return data.warming_in(int(year))
     if year is None:
         raise InputError("A projection has warming in many years: say which, as in year=2050.")
-    forced = getattr(warming, "forced", lambda: warming)()
+    return projected_warming(warming, year)
+
+
+def projected_warming(projection: Any, year: When) -> Estimate:
+    """The forced global warming over 1850-1900 that a projection has in a year or a period."""
+    forced = projection.forced() if hasattr(projection, "forced") else projection
+    if not isinstance(forced, WarmingByYear):
+        raise InputError(f"Expected a projection of warming; got {type(projection).__name__}.")
     if (region := getattr(forced, "region", "world")) != "world":
         raise InputError(
             f"Extremes follow global warming, and this is the warming of {region}. "
             'Give its `forced("world")`.'
         )
-    estimate: Estimate = forced.warming(year, baseline=BASELINE)
-    return estimate
+    if (part := getattr(forced, "part", "forced")) not in ("forced", "human"):
+        raise InputError(f"Extremes follow forced warming, and this is the {part} part.")
+    return forced.warming(year, baseline=BASELINE)
 
 
 def warming_draws(warming: Warming, data: ExtremesData, count: int, seed: int) -> Array:
@@ -90,6 +99,21 @@ def warming_draws(warming: Warming, data: ExtremesData, count: int, seed: int) -
             f"{highest:.1f} °C, and the trend is extrapolated."
         )
     return draws
+
+
+def event_value(year: int | None, value: float | None, data: ExtremesData) -> float:
+    """The size of an event: as given, or the record's in its year."""
+    if year is not None and not isinstance(year, Integral):
+        raise InputError(f"{year!r} is no year. Give an event's size as value=.")
+    if value is not None:
+        return number(value, "The value")
+    years = data.years
+    if year is None or year not in years:
+        raise InputError(
+            f"Give a year of the record, which runs from {years[0]} to {years[-1]}, or the "
+            f"event's size as value=.{'' if year is None else f' It has no value for {year}.'}"
+        )
+    return float(data.observed()["value"].sel(year=year))
 
 
 def warn_if_beyond_the_bound(

@@ -15,6 +15,7 @@ from bayes_oc.labelled.names import is_observation, is_summary, key, split_membe
 
 SOURCE = "the runs"
 FEWEST_VALUES, _FEW_MODELS = 50, 5
+_SHARED_YEARS = 8
 _HISTORY = ("historical", "hist")
 
 
@@ -62,14 +63,14 @@ def _forced_warming(rows: pd.DataFrame, name: str, forced: bool) -> tuple[np.nda
 def _each_value_once(rows: pd.DataFrame) -> pd.DataFrame:
     """A member's scenarios may each repeat its history.
 
-    One rounded value may recur by chance, so a repeat also shares the year before or after.
+    Rounded values recur by chance, so a repeat also shares several years before or after it.
     """
-    same = ["model", "member", "year", "value"]
-    by_run = rows.groupby(RUN)["value"]
-    rows = rows.assign(before=by_run.shift(1), after=by_run.shift(-1))
+    same, by_run = ["model", "member", "year", "value"], rows.groupby(RUN)["value"]
     is_shared = pd.Series(False, rows.index)
-    for neighbour in ("before", "after"):
-        is_shared |= rows.duplicated([*same, neighbour], keep=False) & rows[neighbour].notna()
+    for direction in (1, -1):
+        nearby = {str(i): by_run.shift(direction * i) for i in range(1, _SHARED_YEARS)}
+        stretches = rows[same].assign(**nearby)
+        is_shared |= stretches.duplicated(keep=False) & stretches.notna().all(axis=1)
     shared = rows[is_shared]
     rows.loc[is_shared, "forced"] = shared.groupby(same)["forced"].transform("mean")
     repeats = shared.duplicated(same).reindex(rows.index, fill_value=False)

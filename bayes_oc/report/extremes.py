@@ -1,7 +1,10 @@
 """The findings of a study of extremes."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
 
 import bayes_oc as boc
 from bayes_oc.errors import InputError
@@ -25,20 +28,24 @@ _LIMITS = (
 )
 
 
-def _headline(fit: "ExtremesFit", period: float, warming: Sequence[Any], level: float) -> str:
+def _levels(fit: "ExtremesFit", period: float, warming: Sequence[Any], level: float) -> list[str]:
     data = fit.data
-    now = f"in {data.now}, at a global warming of {data.warming_in(data.now):.2f} °C"
-    each = [
+    others = [
         f"{fit.return_level(period, one).describe(level)} "
-        + (now if one is None else "without warming" if one == 0 else f"at {one:g} °C of warming")
+        + ("without warming" if one == 0 else f"at {one:g} °C of warming")
         for one in warming
+        if isinstance(one, Real)
     ]
-    return f"{data.name}: the {period:g}-year level is {'; '.join(each)}."
+    return [
+        f"{data.name}: the {period:g}-year level is {fit.return_level(period).describe(level)} in "
+        f"{data.now}, at a global warming of {data.warming_in(data.now):.2f} °C.",
+        *([f"It is {'; '.join(others)}."] if others else []),
+    ]
 
 
 def _add_event(findings: Findings, event: "Attribution", level: float) -> None:
     table, settings = event.summary(level), event.settings
-    findings.sentences.insert(1, event.headline(level))
+    findings.sentences.append(event.headline(level))
     findings.values["event"] = {
         **{x: getattr(settings, x) for x in ("year", "value", "warming", "in_record")},
         **table.drop("impossible_before").to_dict("index"),
@@ -85,11 +92,12 @@ def extremes_findings(
 ) -> Findings:
     if bool(pathways) != bool(len(years)):
         raise InputError("Give both pathways, as projections by name, and the years to report.")
+    periods, warming = list(np.atleast_1d(periods)), list(np.atleast_1d(np.array(warming, object)))
     data, table = fit.data, fit.return_levels(periods, warming, level)
     is_year = event is not None and not isinstance(event, boc.Attribution)
     attribution: Any = fit.attribute(cast(int, event)) if is_year else event
     findings = Findings(
-        [_headline(fit, max(periods), warming, level), repr(data)],
+        _levels(fit, max(periods), warming, level),
         {
             "level": level,
             "name": data.name,
@@ -130,5 +138,6 @@ def extremes_findings(
         _add_event(findings, attribution, level)
     if pathways:
         _add_scenarios(findings, fit, periods, pathways, years, level)
+    findings.sentences.append(repr(data))
     findings.add_diagnostics(fit.diagnostics)
     return findings

@@ -61,6 +61,7 @@ CALIBRATE = "calibrate forecast.csv --learn 1901-1940"
 NOTHING_IS_RANDOM = "--seed"
 REPORTED = "--level --json"
 AFTER_A_PROJECTION = f"{REPORTED} --heat-uptake"
+OF_EXTREMES = f"{REPORTED} --warming-level --event-value"
 USES = {
     "demo": "--json --force",  # Without sampling there is no earlier output to overwrite.
     "demo --fit-ensemble": "--json --force",
@@ -78,6 +79,10 @@ USES = {
     f"validate {TABLE}": "--json",
     f"validate {TABLE} --method cox --seed 1": "",
     "validate synthetic --method krige": "--json",
+    "validate extremes.csv --method extremes": "--json",
+    "extremes synthetic --seed 1": OF_EXTREMES,
+    "extremes extremes.csv --observations station.csv --seed 1": OF_EXTREMES,
+    "extremes --observations station.csv --seed 1": OF_EXTREMES,
     CALIBRATE: NOTHING_IS_RANDOM,
     f"{CALIBRATE} --bayes": f"{REPORTED} --methods --validate",
     "calibrate forecast.csv --fit calibration.nc": "",
@@ -132,6 +137,11 @@ def folder(tmp_path_factory):
     forecast.to_csv(folder / "forecast.csv", index_label="year")
     learned = boc.calibrate(*boc.read_forecast(folder / "forecast.csv"), (1901, 1940))
     learned.save(folder / "calibration.nc")
+    data = boc.datasets.synthetic_extremes()
+    runs = data.runs[["value", "warming"]].isel(run=slice(0, 12, 2)).to_dataframe().reset_index()
+    runs = runs.rename(columns={"run_model": "model"})[["model", "year", "value", "warming"]]
+    runs.to_csv(folder / "extremes.csv", index=False)
+    data.record.to_dataframe().to_csv(folder / "station.csv")
     return folder
 
 

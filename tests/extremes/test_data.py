@@ -22,7 +22,7 @@ def runs():
             ("high", YEARS[165:]),
         ):
             warming = WARMING[years].to_numpy() + (scenario == "high") * 0.01 * (years - 2014)
-            values = (30 + 2 * warming + rng.gumbel(size=len(years))).round(1)
+            values = (30 + 2 * warming + rng.gumbel(size=len(years))).round(4)
             columns = {"year": years, "value (°C)": values, "warming": 287 + warming}
             parts.append(pd.DataFrame(columns).assign(model=model, member="r1", scenario=scenario))
     return pd.concat(parts, ignore_index=True)
@@ -84,6 +84,10 @@ def test_a_repeated_history_counts_once_even_if_its_warming_differs(runs):
     data = boc.ExtremesData(repeated)
     assert data.runs["value"].count() == len(runs)
     assert "825 values repeat" in boc.account(data).query("not used")["reason"].item()
+
+
+def test_rounded_values_that_recur_by_chance_are_kept(runs):
+    assert boc.ExtremesData(runs.round({"value (°C)": 0})).runs["value"].count() == len(runs)
 
 
 @pytest.mark.parametrize(("units", "step", "zero"), [("K", 1, 273.15), ("degF", 1.8, 32)])

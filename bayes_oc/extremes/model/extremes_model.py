@@ -110,7 +110,7 @@ class ExtremesModel(BayesianModel[ExtremesFit]):
         if not self.data.models:
             return self.climate.without_trend(self.data.observed(self.leave_out)["value"].values)
         typical = np.median(self.data.estimates(self.form)["theta"].values, axis=0)
-        return typical * np.isin(np.arange(len(typical)), (0, 2))
+        return np.where(np.isin(np.arange(len(typical)), (0, 2)), typical, 0.0)
 
     def default_priors(self) -> dict[str, Prior]:
         """Vague priors, scaled to the data so that the units do not matter."""

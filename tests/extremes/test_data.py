@@ -107,6 +107,15 @@ def test_units_that_differ_and_cannot_be_converted_are_refused(runs, record):
             boc.ExtremesData(runs, unstated.rename(None), warming=WARMING)
 
 
+def test_a_global_temperature_that_is_not_warming_since_1850_is_refused(record):
+    recent = WARMING.loc[1950:] - WARMING.loc[1991:2020].mean()
+    with pytest.raises(boc.InputError, match="not the warming over 1850-1900"):
+        boc.ExtremesData(None, record, warming=recent)
+    land = xr.Dataset({"temperature": WARMING.rename_axis("year")}, attrs={"area": "land only"})
+    with pytest.raises(boc.InputError, match="of land only"):
+        boc.ExtremesData(None, record, warming=land)
+
+
 def test_what_is_not_used_is_named(runs, record):
     extra = runs.assign(height=2.0)
     extra = pd.concat([extra, extra.query("model == 'A'").assign(model="Multi-model mean")])

@@ -11,12 +11,15 @@ from bayes_oc.extremes.data.columns import numbers, years_of
 from bayes_oc.extremes.data.warming import BASELINE, baseline_of, smoothed
 from bayes_oc.labelled.account import account_for, not_used
 from bayes_oc.labelled.names import split_units
+from bayes_oc.labelled.records import check_is_global
 from bayes_oc.labelled.series import as_period, by_year
 from bayes_oc.labelled.units import KELVIN_AT_0_C, factor, temperature_scale
 
 SOURCE = "the observations"
 _MOST_OFFSET, _MOST_RATIO = 15, 6
 """Between the runs and the record: of their medians in sds, and of their sds."""
+_LEAST_RECENT_WARMING = 0.25
+"""In °C. The real world's is 0.9, and anomalies from a recent baseline average less."""
 _ZEROS = {"K": 0.0, "°C": KELVIN_AT_0_C, "°F": 459.67 * 5 / 9}
 
 
@@ -45,6 +48,7 @@ def _global_temperature(given: Any) -> tuple[pd.Series, Any]:
     if isinstance(given, xr.Dataset):
         if "temperature" not in given:
             raise InputError(f"warming has no `temperature`, only: {listed(given.data_vars)}.")
+        check_is_global(given)
         account_for("warming", "variable", given.data_vars, {"temperature": "global temperature"})
         given = given["temperature"]
     in_kelvin = factor(given.attrs.get("units"), "K", "warming")
@@ -81,6 +85,11 @@ def record_dataset(rows: pd.DataFrame, warming: Any, forced: bool) -> xr.Dataset
     not_used(SOURCE, "year", by_year.index.difference(values.index).tolist(), "it has no value")
     baseline = baseline_of(temperature, "the real world")
     if baseline is None and stated is None:
+        if (recent := temperature.loc[1991:2020].mean()) < _LEAST_RECENT_WARMING:
+            raise InputError(
+                f"The global temperature averages {recent:z.2f} °C in 1991-2020, so it is not the "
+                "warming over 1850-1900. Give that, or a series that starts by 1880."
+            )
         notify(
             "The real world's global temperature has too few years of 1850-1900, so it is taken "
             "to be warming over that period already."

@@ -12,6 +12,7 @@ nav:
       - pathways.md
       - kriging.md
       - regions.md
+      - extremes.md
       - climloco.md
       - hec.md
       - calibration.md

@@ -18,6 +18,7 @@ NAMES = (
     "scaling",
     "grids",
     "regions",
+    "extremes",
     "pathways",
     "reading",
 )

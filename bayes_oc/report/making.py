@@ -75,7 +75,8 @@ def make_report(
             `hindcast` and `heat_uptake` (the results of those checks). A region takes `period`,
             `baseline` and `pathways` (results of its `under`, by name). A constraint takes
             `comparison` (from `compare_methods`), a verification `calibration` and `errors`,
-            and a ranking `amplitude`.
+            and a ranking `amplitude`. Extremes take `periods`, levels of `warming`, an `event` (a
+            year or an `Attribution`), and `pathways` (projections by name) with their `years`.
 
     Returns:
         The report, which a notebook shows as a page.

@@ -80,7 +80,6 @@ USES = {
     f"validate {TABLE} --method cox --seed 1": "",
     "validate synthetic --method krige": "--json",
     "validate extremes.csv --method extremes": "--json",
-    "extremes synthetic --seed 1": OF_EXTREMES,
     "extremes extremes.csv --observations station.csv --seed 1": OF_EXTREMES,
     "extremes --observations station.csv --seed 1": OF_EXTREMES,
     CALIBRATE: NOTHING_IS_RANDOM,

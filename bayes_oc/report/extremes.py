@@ -1,7 +1,6 @@
 """The findings of a study of extremes."""
 
 from collections.abc import Mapping, Sequence
-from numbers import Real
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -34,7 +33,7 @@ def _levels(fit: "ExtremesFit", period: float, warming: Sequence[Any], level: fl
         f"{fit.return_level(period, one).describe(level)} "
         + ("without warming" if one == 0 else f"at {one:g} °C of warming")
         for one in warming
-        if isinstance(one, Real)
+        if isinstance(one, int | float)
     ]
     return [
         f"{data.name}: the {period:g}-year level is {fit.return_level(period).describe(level)} in "

@@ -8,7 +8,7 @@ READY := $(VENV)/.python-$(VERSION)
 VERSION_TESTS := tests/io tests/forcing tests/labelled/test_units.py tests/labelled/test_series.py \
 	tests/core tests/inference/test_private.py
 
-.PHONY: demo test test-versions test-slow test-long install develop lint docs notebooks cmip6-fit benchmark
+.PHONY: demo test test-versions test-slow test-all test-long install develop lint docs notebooks cmip6-fit benchmark
 
 demo: $(READY)-base
 	$(BIN)/bayes-oc demo --force
@@ -19,9 +19,14 @@ test: $(READY)-test
 # What depends most on the versions of other libraries.
 test-versions: $(READY)-test
 	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow" $(VERSION_TESTS)
+	$(BIN)/pytest -q -n 2 --dist worksteal -m versions
 
 test-slow: $(READY)-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal -m "slow and not long"
+
+# The quick and the slow tests in one run, so that they share compiled models and fits.
+test-all: $(READY)-dev
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not long"
 
 test-long: $(READY)-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal -m long

@@ -7,8 +7,9 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
 import pytest  # noqa: E402
+import small_fit  # noqa: E402
 from hypothesis import settings  # noqa: E402
-from support import QUIET, small_ensemble, small_observations, table_of_models, unconverged  # noqa: E402
+from support import QUIET, small_observations, table_of_models  # noqa: E402
 
 import bayes_oc as boc  # noqa: E402
 from bayes_oc.cli import collect_garbage_rarely  # noqa: E402
@@ -51,10 +52,11 @@ def _close_figures():
 
 
 @pytest.fixture(scope="session")
-def projection():
-    with unconverged():
-        model = boc.HierarchicalEBM(small_ensemble(), small_observations())
-        return model.fit(1, draws=300, tune=200, chains=2, **QUIET)
+def projection(request):
+    """Sampled if any slow test is to run, and otherwise from recorded draws of the same fit."""
+    if any(item.get_closest_marker("slow") for item in request.session.items):
+        return small_fit.sampled(small_observations())
+    return small_fit.replayed(small_observations())
 
 
 @pytest.fixture(scope="session")
@@ -69,4 +71,5 @@ def hec_fit(problem):
 
 @pytest.fixture(scope="session")
 def climloco_fit(problem):
+    """It compiles for half a minute, so a test that uses it is marked slow."""
     return boc.ClimLoco(problem).fit(1, **QUIET)

@@ -246,6 +246,7 @@ def test_wide_long_and_netcdf_files_give_one_forecast(tmp_path):
         boc.read_forecast(tmp_path / "dates.csv")
 
 
+@pytest.mark.slow
 def test_the_gaussian_error_model_matches_the_conjugate_form_and_widens_a_short_record():
     rng = np.random.default_rng(0)
     centre = rng.normal(size=(40, 1))

@@ -19,12 +19,12 @@ QUICK = {
 }
 
 
-# Each of the others takes long to compile.
-SLOW = pytest.param("ClimLoco", marks=pytest.mark.slow)
-LONG = [pytest.param(name, marks=[pytest.mark.slow, pytest.mark.long]) for name in list(QUICK)[2:]]
+# All but the first two take long to compile.
+LONG = [pytest.param(name, marks=pytest.mark.long) for name in list(QUICK)[2:]]
 
 
-@pytest.mark.parametrize("name", ["HEC", SLOW, *LONG])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["HEC", "ClimLoco", *LONG])
 def test_true_values_rank_uniformly(name):
     with unconverged():
         result = boc.simulation_calibration(CASES[name](), QUICK[name], **OPTIONS)

@@ -51,6 +51,7 @@ def test_power_scaling_matches_the_conjugate_posterior(hec_fit, problem):
     assert table.loc[("residual", 0.7), "sd"] > 1.05 * table.loc[("none", 1.0), "sd"]
 
 
+@pytest.mark.slow
 def test_power_scaling_says_when_a_refit_is_needed(climloco_fit):
     assert not boc.prior_sensitivity(climloco_fit).needs_refit
     extreme = boc.prior_sensitivity(climloco_fit, powers=(0.01,), refit=False)
@@ -64,6 +65,7 @@ def test_power_scaling_covers_every_prior_of_a_projection(projection):
     assert list(index.unique("quantity")) == ["warming in 2039", "ECS", "TCR"]
 
 
+@pytest.mark.slow
 def test_compared_priors_match_their_closed_forms(problem):
     widths = (0.7, 1.9)
     grid = {"residual": [boc.Prior("Normal", mu=0, sigma=width) for width in widths]}
@@ -89,6 +91,7 @@ def test_kappa_alone_needs_no_new_ensemble_fit(projection, tmp_path):
     assert table.loc["ECS", "sd"].is_monotonic_increasing
 
 
+@pytest.mark.slow
 def test_cross_validation_scores_match_the_closed_form(serial, problem):
     from bayes_oc.core.options import derive_seed, stream
 

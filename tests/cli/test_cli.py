@@ -32,6 +32,7 @@ def values(command):
     return json.loads(run(f"{command} --json").stdout)
 
 
+@pytest.mark.slow
 def test_constrain_prints_the_librarys_numbers(problem, climloco_fit):
     found = values(f"{CONSTRAIN} --method climloco --level 0.8 --compare")
     assert (found["method"], found["level"], found["n_models"]) == ("climloco", 0.8, 12)

@@ -27,6 +27,7 @@ def test_the_check_fails_against_a_method_that_ignores_the_noise(hec_fit, proble
     assert "DIFFERS" in str(check)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0, 0.5, 3])
 def test_climloco_matches_the_exact_integral(noise):
     data = boc.ConstraintData.from_table(table_of_models(), "x", "y", 0.6, noise)
@@ -45,6 +46,7 @@ def test_two_predictors_with_correlated_noise_match_their_closed_forms(real_data
         assert boc.check_closed_form(model.fit(1, draws=4000, **QUIET)).passed
 
 
+@pytest.mark.slow
 def test_default_priors_follow_a_change_of_units_and_origin(climloco_fit):
     table = table_of_models()
     data = boc.ConstraintData(1e-4 * table["x"] + 288, 1e5 * table["y"] - 7e6, 288 + 0.6e-4, 0.5e-4)
@@ -55,6 +57,7 @@ def test_default_priors_follow_a_change_of_units_and_origin(climloco_fit):
         assert_mean(draws < climloco_fit.quantile(p), p, ess)
 
 
+@pytest.mark.slow
 def test_published_moments_give_the_posterior_of_the_models_themselves(problem):
     x, y = table_of_models()["x"], table_of_models()["y"]
     moments = {
@@ -69,6 +72,7 @@ def test_published_moments_give_the_posterior_of_the_models_themselves(problem):
     assert boc.check_closed_form(fit, boc.constrain(problem, "exact")).passed
 
 
+@pytest.mark.slow
 def test_predictive_checks_pass_a_line_and_catch_an_outlier(climloco_fit, problem):
     assert climloco_fit.posterior_predictive(300).summary()["p_value"].between(0.01, 0.99).all()
     table = table_of_models()
@@ -81,6 +85,7 @@ def test_predictive_checks_pass_a_line_and_catch_an_outlier(climloco_fit, proble
         boc.ClimLoco(problem, priors="reference").prior_predictive()
 
 
+@pytest.mark.slow
 def test_what_is_added_to_the_pymc_model_takes_part(problem):
     model = boc.HEC(problem)
     with model.model as inner:
@@ -141,6 +146,7 @@ def test_a_short_fit_warns_and_says_what_to_change(problem):
     assert not fit.diagnostics.converged
 
 
+@pytest.mark.slow
 def test_retries_lengthen_a_fit_that_falls_short(problem):
     with unconverged():
         short, longer = (boc.HEC(problem).fit(1, draws=60, retries=n, **QUIET) for n in (0, 2))

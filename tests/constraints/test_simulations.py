@@ -20,6 +20,7 @@ def assert_same_posterior(data, fit):
         assert_mean(below, other.probability_below(value), ess)
 
 
+@pytest.mark.slow
 def test_the_default_posterior_matches_importance_sampling(problem, climloco_fit):
     assert_same_posterior(problem, climloco_fit)
 
@@ -127,6 +128,7 @@ def test_shrinkage_gives_the_posterior_of_a_quadrature():
     )
 
 
+@pytest.mark.slow
 def test_cross_validation_adds_the_held_out_models_own_noise(monkeypatch, climloco_fit):
     table = table_of_models()
     model = boc.ClimLoco(

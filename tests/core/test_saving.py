@@ -53,6 +53,7 @@ def test_a_loaded_projection_summarises_plots_and_predicts(projection, tmp_path)
     assert loaded.plot().get_xlabel() == "Year"
 
 
+@pytest.mark.slow
 def test_arviz_accepts_a_fit(climloco_fit):
     with quietly():
         import arviz as az

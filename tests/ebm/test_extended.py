@@ -109,12 +109,14 @@ def test_the_priors_of_families_and_of_the_shared_discrepancy_are_as_stated():
     assert_mean((rest[:, -1] / drawn["sigma_nu"]) ** 2, 1 / (1 - 0.8**2))
 
 
+@pytest.mark.slow
 def test_the_fitted_forcing_gives_the_projection_itself_also_once_saved(extended, tmp_path):
     loaded = boc.load(extended.save(tmp_path / "fit.nc"))
     xr.testing.assert_allclose(loaded.under(forcing(0)).trajectories(), extended.trajectories())
     assert "too narrow" not in str(loaded)
 
 
+@pytest.mark.slow
 def test_a_pathway_shares_the_past_and_differs_by_the_forced_response(extended, tmp_path):
     with pytest.warns(boc.DataWarning, match="beyond 2039"):
         low = extended.under(forcing(-0.005, 2080), "low")
@@ -144,6 +146,7 @@ def test_a_pathway_shares_the_past_and_differs_by_the_forced_response(extended, 
         low.avoided(extended.constrain(extended.observations, 2))
 
 
+@pytest.mark.slow
 def test_a_pathway_joins_without_a_jump_in_any_of_the_units(extended):
     fitted, table = small_ensemble()["doublings"], forcing(-0.005)
     shifted = extended.under(table.assign(doublings=table["doublings"] - 0.1)).forcing["doublings"]
@@ -159,6 +162,7 @@ def test_a_pathway_joins_without_a_jump_in_any_of_the_units(extended):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "message"),
     [
@@ -177,6 +181,7 @@ def test_a_bad_forcing_is_named(extended, table, message):
         extended.under(table)
 
 
+@pytest.mark.slow
 def test_extrapolation_the_papers_structure_and_format_1_say_so(extended, projection):
     with pytest.warns(boc.DataWarning, match="outside the .* of the fitted scenario"):
         extended.under(forcing(0.02))
@@ -190,6 +195,7 @@ def test_extrapolation_the_papers_structure_and_format_1_say_so(extended, projec
         assert old.constrain(old.observations).under(forcing(0)).last_year == 2039
 
 
+@pytest.mark.slow
 def test_peaks_returns_and_periods_follow_the_trajectories(extended):
     with without_notices():
         overshoot = extended.under(forcing(-0.02, 2080))
@@ -212,6 +218,7 @@ def test_peaks_returns_and_periods_follow_the_trajectories(extended):
             overshoot.warming(unclear)
 
 
+@pytest.mark.slow
 def test_the_figures_show_each_scenario_level_and_sample(extended):
     ax = boc.plots.plot_scenarios(
         [extended, extended.under(forcing(-0.005), "$low")], level=(0.5, 0.9), samples=3
@@ -236,6 +243,7 @@ def test_a_hindcast_does_not_see_the_later_years(extended):
         boc.hindcast(extended, 2019)
 
 
+@pytest.mark.slow
 def test_heat_uptake_is_the_flux_between_mid_years(extended):
     years = np.arange(1990, 2011)
     observed = xr.Dataset(
@@ -246,6 +254,7 @@ def test_heat_uptake_is_the_flux_between_mid_years(extended):
     assert (row["mean"], row["observed"]) == pytest.approx((np.trapezoid(flux) / 20, 0.7))
 
 
+@pytest.mark.slow
 def test_the_command_projects_under_a_table_from_a_saved_fit(extended, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     extended.save("fit.nc")

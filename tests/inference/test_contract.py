@@ -75,6 +75,8 @@ def test_a_copy_keeps_the_edits_and_is_independent(name, how):
         other.replace()
 
 
+@pytest.mark.slow
+@pytest.mark.versions
 def test_edited_models_and_loaded_fits_work_in_a_new_process(tmp_path):
     methods = [with_everything_edited(name) for name in CLASSES]
     (tmp_path / "methods").write_bytes(cloudpickle.dumps(methods))
@@ -129,12 +131,9 @@ def test_an_edit_that_cannot_be_carried_over_is_named(name):
         boc.simulation_calibration(method)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "name",
-    [
-        x if x == "HEC" else pytest.param(x, marks=[pytest.mark.slow, pytest.mark.long])
-        for x in CLASSES
-    ],
+    "name", [x if x == "HEC" else pytest.param(x, marks=pytest.mark.long) for x in CLASSES]
 )
 def test_an_extension_with_any_indexing_samples_with_the_data_that_were_set(name):
     method = extended(name)
@@ -168,6 +167,7 @@ def test_a_saved_fit_gives_predictive_draws_in_a_new_process(name, tmp_path):
         np.testing.assert_allclose(theirs[variable], ours, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_studies_use_the_data_that_were_set(problem, tmp_path):
     """With a noise of 1e4 the observation says nothing, so the posterior is the models' spread."""
     method, options = (
@@ -201,6 +201,8 @@ def test_data_set_by_model_follow_the_labels_into_a_fold_and_a_conflict_is_named
         method.replace(data=noisier)
 
 
+@pytest.mark.slow
+@pytest.mark.versions
 def test_a_study_on_threads_keeps_its_warnings_and_later_ones(problem):
     from distributed import Client
 

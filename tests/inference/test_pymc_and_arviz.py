@@ -37,7 +37,12 @@ def loo(fit, name):
     return np.ravel(result.elpd_i if hasattr(result, "elpd_i") else result.loo_i), result.pareto_k
 
 
-@pytest.mark.parametrize("name", OBSERVED)
+SLOW_TO_COMPILE = [pytest.mark.slow, pytest.mark.versions]
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=[] if x == "HEC" else SLOW_TO_COMPILE) for x in OBSERVED]
+)
 def test_pymc_and_arviz_take_the_model_and_its_fit(name, tmp_path):
     model, (observed, dims) = CASES[name](), OBSERVED[name]
     with unconverged():

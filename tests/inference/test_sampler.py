@@ -42,7 +42,13 @@ def in_sampling_coordinates(method):
     return method.precondition(method.model, boc.SamplerOptions(1), None)
 
 
-@pytest.mark.parametrize("name", ["HEC", "ClimLoco", "ErrorModel", "AmplitudeModel", "AbruptEBM"])
+SLOW_TO_COMPILE = [
+    pytest.param(name, marks=[pytest.mark.slow, pytest.mark.versions])
+    for name in ("ClimLoco", "ErrorModel", "AmplitudeModel", "AbruptEBM")
+]
+
+
+@pytest.mark.parametrize("name", ["HEC", *SLOW_TO_COMPILE])
 def test_a_model_has_pymcs_density_and_its_slope(name):
     assert_density_is_pymcs(in_sampling_coordinates(CASES[name]()))
 
@@ -61,8 +67,10 @@ EXPRESSIONS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "name", [x if "masks" in x else pytest.param(x, marks=pytest.mark.slow) for x in EXPRESSIONS]
+    "name",
+    [pytest.param(x, marks=pytest.mark.versions) if "masks" in x else x for x in EXPRESSIONS],
 )
 def test_any_expression_is_compiled_and_evaluated(name):
     with pm.Model() as model:
@@ -78,6 +86,8 @@ def test_any_expression_is_compiled_and_evaluated(name):
     assert found[1, 2] == pytest.approx(total.eval({x: draws[1, 2]}, mode="FAST_COMPILE"))
 
 
+@pytest.mark.slow
+@pytest.mark.versions
 def test_other_data_of_another_length_and_other_priors_compile_nothing():
     def model(count, sd):
         data = boc.ConstraintData.from_table(table_of_models(count, count), "x", "y", 0.6, 0.4)

@@ -13,6 +13,7 @@ NAMES = (
     "sampling",
     "compilation",
     "commands",
+    "first_steps",
     "plain",
     "validation",
     "scaling",

@@ -32,6 +32,7 @@ class Process(NamedTuple):
     seconds: float
     megabytes: float
     output: str
+    processor_seconds: float
 
 
 # A child starts with its parent's peak memory, so a small process stands between the two.
@@ -39,7 +40,8 @@ _REPORT_PEAK = """
 import resource, subprocess, sys, time
 start = time.perf_counter()
 subprocess.run(sys.argv[1:], check=True)
-print("", time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print("", time.perf_counter() - start, used.ru_maxrss, used.ru_utime + used.ru_stime)
 """
 
 
@@ -49,8 +51,14 @@ def run_python(*arguments: object, **environment: str) -> Process:
     done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
     if done.returncode:
         raise RuntimeError(done.stderr)
-    output, elapsed, peak = done.stdout.rsplit(" ", 2)
-    return Process(float(elapsed), int(peak) / (1e6 if sys.platform == "darwin" else 976.6), output)
+    output, elapsed, peak, processor = done.stdout.rsplit(" ", 3)
+    megabytes = int(peak) / (1e6 if sys.platform == "darwin" else 976.6)
+    return Process(float(elapsed), megabytes, output, float(processor))
+
+
+def caches_in(folder: object) -> dict[str, str]:
+    """The environment of a process that keeps its compiled code in this folder."""
+    return {"NUMBA_CACHE_DIR": str(folder), "PYTENSOR_FLAGS": f"base_compiledir={folder}"}
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:

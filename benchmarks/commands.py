@@ -10,7 +10,7 @@ from pathlib import Path
 from statistics import mean
 from tempfile import TemporaryDirectory
 
-from benchmarks._measure import Process, print_table, run_python
+from benchmarks._measure import Process, caches_in, print_table, run_python
 
 RELEASED = "17c8e50"
 ROOT = Path(__file__).parents[1]
@@ -34,13 +34,14 @@ class Version:
             files.extractall(folder, filter="data")
         self.folder, self.caches = folder, 0
 
+    def python(self, *arguments: object) -> Process:
+        caches = caches_in(self.folder / f"cache-{self.caches}")
+        with chdir(self.folder):
+            return run_python(*arguments, PYTHONPATH=".", **caches)
+
     def run(self, command: str, seed: int, cold: bool = False) -> Process:
         self.caches += cold
-        cache = self.folder / f"cache-{self.caches}"
-        caches = {"NUMBA_CACHE_DIR": str(cache), "PYTENSOR_FLAGS": f"base_compiledir={cache}"}
-        with chdir(self.folder):
-            arguments = *command.split(), "--seed", seed, "--json"
-            return run_python("-m", "bayes_oc", *arguments, PYTHONPATH=".", **caches)
+        return self.python("-m", "bayes_oc", *command.split(), "--seed", seed, "--json")
 
 
 def main() -> None:

@@ -1,8 +1,10 @@
 """Opening saved results."""
 
+from json import JSONDecodeError
+
 import bayes_oc
 from bayes_oc.core.result import KINDS, Result, result_of
-from bayes_oc.core.storage import PathLike, read_tree
+from bayes_oc.core.storage import PathLike, damaged, read_tree
 from bayes_oc.errors import InputError
 
 
@@ -10,6 +12,15 @@ def load(path: PathLike) -> Result:
     """Open a file written by any result's `save`, as a result of the same class.
 
     A class of your own must have been defined or imported first.
+
+    Args:
+        path: The netCDF file.
+
+    Returns:
+        The result, whole and in memory.
+
+    Raises:
+        InputError: If the file is damaged, incomplete, or of a later format.
     """
     tree = read_tree(path)
     # A pool holds other results. The package's classes register themselves as they are imported.
@@ -23,7 +34,10 @@ def load(path: PathLike) -> Result:
             f"{path} holds a result of the unknown kind {min(missing)!r}: "
             "import the class that has this kind, or upgrade bayes_oc."
         )
-    result = result_of(tree)
+    try:
+        result = result_of(tree)
+    except (KeyError, TypeError, JSONDecodeError) as error:
+        raise damaged(path, "its settings cannot be read") from error
     # So does the class of a fit's model, which predictive draws need.
     if (model := getattr(result.settings, "model", None)) in dir(bayes_oc):
         getattr(bayes_oc, str(model))

@@ -60,13 +60,13 @@ def test_a_kill_at_any_step_leaves_no_mix_and_the_next_run_tidies_up(steps):
                 (scratch / name).write_text("new")
             sys.addaudithook(kill)
     """
-    Path("out").mkdir()
-    for name in "ab":
-        Path("out", name).write_text("old")
+    with OutputFolder(Path("out"), ["a", "b"], False) as folder, folder.writing() as scratch:
+        for name in "ab":
+            (scratch / name).write_text("old")
     assert python("-c", textwrap.dedent(script)).returncode == -9
-    assert len({path.read_text() for path in Path("out").glob("[ab]")}) <= 1
+    assert len({path.read_text()[:3] for path in Path("out").glob("[ab]")}) <= 1
     with OutputFolder(Path("out"), ["a", "b"], True):
-        found = {path.name: path.read_text() for path in Path("out").iterdir()}
+        found = {path.name: path.read_text()[:3] for path in Path("out").iterdir()}
     assert found == dict.fromkeys("ab", "old" if steps == 1 else "new")
 
 

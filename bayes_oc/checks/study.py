@@ -3,7 +3,6 @@
 import dataclasses
 from collections.abc import Callable, Collection, Mapping
 from contextlib import nullcontext
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -11,7 +10,7 @@ import xarray as xr
 from bayes_oc.core.execution import Executors, Task, fingerprint, run_tasks
 from bayes_oc.core.options import SamplerOptions, resolve_seed
 from bayes_oc.core.result import TableResult, TableSettings, is_ours
-from bayes_oc.core.storage import PathLike
+from bayes_oc.core.storage import PathLike, as_path
 from bayes_oc.errors import ConvergenceWarning, InputError, listed, notify
 from bayes_oc.inference.compat import pytensor_settings_kept, quietly
 from bayes_oc.inference.diagnostics import Diagnostics
@@ -70,7 +69,7 @@ class Study:
         self._digests: dict[BayesianModel[Any], str] = {}
         self.progressbar = bool(self.options.pop("progressbar", True))
         if self.store is not None:
-            if Path(self.store).is_file():
+            if as_path(self.store).is_file():
                 raise InputError(f"{self.store} is a file; a study is stored in a folder.")
             # Without a fixed seed a restarted study would find nothing to resume.
             self.seed = 0 if self.seed is None else self.seed
@@ -100,7 +99,9 @@ class Study:
     def has_work(self, tasks: Mapping[str, Task]) -> bool:
         """Whether any of these is not in the store."""
         store = self.store
-        return store is None or not all(Path(store, x.file_name).exists() for x in tasks.values())
+        return store is None or not all(
+            (as_path(store) / x.file_name).exists() for x in tasks.values()
+        )
 
     def run(
         self, description: str, tasks: Mapping[str, Task]

@@ -4,7 +4,9 @@ import copy
 import dataclasses
 import functools
 import inspect
+import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, dataclass_transform, get_args
 
 
@@ -49,6 +51,16 @@ def _parameters_of(group: type[Group]) -> list[inspect.Parameter]:
     return parameters
 
 
+def _with_home(value: Any) -> Any:
+    """A shell leaves ~ as it is in --out=~/run, in REGION=~/file and within quotes."""
+    if isinstance(value, list):
+        return [_with_home(one) for one in value]
+    if not isinstance(value, str | Path):
+        return value
+    expanded = re.sub(r"(?<![^=])~(?=/|$)", lambda _: str(Path.home()), str(value))
+    return value if expanded == str(value) else type(value)(expanded)
+
+
 def flattened(command: Callable[..., None]) -> Callable[..., None]:
     """The command as Typer takes it, with a parameter for each option of its groups."""
     groups, parameters = {}, []
@@ -61,6 +73,7 @@ def flattened(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**options: Any) -> None:
+        options = {name: _with_home(value) for name, value in options.items()}
         gathered = {
             name: group(**{field.name: options.pop(field.name) for field in _fields(group)})
             for name, group in groups.items()

@@ -1,7 +1,9 @@
 """What a command prints, and the folder of `--out`."""
 
 import json
+import os
 import shlex
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -23,7 +25,7 @@ Out = Annotated[
 class OutputOptions(Group):
     panel = "Output"
     out: Out = None
-    force: Annotated[bool, typer.Option("--force", help="Overwrite files in that folder.")] = False
+    force: Annotated[bool, typer.Option("--force", help="Replace an earlier run there.")] = False
     as_json: Json = False
 
 
@@ -48,6 +50,16 @@ def _command_line(context: typer.Context, seed: int | None) -> str:
     return shlex.join(words)
 
 
+def _inputs(context: typer.Context) -> Iterator[Path]:
+    """Every file that an argument may name: by itself, after REGION=, or by a fit's folder."""
+    for name, value in context.params.items():
+        for one in value if isinstance(value, list | tuple) else [value]:
+            if name != "out" and isinstance(one, str | Path):
+                for text in filter(None, (str(one), str(one).partition("=")[2])):
+                    path = Path(os.path.expanduser(text))
+                    yield from filter(os.path.isfile, (path, path / "fit.nc"))
+
+
 class Output:
     """Checks the folder before the work starts; `files` are those that the command may write."""
 
@@ -57,7 +69,9 @@ class Output:
         self.context, self.options, self.folder = context, options, None
         self.entries = context.with_resource(gathering())
         if options.out is not None:
-            folder = OutputFolder(options.out, [*files.split(), REPORT], options.force)
+            folder = OutputFolder(
+                options.out, [*files.split(), REPORT], options.force, _inputs(context)
+            )
             self.folder = context.with_resource(folder)
         elif options.force:
             notify("--force has no effect without --out.")

@@ -24,7 +24,7 @@ from bayes_oc import __version__
 from bayes_oc.core.options import available_cores
 from bayes_oc.core.progress import progress
 from bayes_oc.core.settings import to_json
-from bayes_oc.core.storage import PathLike, storable, write_netcdf
+from bayes_oc.core.storage import PathLike, as_path, storable, write_netcdf
 from bayes_oc.errors import (
     BayesOCError,
     ConvergenceWarning,
@@ -225,7 +225,7 @@ def run_tasks(
     """The tasks' results in their order, and the reasons of those that failed."""
     _check_executor(executor)
     outcomes: dict[str, Outcome] = {}
-    folder = None if store is None else Path(store)
+    folder = None if store is None else as_path(store)
     if folder is not None:
         folder.mkdir(parents=True, exist_ok=True)
         found = {name: _saved(folder / task.file_name) for name, task in tasks.items()}

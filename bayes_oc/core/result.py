@@ -15,7 +15,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_oc.core.settings import Settings, decode, to_json
-from bayes_oc.core.storage import FORMAT_VERSION, PathLike, storable, write_netcdf
+from bayes_oc.core.storage import FORMAT_VERSION, PathLike, as_path, storable, write_netcdf
 from bayes_oc.errors import InputError
 
 _RECORDED = ("bayes_oc", "pymc", "pytensor", "nutpie", "numba", "numpy", "arviz")
@@ -93,7 +93,7 @@ class Result(ABC):
 
     def save(self, path: PathLike) -> Path:
         """Write one netCDF file, atomically. `bayes_oc.load` reads it back."""
-        path = Path(path)
+        path = as_path(path)
         if path.is_dir():
             raise InputError(f"{path} is a folder: name a file, such as {path / 'result.nc'}.")
         write_netcdf(self.tree, path)

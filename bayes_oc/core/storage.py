@@ -14,11 +14,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_oc.errors import InputError, SaveError
+from bayes_oc.errors import InputError, SaveError, listed
 
 FORMAT_VERSION = 3
 LONGEST_DIMENSION = 50_000_000
 _MOST_UNPACKED = 2**30
+_CONTENTS = "bayes_oc_contents"
+"""The attribute of a saved result that lists the variables of each group."""
 PathLike = str | os.PathLike[str]
 
 
@@ -81,6 +83,22 @@ def write_bytes(content: Any, path: Path) -> None:
         raise SaveError(f"{path} could not be written: {error.strerror or error}.") from error
 
 
+def _contents(tree: xr.DataTree) -> list[str]:
+    return [
+        f"{node.relative_to(tree)}/{name}" for node in tree.descendants for name in node.data_vars
+    ]
+
+
+def _with_checksums(data: xr.Dataset) -> xr.Dataset:
+    """HDF5 checks each chunk as it reads it. An array is one chunk, up to HDF5's limit."""
+    data = data.copy()
+    for variable in data.variables.values():
+        if variable.ndim and variable.size and variable.dtype.kind in "biuf":
+            whole = {"chunksizes": variable.shape} if variable.nbytes < _MOST_UNPACKED else {}
+            variable.encoding = {"fletcher32": True, **whole}
+    return data
+
+
 def write_netcdf(data: xr.Dataset | xr.DataTree, path: Path) -> None:
     """Through memory, because HDF5 crashes the process when a write to disk fails."""
     import h5netcdf
@@ -91,7 +109,9 @@ def write_netcdf(data: xr.Dataset | xr.DataTree, path: Path) -> None:
     with h5netcdf.File(memory, "w") as file:
         for node in tree.subtree:
             group = file if node is tree else file.create_group(node.relative_to(tree))
-            loaded = node.to_dataset(inherit=False).compute()
+            loaded = _with_checksums(node.to_dataset(inherit=False).compute())
+            if node is tree and tree.children:
+                loaded.attrs = {**loaded.attrs, _CONTENTS: json.dumps(_contents(tree))}
             loaded.dump_to_store(xr.backends.H5NetCDFStore(group, mode="w"))
     write_bytes(memory.getbuffer(), path)
 
@@ -122,16 +142,24 @@ def check_dimensions(source: Any, path: PathLike) -> int:
     return sum(size for _, size, _ in sizes)
 
 
+def damaged(path: PathLike, cause: str) -> InputError:
+    return InputError(f"{path} is damaged or incomplete: {cause}. Copy it again, or fit again.")
+
+
 def read_tree(path: PathLike) -> xr.DataTree:
     """The tree of a saved result, in memory."""
-    if not Path(path).is_file():
+    path = as_path(path)
+    if not path.is_file():
         raise InputError(f"{path}: no such file.")
-    if check_dimensions(path, path) > _MOST_UNPACKED + 100 * Path(path).stat().st_size:
+    if check_dimensions(path, path) > _MOST_UNPACKED + 100 * path.stat().st_size:
         raise InputError(f"{path} declares far more data than it holds, so it is no saved result.")
     try:
         with xr.open_datatree(path, engine="h5netcdf", decode_timedelta=True) as opened:
             tree = opened.load()
-    except (OSError, ValueError, KeyError) as error:
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        with path.open("rb") as stream:
+            if stream.read(4) == b"\x89HDF":
+                raise damaged(path, "it is cut short, or fails its checksums") from error
         raise InputError(f"{path} is not a saved bayes_oc result, or is damaged.") from error
     found = tree.attrs.get("bayes_oc_format")
     if found is None:
@@ -141,4 +169,12 @@ def read_tree(path: PathLike) -> xr.DataTree:
             f"{path} has format version {found}, and this bayes_oc reads up to "
             f"{FORMAT_VERSION}: upgrade bayes_oc."
         )
+    if not tree.children:
+        raise damaged(path, "it has none of its groups, as after xarray.open_dataset")
+    try:
+        lacking = set(json.loads(tree.attrs.pop(_CONTENTS, "[]"))) - set(_contents(tree))
+    except (TypeError, ValueError) as error:
+        raise damaged(path, "its list of contents cannot be read") from error
+    if lacking:
+        raise damaged(path, f"it lacks {listed(sorted(lacking), 4)}")
     return tree

@@ -55,7 +55,9 @@ class Warming(ABC):
         self, other: Self, when: When = None, baseline: Period | None = None
     ) -> SampleEstimate:
         """How much less it warms here than under `other`, which `under` gave."""
-        if not isinstance(other, type(self)) or not self.is_paired_with(other):
+        # One pathway of a set is paired with whatever the set's projection is.
+        one, another = (getattr(x, "_trunk", x) for x in (self, other))
+        if not isinstance(another, type(one)) or not one.is_paired_with(another):
             raise InputError("The draws are not paired: take both from one result's `under`.")
         when = min(self.last_year, other.last_year) if when is None else when
         mine, theirs = self.warming(when, baseline), other.warming(when, baseline)

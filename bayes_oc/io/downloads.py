@@ -27,6 +27,7 @@ class Source:
 _RETRIES, _FIRST_PAUSE, _AT_ONCE = 5, 1.0, 4
 _RESTARTS = 2
 """Of a transfer that breaks off, or arrives damaged."""
+_GITHUB, _MIRROR = "https://raw.githubusercontent.com/", "https://cdn.jsdelivr.net/gh/"
 _BUSY = (408, 429, 500, 502, 503, 504)
 _CMIP = "the WCRP CMIP and its modelling groups"
 _HADLEY = "Met Office Hadley Centre and Climatic Research Unit"
@@ -216,37 +217,55 @@ def folder() -> Path:
     return Path(os.environ.get("BAYES_OC_DATA") or _pooch().os_cache("bayes_oc")).expanduser()
 
 
-def fetch(name: str) -> Path:
-    """The file, checked against its checksum, and downloaded first if need be."""
-    checksum, address = _addresses()[name]
-    path = folder() / name
+def addresses_of(name: str) -> list[str]:
+    """Where a file is asked for: at its repository, and then at a mirror of the same commit."""
+    address = _addresses()[name][1]
+    if not address.startswith(_GITHUB):
+        return [address]
+    owner, repository, commit, path = address.removeprefix(_GITHUB).split("/", 3)
+    return [address, f"{_MIRROR}{owner}/{repository}@{commit}/{path}"]
 
-    def failure(cause: str) -> DownloadError:
-        return DownloadError(
-            f"{name} {cause}.\nTo supply it by hand, download {address}\n"
-            f"and save it as {path} (SHA-256 {checksum})."
-        )
 
-    if path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == checksum:
-        return path
-    if os.environ.get("BAYES_OC_DATA"):
-        cause = "has the wrong checksum" if path.is_file() else "is missing"
-        raise failure(f"{cause} in BAYES_OC_DATA, and nothing is downloaded while that is set")
+def _failure_at(address: str, name: str, checksum: str) -> str:
+    """Download a file into the cache. Returns why that failed, or nothing."""
     import requests
 
     store = _pooch().Pooch(folder(), "", {name: checksum}, {name: address}, _RESTARTS)
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        (folder() / name).parent.mkdir(parents=True, exist_ok=True)
         store.fetch(name, downloader=_download)
     except DownloadError as error:
-        raise failure(f"could not be downloaded ({error})") from error
-    except requests.RequestException as error:
-        raise failure("could not be downloaded (it broke off each time)") from error
-    except ValueError as error:
-        raise failure("was downloaded with the wrong checksum") from error
+        return f"could not be downloaded ({error})"
+    except requests.RequestException:
+        return "could not be downloaded (it broke off each time)"
+    except ValueError:
+        return "was downloaded with the wrong checksum"
     except OSError as error:
-        raise SaveError(f"{path} cannot be written: {error.strerror or error}.") from error
-    return path
+        raise SaveError(
+            f"{folder() / name} cannot be written: {error.strerror or error}."
+        ) from error
+    return ""
+
+
+def fetch(name: str) -> Path:
+    """The file, checked against its checksum, and downloaded first if need be."""
+    checksum, path = _addresses()[name][0], folder() / name
+    if path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == checksum:
+        return path
+    causes = []
+    if os.environ.get("BAYES_OC_DATA"):
+        cause = "has the wrong checksum" if path.is_file() else "is missing"
+        causes.append(f"{cause} in BAYES_OC_DATA, and nothing is downloaded while that is set")
+    else:
+        for address in addresses_of(name):
+            if not (cause := _failure_at(address, name, checksum)):
+                return path
+            causes.append(cause)
+    addresses = "\nor ".join(addresses_of(name))
+    raise DownloadError(
+        f"{name} {', and at its second address it '.join(causes)}.\n"
+        f"To supply it by hand, download {addresses}\nand save it as {path} (SHA-256 {checksum})."
+    )
 
 
 def _download(address: str, temporary: str, _: object) -> None:

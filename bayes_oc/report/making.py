@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bayes_oc.core.result import Result
-from bayes_oc.core.storage import PathLike
+from bayes_oc.core.storage import PathLike, as_path
 from bayes_oc.errors import InputError, check_level, listed
 from bayes_oc.labelled.account import entries_of
 from bayes_oc.report.files import REPORT, draw_figures, write_files
@@ -45,9 +45,9 @@ class Report:
             The path of `report.html`.
         """
         names = [*self._files.split(), REPORT]
-        with OutputFolder(Path(folder), names, force) as output, output.writing() as scratch:
+        with OutputFolder(as_path(folder), names, force) as output, output.writing() as scratch:
             write_files(scratch, self._findings, self._pictures, self._repr_html_())
-        return Path(folder, REPORT)
+        return as_path(folder) / REPORT
 
     def __repr__(self) -> str:
         return self._findings.as_text()

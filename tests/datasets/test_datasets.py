@@ -56,6 +56,25 @@ def test_a_failed_download_says_which_file_from_where_and_what_to_do(
     assert not list((tmp_path / "cache").rglob("*.csv"))
 
 
+def test_a_second_address_is_tried_under_the_same_checksum(server, monkeypatch):
+    checksum, address = downloads._addresses()["cox2018/a.csv"]
+    root = address.removesuffix("a.csv")
+    monkeypatch.setattr(downloads, "_GITHUB", f"{root}first/")
+    monkeypatch.setattr(downloads, "_MIRROR", f"{root}second/")
+    entry = checksum, f"{root}first/owner/project/commit/a.csv"
+    monkeypatch.setattr(downloads, "_addresses", lambda: {"cox2018/a.csv": entry})
+    (mirrored := server.parent / "second/owner/project@commit/a.csv").parent.mkdir(parents=True)
+    mirrored.write_bytes(b"other")
+    with pytest.raises(boc.DownloadError, match=r"(?s)404.*second address.*checksum.*or http"):
+        downloads.fetch("cox2018/a.csv")
+    mirrored.write_bytes(CONTENT)
+    assert downloads.fetch("cox2018/a.csv").read_bytes() == CONTENT
+
+
+def test_every_file_has_two_addresses():
+    assert {len(downloads.addresses_of(name)) for name in downloads._addresses()} == {2}
+
+
 def test_nothing_is_downloaded_into_bayes_oc_data(server, tmp_path, monkeypatch):
     server.write_bytes(CONTENT)
     monkeypatch.setenv("BAYES_OC_DATA", str(tmp_path / "given"))

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from difflib import get_close_matches
+from operator import ne
 
 
 class BayesOCError(Exception):
@@ -72,12 +73,15 @@ def listed(names: Iterable[object], most: int = 12) -> str:
     return ", ".join(words[:most]) + rest
 
 
+def _digits(name: object) -> str:
+    return re.sub(r"\D", "", str(name))
+
+
 def unknown(what: str, name: object, known: Iterable[object]) -> InputError:
     """The error for a name that is not among `known`."""
     choices = [str(choice) for choice in known]
-    # A name with other digits is another thing, and no slip: rcp26 is not rcp85.
-    digits = re.sub(r"\D", "", str(name))
-    alike = [x for x in choices if not digits or re.sub(r"\D", "", x) in ("", digits)]
+    # A name that differs in two digits is another thing, and no slip: rcp26 is not rcp85.
+    alike = [x for x in choices if sum(map(ne, _digits(name), _digits(x))) < 2]
     close = get_close_matches(str(name), alike, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     return InputError(f"Unknown {what} {name!r}.{hint} Choose from: {listed(choices, 45)}.")

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 _PARETO_LIMIT, _LEAST_DRAWS = 0.7, 100
 _NOTABLE_SHIFT, _NOTABLE_ERRORS = 0.1, 3
+_FEWEST_DRAWS = 25
+"""Pareto smoothing fits the largest fifth of the weights, and needs five."""
 _AS_FITTED, _UNBOUNDED = ("none", 1.0), 0.0
 _ENDS = ("lower", "median", "upper")
 _WITH_MODEL = "To refit, call prior_sensitivity(fit, model=model)."
@@ -285,6 +287,11 @@ def prior_sensitivity(
     check_level(level)
     study = Study(fit.seed if seed is None else seed, executor, store, _sampler_of(fit, options))
     likelihood = fit.posterior["log_likelihood"].to_numpy()
+    if likelihood.size < _FEWEST_DRAWS:
+        raise InputError(
+            f"The fit has too few draws to be reweighted: {likelihood.size}, and {_FEWEST_DRAWS} "
+            "are needed. Fit it again with more."
+        )
     weights = {_AS_FITTED: _Weights.of(likelihood, 1)} | {
         (name, float(power)): _Weights.of(density, power)
         for name, density in (_log_priors(fit) | {LIKELIHOOD: likelihood}).items()

@@ -1,5 +1,6 @@
 """The IPCC Atlas's files: one run's monthly means over AR6's regions and the globe."""
 
+import io
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,7 +10,9 @@ import xarray as xr
 
 from bayes_oc.errors import InputError, listed, notify, unknown
 from bayes_oc.io.experiments import HISTORICAL, WORLD, by_season, chosen_scenario, experiment_key
+from bayes_oc.io.tables.source import read_bytes
 from bayes_oc.labelled import matching, units
+from bayes_oc.labelled.account import not_used
 from bayes_oc.labelled.names import key, split_member
 
 _WHOLE = "land and sea"
@@ -41,13 +44,15 @@ def _by_area(paths: Sequence[Path]) -> dict[str, Headers]:
     if not found:
         raise InputError("There is no IPCC Atlas file of tas among these files.")
     if others:
+        not_used("the folder", "file", others, "it is no IPCC Atlas file of tas")
         notify(f"Not IPCC Atlas files of tas, and so not read: {listed(others)}.")
     return found
 
 
 def _months(path: Path, stated_units: str, regions: Sequence[str] | None) -> pd.DataFrame:
+    content = io.BytesIO(read_bytes(path))
     try:
-        table = pd.read_csv(path, comment="#", index_col="date").astype(float)
+        table = pd.read_csv(content, comment="#", index_col="date").astype(float)
         table.index = pd.Index(np.array(table.index, "datetime64[M]").astype("datetime64[s]"))
     except ValueError as error:
         raise InputError(f"{path} is not laid out as the Atlas's files are: {error}") from None
@@ -65,12 +70,17 @@ def _monthly_runs(headers: Headers, scenario: str, regions: Sequence[str] | None
         if own.setdefault(experiment_key(header["Experiment"]), path) != path:
             raise InputError(f"{path} repeats a run of {header['Model']}: keep one.")
     if lacking := [name for name, own in files.items() if (scenario in own) != (HISTORICAL in own)]:
+        not_used("the folder", "run", lacking, f"it lacks its history or {scenario}")
         notify(f"Left out, without both a historical and a {scenario} run: {listed(lacking)}.")
+    others = [x for own in files.values() for x in own if x not in (HISTORICAL, scenario)]
+    not_used("the folder", "experiment", others, f"the scenario is {scenario}")
     runs = {}
     for name, own in files.items():
         if {HISTORICAL, scenario} <= set(own):
             paths = own[HISTORICAL], own[scenario]
             months = pd.concat([_months(x, headers[x]["Units"], regions) for x in paths])
+            repeated = months.index[months.index.duplicated()].strftime("%Y-%m")
+            not_used(paths[0].name, "time", repeated, "the scenario has it too")
             runs[name] = xr.DataArray(
                 months[~months.index.duplicated(keep="last")], dims=("time", "region")
             )
@@ -105,6 +115,7 @@ def read_atlas(
     scenario = chosen_scenario([x["Experiment"] for x in files[area].values()], scenario)
     runs = _monthly_runs(files[area], scenario, regions)
     world_area = _WHOLE if _WHOLE in files else area
+    not_used("the folder", "area", [x for x in files if x != area], f"the regions are of {area}")
     if world_area != area:
         world = _monthly_runs(files[_WHOLE], scenario, [WORLD])
         runs.loc[{"region": [WORLD]}] = world.reindex(run=runs["run"], time=runs["time"])

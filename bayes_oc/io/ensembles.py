@@ -1,13 +1,12 @@
 """Users' own ensembles for the energy balance model."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from bayes_oc.core.storage import PathLike
+from bayes_oc.core.storage import PathLike, as_path
 from bayes_oc.errors import InputError, listed, notify, report_reading, unknown
 from bayes_oc.io.experiments import ABRUPT, CONTROL, HISTORICAL
 from bayes_oc.io.netcdf.drift import control_anomaly
@@ -24,6 +23,7 @@ from bayes_oc.io.runs import (
 from bayes_oc.io.scenarios.forcing import read_forcing, with_forcing
 from bayes_oc.io.tables.reader import load_table
 from bayes_oc.io.tables.source import is_netcdf
+from bayes_oc.labelled.account import accounted, not_used
 from bayes_oc.labelled.names import is_summary, key
 
 
@@ -61,6 +61,7 @@ def _model_runs(
     transient, abrupt = runs[model, scenario], runs[model, ABRUPT]
     if (past := runs.get((model, HISTORICAL))) is not None:
         if len(overlap := np.intersect1d(past["year"], transient["year"])):
+            not_used(f"{model} {HISTORICAL}", "year", overlap, "the scenario has it too")
             notify(f"{model}: the scenario replaces the historical run in {listed(overlap)}.")
         transient = transient.combine_first(past).drop_attrs(deep=False).assign_attrs(past.attrs)
     if (control := runs.get((model, CONTROL))) is not None:
@@ -106,6 +107,8 @@ def assemble(
         if models is not None or len(reasons) == len(names):
             raise InputError(f"These models cannot be used: {message}.")
         notify(f"Left out: {message}.")
+        for name, reason in reasons.items():
+            not_used("the runs", "model", [name], f"it is {reason}".replace("is no", "has no"))
     names = [name for name in names if name not in reasons]
     each = [
         xr.merge(
@@ -120,8 +123,17 @@ def assemble(
     ensemble = ensemble.assign_coords(model=names)
     if ensemble["year"][-1] > last_year or ensemble["abrupt_year"][-1] > ABRUPT_YEARS:
         notify(f"Runs are used up to {last_year}, and abrupt-4xCO2 runs for {ABRUPT_YEARS} years.")
+    for dim, last in (("year", last_year), ("abrupt_year", ABRUPT_YEARS)):
+        years = ensemble[dim].values
+        not_used("the runs", dim, years[years > last], f"the last that is used is {last}")
     ensemble = ensemble.sel(year=slice(last_year), abrupt_year=slice(ABRUPT_YEARS))
     return with_forcing(ensemble, forcing).assign_attrs(scenario=scenario)
+
+
+def _chosen_models(available: Iterable[str], wanted: Sequence[str] | None) -> list[str]:
+    names = choose(known := list(available), wanted)
+    not_used("the runs", "model", [x for x in known if x not in names], "it is not among `models`")
+    return names
 
 
 def _reported(ensemble: xr.Dataset) -> xr.Dataset:
@@ -135,6 +147,7 @@ class MissingForcingError(InputError):
     """The ensemble is whole, but for its forcing."""
 
 
+@accounted
 def read_ensemble(
     path: PathLike,
     scenario: str | None = None,
@@ -161,8 +174,16 @@ def read_ensemble(
         members: By model, the member of the scenario to use, if there are several.
         branch_years: For `drift`, the control's year at which a run starts, in place of the files':
             such as `{"CESM2/abrupt-4xCO2": 501, "CESM2/historical": 601}`.
+
+    Returns:
+        Anomalies from piControl: `temperature` in K and `flux` in W m-2 (model, year), the same
+        as `abrupt_temperature` and `abrupt_flux` (model, abrupt_year), and the forcing as
+        `doublings` of CO2 and volcanic `aerosol_depth` (year).
+
+    Raises:
+        InputError: If a model that was asked for lacks a run, or there is no forcing.
     """
-    path = Path(path)
+    path = as_path(path)
     if forcing is not None and not isinstance(forcing, xr.Dataset):
         forcing = read_forcing(forcing)
     attrs: dict[str, Any] = {"source": path.resolve().name}
@@ -181,15 +202,20 @@ def read_ensemble(
             ensemble.attrs.setdefault("scenario", scenario)
         if drift or members or branch_years:
             raise InputError(f"{path} has no members, and no piControl run to take the drift from.")
-        if ensemble["year"].max() > last_year:
+        if len(later := ensemble["year"].values[ensemble["year"] > last_year]):
+            not_used("the runs", "year", later, f"the last that is used is {last_year}")
             notify(f"Runs are used up to {last_year}.")
-        ensemble = ensemble.sel(model=choose(map(str, ensemble["model"].values), models))
+        ensemble = ensemble.sel(model=_chosen_models(map(str, ensemble["model"].values), models))
         ensemble = ensemble.isel(year=ensemble["year"].values <= last_year).assign_attrs(attrs)
+        replaced = [x for x in forcing or () if x in ensemble]
+        not_used(path.name, "variable", replaced, "`forcing` takes its place")
         return _reported(ensemble if forcing is None else with_forcing(ensemble, forcing))
 
     available = runs_in_folder(path) if path.is_dir() else runs_in_table(load_table(path))
     scenario = _choose_scenario(available, scenario)
-    names = choose(dict.fromkeys(model for model, _ in available), models)
+    others = [x for _, x in available if x not in (scenario, ABRUPT, HISTORICAL, CONTROL)]
+    not_used("the runs", "experiment", others, f"the scenario is {scenario}")
+    names = _chosen_models(dict.fromkeys(model for model, _ in available), models)
     branching = [f"{name}/{run}" for name in names for run in ("historical", "abrupt-4xCO2")]
     if branch_years and not drift:
         raise InputError("branch_years serve only to remove the drift: set `drift`.")

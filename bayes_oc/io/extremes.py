@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import pandas as pd
 import xarray as xr
 
-from bayes_oc.core.storage import PathLike
+from bayes_oc.core.storage import PathLike, as_path
 from bayes_oc.errors import InputError, listed, report_reading
 from bayes_oc.io.netcdf.opening import load_whole, open_netcdf, selected, valid_values
 from bayes_oc.io.tables import stated_units
@@ -123,7 +123,7 @@ def read_extremes(
     Returns:
         A DataFrame from a table, or a Dataset from a netCDF file, with those names.
     """
-    path = Path(path)
+    path = as_path(path)
     found: pd.DataFrame | xr.Dataset
     if not is_netcdf(path):
         found = _from_table(load_table(path, **table_options).where(where), column, units)

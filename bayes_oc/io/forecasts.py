@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_oc.core.storage import PathLike
+from bayes_oc.core.storage import PathLike, as_path
 from bayes_oc.errors import InputError, listed, notify, report_reading
 from bayes_oc.io.netcdf.forecasts import OBSERVED, from_netcdf, on_comparable_stamps
 from bayes_oc.io.tables.cells import time_words
@@ -18,6 +18,7 @@ from bayes_oc.io.tables.roles import is_numeric, roles_in_words
 from bayes_oc.io.tables.source import is_netcdf
 from bayes_oc.io.tables.stated_units import declared, in_header
 from bayes_oc.io.tables.times import Times, read_times, time_columns
+from bayes_oc.labelled.account import accounted, not_used, with_account
 from bayes_oc.labelled.names import (
     MODEL_COLUMNS,
     STATION_COLUMNS,
@@ -180,6 +181,7 @@ def _values(
         for name in table.frame
         if name not in roles
     }
+    table.account_for(roles)
     report_reading(table.path.name, roles_in_words(roles))
     result = (
         xr.Dataset()
@@ -242,6 +244,7 @@ def read_members(
     return data
 
 
+@accounted
 def read_forecast(
     path: PathLike,
     observations: PathLike | None = None,
@@ -258,18 +261,26 @@ def read_forecast(
         variable: The forecast's variable, if there are several.
         members: The columns of a table that are members; by default those that vary alike.
         **table_options: As for `read_table`.
-    """
 
-    first = second = read_members(Path(path), variable, members, **table_options)
+    Returns:
+        The forecast, by member and by time or by start and lead, and the observations by time.
+        Both keep any dimensions of place, and the file's units.
+    """
+    first = second = read_members(as_path(path), variable, members, **table_options)
     if observations is not None:
         try:
-            second = _read(Path(observations), variable, None, **table_options)
+            second = _read(as_path(observations), variable, None, **table_options)
         except InputError:
-            second = _read(Path(observations), None, None, **table_options)
+            second = _read(as_path(observations), None, None, **table_options)
+        # Each file may hold both, but gives one.
+        spare = ["observed"] * ("observed" in first)
+        not_used(Path(path).name, "variable", spare, "a second file gives the observations")
+        spare = ["forecast"] * ("forecast" in second and Path(observations) != Path(path))
+        not_used(Path(observations).name, "variable", spare, "only its observations are read")
     if "observed" not in second:
         raise InputError(
             f"{observations or path} holds a forecast, but no one series of observations: call "
             "them 'observed', or give a second file."
         )
     forecast, observed = on_comparable_stamps(first["forecast"], second["observed"])
-    return forecast.assign_attrs(source=Path(path).name), observed
+    return with_account(forecast.assign_attrs(source=Path(path).name)), with_account(observed)

@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
-from bayes_oc.core.storage import PathLike
+from bayes_oc.core.storage import PathLike, as_path
 from bayes_oc.errors import InputError, notify
 from bayes_oc.io import observations, runs, series_tables
 from bayes_oc.io.annual import from_netcdf, from_table
@@ -172,7 +172,7 @@ def inspect_file(
     **table_options: Unpack[TableOptions],
 ) -> Inspection:
     """What a file is taken for. A series' `last_value` is on the file's own baseline."""
-    path, choices = Path(path), choices or Choices()
+    path, choices = as_path(path), choices or Choices()
     if is_netcdf(path):
         if table_options:
             raise InputError(f"{path} is a netCDF file, so options for tables do not apply.")

@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from bayes_oc.core.storage import as_path
 from bayes_oc.errors import InputError, listed, notify, unknown
 from bayes_oc.io.downloads import fetch
+from bayes_oc.io.limits import MOST_BYTES, check_bytes
 
 if TYPE_CHECKING:
     from shapely.geometry.base import BaseGeometry
@@ -55,7 +57,7 @@ def ar6_regions() -> dict[str, "BaseGeometry"]:
 
 def is_name(text: str) -> bool:
     """Rather than a path."""
-    return not Path(text).suffix and not Path(text).exists()
+    return not Path(text).suffix and not as_path(text).exists()
 
 
 def _from_file(path: Path) -> Any:
@@ -64,6 +66,7 @@ def _from_file(path: Path) -> Any:
 
     if not path.exists():
         raise InputError(f"{path}: no such file.")
+    check_bytes(path, path.stat().st_size, MOST_BYTES, "simplify the outline")
     try:
         if len(layers := geopandas.list_layers(path)["name"]) > 1:
             raise InputError(
@@ -119,10 +122,16 @@ def _shapes(given: Any) -> tuple[list[Any], Any]:
         if given.upper() not in regions:
             raise unknown("region", given, [*regions, "world"])
         return [regions[given.upper()]], None
-    if isinstance(given, str | os.PathLike):
-        given = _from_file(Path(given))
-    elif isinstance(given, Mapping):
-        given = _from_geojson(given)
+    try:
+        if isinstance(given, str | os.PathLike):
+            given = _from_file(as_path(given))
+        elif isinstance(given, Mapping):
+            given = _from_geojson(given)
+    except shapely.errors.GEOSException as error:
+        raise InputError(
+            "A ring of the outline is not closed, or has too few corners. In GeoJSON a ring ends "
+            "by repeating its first corner."
+        ) from error
     if isinstance(given, geopandas.GeoDataFrame | geopandas.GeoSeries):
         if len(given) > 1:
             notify(
@@ -233,9 +242,12 @@ def _either_way(points: Array) -> Any:
     already_cut = not is_box and np.allclose(drawn.bounds[::2], (-180, 180), rtol=0, atol=1e-6)
     if not shorter.is_valid or (already_cut and shorter.bounds[2] - shorter.bounds[0] < 360):
         return drawn
-    if drawn.exterior.is_ccw and (
-        span <= _LONGEST_PLAIN_EDGE or (is_box and span >= _NEARLY_ROUND)
-    ):
+    # A band from a global grid's first centre to its last leaves out only a sliver, at a seam.
+    is_at_seam = abs(start + end) % 360 < 1e-6 or not (start % 180 and end % 180)
+    is_band = (
+        is_box and is_at_seam and 360 - span <= min(360 - _NEARLY_ROUND, np.ptp(points[:, 1]) / 2)
+    )
+    if drawn.exterior.is_ccw and (span <= _LONGEST_PLAIN_EDGE or is_band):
         notify(f"{edge} is taken as drawn, over {span:g}°. For the other way, {remedy}.")
         return drawn
     if span <= _LONGEST_PLAIN_EDGE:

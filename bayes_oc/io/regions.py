@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_oc.core.storage import PathLike
+from bayes_oc.core.storage import PathLike, as_path
 from bayes_oc.errors import InputError, listed, notify, report_reading, unknown
 from bayes_oc.io.atlas import read_atlas
 from bayes_oc.io.experiments import (
@@ -161,8 +161,12 @@ def read_regions(
         season: "annual", months in a row such as "DJF", or a month's name. The globe stays annual.
         area: For Atlas files of several areas: "land", "sea" or "land and sea".
         **table_options: As for `read_table`.
+
+    Returns:
+        Temperature in K or °C (model, member, region, year), where the globe is the region
+        "world". Its attributes name the `scenario`, `season` and `area`, as far as they are known.
     """
-    path, season = Path(path), season_name(season_months(season))
+    path, season = as_path(path), season_name(season_months(season))
     if table_options and (path.is_dir() or is_netcdf(path)):
         raise InputError(f"{path} is not a table, so {listed(table_options)} does not apply.")
     if path.is_dir():

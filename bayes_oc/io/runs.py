@@ -224,6 +224,9 @@ def load_runs(
             chosen = _matched(model, labels, scenario, members.get(model))
         else:  # `assemble` names what such a model lacks.
             chosen = {experiment: found[0] for experiment, found in labels.items()}
+        for experiment, member in chosen.items():
+            others = [x for x in labels[experiment] if x != member]
+            not_used(f"{model} {experiment}", "member", others, f"{member} is used")
         sources = {x: available[model, x][member] for x, member in chosen.items()}
         past, future = sources.get(HISTORICAL), sources.get(scenario)
         if isinstance(past, list) and isinstance(future, list):

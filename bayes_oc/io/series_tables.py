@@ -1,7 +1,6 @@
 """Tables of several annual series, NOAA's palaeoclimate template among them."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
@@ -17,6 +16,7 @@ from bayes_oc.io.tables.reader import Table, TableOptions, load_table
 from bayes_oc.io.tables.roles import is_numeric, roles_in_words
 from bayes_oc.io.tables.stated_units import celsius_if_absolute, kelvins_in
 from bayes_oc.io.tables.times import require_times
+from bayes_oc.labelled.account import accounted
 from bayes_oc.labelled.seasons import seasonal_mean
 
 
@@ -89,6 +89,7 @@ def series_of(
     _flag_strays(table, names, values, times.months if times.is_monthly else None)
     taken = dict.fromkeys(times.columns, f"time ({times.words})")
     taken |= {x: f"series ({words})" if words else "series" for x, (_, words) in steps.items()}
+    table.account_for(taken)
     if times.is_monthly:
         stamped = xr.DataArray(values, {"series": names, "time": times.stamps()})
         found = seasonal_mean(stamped, name=table.path.name)
@@ -98,6 +99,7 @@ def series_of(
     return found
 
 
+@accounted
 def read_series(
     path: PathLike,
     columns: list[str] | None = None,
@@ -118,8 +120,11 @@ def read_series(
         roles: The columns of "time" and "month", where the headers do not say.
         where: Picks rows from a long table, such as `{"site": "A"}`.
         **table_options: As for `read_table`.
+
+    Returns:
+        The values (series, year). Temperatures are in °C or K, and others in the file's units.
     """
-    table = load_table(Path(path), **table_options).where(where)
+    table = load_table(path, **table_options).where(where)
     found = series_of(table, columns, roles)
     first, last = found["year"].values[[0, -1]]
     dropped = f"{len(table.layout.left_out)} row(s) dropped"

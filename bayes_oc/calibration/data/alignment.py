@@ -12,6 +12,7 @@ from bayes_oc.calibration.data.axes import as_forecast as as_forecast
 from bayes_oc.calibration.data.axes import with_time as with_time
 from bayes_oc.calibration.data.places import flag_other_place, named_like, onto
 from bayes_oc.errors import InputError, listed, notify
+from bayes_oc.labelled.account import not_used
 from bayes_oc.labelled.names import standard_units
 from bayes_oc.labelled.series import as_period
 from bayes_oc.labelled.units import temperature_scale
@@ -181,6 +182,14 @@ def observed_on_calendar(observed: xr.DataArray, forecast: xr.DataArray, step: s
     return labelled.assign_coords(time=labelled["time"].values + shift)
 
 
+def _runs_of_times(times: np.ndarray, used: np.ndarray) -> list[str]:
+    """Each unbroken run of `times` that are not `used`, such as "1991 to 2020"."""
+    words = [str(time).removesuffix("T00:00:00") for time in np.sort(times)]
+    edges = np.flatnonzero(np.diff(np.r_[True, np.isin(np.sort(times), used), True]))
+    ends = (dict.fromkeys((words[start], words[stop - 1])) for start, stop in edges.reshape(-1, 2))
+    return list(map(" to ".join, ends))
+
+
 def paired(
     forecast: xr.DataArray, observed: object, span: Span, what: str, step: str | None = None
 ) -> tuple[xr.DataArray, xr.DataArray, str]:
@@ -206,7 +215,8 @@ def paired(
     _check_periods(forecast, observed)
     step = step or _common_step(forecast, observed)
     observed = observed_on_calendar(observed, forecast, step)
-    forecast = select(on_calendar(forecast, step, "forecast"), span, what)
+    every_time = on_calendar(forecast, step, "forecast")
+    forecast = select(every_time, span, what)
     observed = onto(observed, forecast, "observed series", "forecast")
     times = forecast["time"].values
     shared = np.isin(times, observed["time"].values)
@@ -220,6 +230,9 @@ def paired(
         notify(
             f"{(~seen).sum()} of the {seen.size} times in the {what} period have no observation."
         )
+    for source, array in (("the forecast", every_time), ("the observed series", observed)):
+        reason = f"it is outside the {what} period, or lacks a forecast or an observation"
+        not_used(source, "time", _runs_of_times(array["time"].values, times[seen]), reason)
     forecast = forecast.isel(time=shared)
     return forecast, observed.sel(time=forecast["time"].values), step
 

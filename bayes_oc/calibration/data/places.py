@@ -9,6 +9,7 @@ import xarray as xr
 from bayes_oc.calibration.data.axes import LEAD_DIMS, find_lead, has_units
 from bayes_oc.errors import InputError, listed, notify
 from bayes_oc.labelled import matching
+from bayes_oc.labelled.account import not_used
 from bayes_oc.labelled.axes import find_axis, valid_times
 from bayes_oc.labelled.matching import Data
 from bayes_oc.labelled.names import STATION_COLUMNS, match_column
@@ -106,7 +107,10 @@ def onto(array: Data, like: xr.DataArray, what: str, other: str) -> Data:
         else:
             period = matching.period_of(dim, like)
             at = matching.positions(have, want, identifiers=True, period=period)
+        spare = np.delete(array[dim].values, at[at >= 0])
+        not_used(f"the {what}", dim, spare, f"the {other} lacks it")
         if (at < 0).any():
+            not_used(f"the {other}", dim, like[dim].values[at < 0], f"the {what} lacks it")
             whole = False
             ours, theirs = (array.indexes[dim], like.indexes[dim]) if dim in LEAD_DIMS else labels
             sides = matching.both_sides(ours, theirs, at, f"the {what}", f"the {other}")

@@ -11,6 +11,7 @@ from bayes_oc.calibration.data.alignment import Span
 from bayes_oc.calibration.results.learned import IntervalCalibration as IntervalCalibration
 from bayes_oc.calibration.results.learned import at_each_place, report_count, seasons_of
 from bayes_oc.errors import InputError, unknown
+from bayes_oc.labelled.account import accounted, with_account
 from bayes_oc.labelled.arrays import Labelled
 from bayes_oc.labelled.screening import flag_duplicate_runs
 
@@ -89,6 +90,7 @@ def _learn(
     )
 
 
+@accounted
 def calibrate(
     forecast: Labelled,
     observed: Labelled,
@@ -171,4 +173,6 @@ def calibrate(
         "seasons": np.unique(seasons),
     }
     credit = {name: forecast.attrs[name] for name in ("source", "credit") if name in forecast.attrs}
-    return IntervalCalibration.from_groups({"learned": learned.assign_attrs(credit)}, **settings)
+    return IntervalCalibration.from_groups(
+        {"learned": with_account(learned.assign_attrs(credit))}, **settings
+    )

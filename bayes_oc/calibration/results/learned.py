@@ -19,6 +19,7 @@ from bayes_oc.core.result import Result
 from bayes_oc.core.settings import Settings
 from bayes_oc.errors import InputError, check_level, listed, notify, unknown
 from bayes_oc.labelled import matching
+from bayes_oc.labelled.account import accounted, with_account
 from bayes_oc.labelled.arrays import Labelled
 
 METHODS = ("gaussian", "rmse", "asymmetric")
@@ -223,6 +224,7 @@ class IntervalCalibration(Result):
             variable.attrs = {"units": self.settings.units} if self.settings.units else {}
         return result.transpose("approach", "level", "time", ...)
 
+    @accounted
     def verify(
         self,
         forecast: Labelled,
@@ -261,7 +263,7 @@ class IntervalCalibration(Result):
         places = scores.assign_coords(score=["coverage", "width", "interval_score"]).to_dataset(
             "score"
         )
-        places = places.assign(count=error.count("time")).compute()
+        places = with_account(places.assign(count=error.count("time")).compute())
         return Verification._from(places, settings.units, [str(times[0]), str(times[-1])])
 
     def summary(self) -> pd.DataFrame:

@@ -11,11 +11,12 @@ import cftime
 import numpy as np
 import xarray as xr
 
-from bayes_oc.core.storage import PathLike
+from bayes_oc.core.storage import PathLike, as_path
 from bayes_oc.errors import InputError, listed, notify, report_reading
-from bayes_oc.io.netcdf.opening import open_netcdf, valid_values
+from bayes_oc.io.netcdf.opening import account_for_variables, open_netcdf, valid_values
 from bayes_oc.io.netcdf.periods import check_is_mean, dated, to_years
 from bayes_oc.labelled import cells, units
+from bayes_oc.labelled.account import accounted, not_used
 from bayes_oc.labelled.axes import find_axis
 from bayes_oc.labelled.seasons import season_months, season_name
 
@@ -109,9 +110,13 @@ def spatial_mean(data: xr.Dataset, name: str, regional: bool) -> xr.DataArray:
 
 def _expand(paths: PathLike | Iterable[PathLike]) -> list[Path]:
     found = []
-    for path in map(Path, [paths] if isinstance(paths, str | Path) else paths):  # type: ignore[arg-type]
+    for path in map(
+        as_path, paths if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
+    ):
         if path.is_dir():
             matches = sorted([*path.glob("*.nc"), *path.glob("*.nc.gz")])
+            others = sorted(x.name for x in path.glob("[!.]*") if x not in matches)
+            not_used(path.name, "file", others, "it is no netCDF file")
         else:
             matches = [path] if path.exists() else [Path(x) for x in sorted(glob.glob(str(path)))]
         if not matches:
@@ -135,6 +140,7 @@ def _joined(name: str, pieces: list[xr.DataArray]) -> xr.DataArray:
                 f"{name} has {start.strftime('%Y-%m')} in two files, which differ by {gap:.3g}: "
                 "the later file's value is used."
             )
+            not_used(name, "time", earlier["time"].values[shared], "a later file has it too")
             pieces[i] = earlier[~shared]
     return xr.concat(pieces, "time").sortby("time")
 
@@ -148,6 +154,7 @@ def _continued(name: str, by_experiment: dict[str, list[xr.DataArray]]) -> xr.Da
         return run
     earlier = past["time"].values < run["time"].values[0]
     if not earlier.all():
+        not_used(f"historical {name}", "time", past["time"].values[~earlier], "the scenario has it")
         notify(
             f"{name}: the scenario replaces the historical run from "
             f"{run['time'].values[0].strftime('%Y-%m')}."
@@ -155,6 +162,7 @@ def _continued(name: str, by_experiment: dict[str, list[xr.DataArray]]) -> xr.Da
     return _joined(name, [past[earlier], run])
 
 
+@accounted
 def read_cmip(
     paths: PathLike | Iterable[PathLike],
     *,
@@ -173,6 +181,13 @@ def read_cmip(
         regional: Average over the cells that are there, even if they do not cover the globe.
         annual: If false, keep the files' own time steps.
         season: The months to average, such as "JJA" or "DJF".
+
+    Returns:
+        `temperature` in K and `flux` in W m-2, as far as the files have them, by `year`, or by
+        `time` if not `annual`. The attributes name the model, experiment and member.
+
+    Raises:
+        InputError: If the files overlap, are of several runs, or do not cover the globe.
     """
     if season != "annual" and not annual:
         raise InputError("A season is one mean a year, so it cannot go with annual=False.")
@@ -203,6 +218,7 @@ def read_run_files(
                 raise InputError(
                     f"{path} has none of tas, rsdt, rsut, rlut: {listed(data.data_vars)}."
                 )
+            account_for_variables(path.name, data, dict.fromkeys(names, "field"))
             identity = identify(data)
             _check_one_run(path, identity, labels, one_member)
             experiment = identity.get("experiment", "")

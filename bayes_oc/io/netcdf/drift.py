@@ -4,6 +4,7 @@ import xarray as xr
 
 from bayes_oc.errors import InputError, listed, notify
 from bayes_oc.labelled import series
+from bayes_oc.labelled.account import accounted, not_used
 
 _FIRST_HISTORICAL_YEAR = 1850
 
@@ -43,13 +44,21 @@ def _offset(run: xr.Dataset, control: xr.Dataset, branch_year: int | None) -> in
     return offset
 
 
+@accounted
 def control_anomaly(
     run: xr.Dataset, control: xr.Dataset, *, drift: bool = False, branch_year: int | None = None
 ) -> xr.Dataset:
     """A run minus the mean of its piControl, or with `drift` minus the control's linear trend.
 
-    `branch_year` is the control's year at which the run starts. It is needed for `drift` unless
-    the run's files gave it.
+    Args:
+        run: Variables by year, as from `read_cmip`.
+        control: The same variables of the model's piControl.
+        drift: Subtract the control's trend too, at the years that match the run's.
+        branch_year: The control's year at which the run starts. It is needed for `drift` unless
+            the run's files gave it.
+
+    Returns:
+        The run's variables as anomalies, in their own units.
     """
     if missing := set(run.data_vars) - set(control.data_vars):
         raise InputError(f"The control run has no {listed(missing)}.")
@@ -60,6 +69,7 @@ def control_anomaly(
         raise InputError(
             f"The run has {ours} means, and the control {theirs} means: read both with one season."
         )
+    not_used("the control", "variable", [x for x in control if x not in run], "the run lacks it")
     control = control[list(run.data_vars)]
     reference = control.mean("year")
     if drift:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_oc.errors import InputError, listed, report_reading, unknown
-from bayes_oc.io.netcdf.opening import open_netcdf, valid_values
+from bayes_oc.io.netcdf.opening import account_for_variables, open_netcdf, valid_values
 from bayes_oc.io.netcdf.periods import dated
 from bayes_oc.labelled.axes import find_axis
 from bayes_oc.labelled.names import key
@@ -86,6 +86,7 @@ def from_netcdf(path: Path, variable: str | None) -> dict[str, xr.DataArray]:
         member = find_axis(array, "member")
         has_members = (member is not None and member.ndim) or {"model", "init"} & set(array.dims)
         found["forecast" if has_members or observed else "observed"] = array
+    account_for_variables(path.name, data, {str(x.name): role for role, x in found.items()})
     for array in found.values():
         report_reading(path.name, _in_words(array))
     return {name: array.rename(name) for name, array in found.items()}

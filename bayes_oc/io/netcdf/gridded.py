@@ -11,11 +11,12 @@ from bayes_oc.core.storage import PathLike
 from bayes_oc.errors import InputError, listed, notify, report_reading, unknown
 from bayes_oc.io.netcdf.fill_values import flag_constant_cells, without_codes
 from bayes_oc.io.netcdf.grids import Counting, weights_in
-from bayes_oc.io.netcdf.opening import open_netcdf, valid_values
+from bayes_oc.io.netcdf.opening import account_for_variables, load_whole, open_netcdf, valid_values
 from bayes_oc.io.netcdf.periods import dated, to_years
 from bayes_oc.io.outlines import Outline, is_name, outline_of
 from bayes_oc.io.plausible import problem
 from bayes_oc.io.tables.stated_units import celsius_if_absolute
+from bayes_oc.labelled.account import accounted, not_used
 from bayes_oc.labelled.axes import find_axis
 from bayes_oc.labelled.cells import Grid, grid_of
 from bayes_oc.labelled.seasons import season_months, season_name
@@ -25,6 +26,9 @@ if TYPE_CHECKING:
     from shapely.geometry.base import BaseGeometry
 
 _SURFACES = {"where land": "land only", "where sea": "sea only"}
+_LARGEST_ANOMALY, _SPREAD_OF_ANOMALIES = 8.0, 1.5
+"""In K: beyond this mean of the cells' means, or this sd among them, a field is absolute."""
+_ROUNDS = 30
 
 
 def _variable(data: xr.Dataset, wanted: str | None) -> str:
@@ -55,6 +59,34 @@ def _cells_used(
     ).load()
 
 
+def _levels_of_cells(values: np.ndarray, areas: np.ndarray) -> np.ndarray:
+    """Each cell's usual departure from the mean over all: values (..., cell) = mean + level."""
+    seen = np.isfinite(values).reshape(-1, len(areas))
+    filled, levels = np.nan_to_num(values).reshape(seen.shape), np.zeros(len(areas))
+    for _ in range(_ROUNDS):
+        means = (seen * (filled - levels)) @ areas / np.maximum(seen @ areas, 1e-300)
+        levels = (seen * (filled - means[:, None])).sum(0) / np.maximum(seen.sum(0), 1)
+    return (levels - np.average(levels, weights=areas * seen.any(0))) * seen.any(0)
+
+
+def _levelled(cells: xr.DataArray, areas: xr.DataArray, step: float) -> xr.DataArray:
+    """Absolute temperatures less each cell's level, so that one which drops out leaves no step."""
+    usual = cells.mean([dim for dim in cells.dims if dim != "cell"]).load().weighted(areas)
+    if abs(step * usual.mean()) < _LARGEST_ANOMALY and step * usual.std() < _SPREAD_OF_ANOMALIES:
+        return cells
+    cells = load_whole(cells.to_dataset(name="cells"))["cells"].transpose("time", ..., "cell")
+    time, values = cells["time"], cells.values.copy()
+    months = time.dt.month.values if time.dtype.kind in "MO" else np.zeros(time.size)
+    for month in np.unique(months):
+        if np.isfinite(part := values[months == month]).any():
+            values[months == month] -= _levels_of_cells(part, areas.values)
+    notify(
+        "The field is of absolute temperature, and its cells with data change in time. Each cell "
+        "is counted from its own level, so that the mean has no step there."
+    )
+    return cells.copy(data=values)
+
+
 def _area_mean(
     field: xr.DataArray, grid: Grid, outline: "BaseGeometry", cells: Counting
 ) -> tuple[xr.DataArray, xr.DataArray, xr.Dataset]:
@@ -70,9 +102,13 @@ def _area_mean(
     own = without_codes(own.astype(float), step)
     flag_constant_cells(own)
     areas = xr.DataArray(weights[weights > 0], dims="cell")
-    coverage = own.notnull().weighted(areas).mean("cell") * on_grid
-    mean = step * own.weighted(areas).mean("cell")
-    return mean.load(), coverage.load(), _cells_used(grid, weights, own.notnull(), outline)
+    coverage = (own.notnull().weighted(areas).mean("cell") * on_grid).load()
+    # Where the same cells have data whenever any have, their levels cancel.
+    changes = coverage.where(coverage > 0).std() > 1e-6
+    mean = step * (_levelled(own, areas, step) if changes else own).weighted(areas).mean("cell")
+    outside = [f"{(weights == 0).sum()} of {weights.size}"] * (not weights.all())
+    not_used("the field", "cell", outside, "it is outside the region")
+    return mean.load(), coverage, _cells_used(grid, weights, own.notnull(), outline)
 
 
 def coverage_in_words(mean: xr.Dataset) -> str:
@@ -102,7 +138,9 @@ def _report_coverage(found: xr.Dataset, least: float) -> None:
         )
     if lowest < 0.995:
         missing = found["temperature"].isnull()
-        years = int(missing.any([dim for dim in missing.dims if dim != "year"]).sum())
+        is_lost = missing.any([dim for dim in missing.dims if dim != "year"])
+        not_used("the field", "year", found["year"].values[is_lost], "too few cells have data")
+        years = int(is_lost.sum())
         lost = f" {years} year(s) have under {least:.0%} at some time, and are missing."
         notify(f"The field covers {coverage_in_words(found)} of the region.{lost if years else ''}")
 
@@ -139,6 +177,7 @@ def _labelled(mean: xr.Dataset, stated: str | None) -> xr.DataArray:
     return values.assign_attrs(seasonal, units="K" if scale == "K" else "°C")
 
 
+@accounted
 def regional_mean(
     field: PathLike | xr.Dataset | xr.DataArray,
     region: Outline,
@@ -169,6 +208,10 @@ def regional_mean(
         crs: The outline's projection, such as "EPSG:3035", if it states none or a wrong one.
         units: Those of the field, in place of its own, such as "degF".
 
+    Returns:
+        `temperature` (year) in K or °C, and `coverage` (year), the share of the region's area
+        that has data. Any further dimension of the field, such as its members, is kept.
+
     Raises:
         InputError: If the outline is empty, crosses itself, holds no cell or is off the grid.
     """
@@ -183,6 +226,8 @@ def regional_mean(
     with nullcontext(field) if in_memory else open_netcdf(field) as data:
         assert isinstance(data, xr.Dataset | xr.DataArray)
         values = dated(data, _variable(data, variable) if isinstance(data, xr.Dataset) else None)
+        if isinstance(data, xr.Dataset):
+            account_for_variables("the field", data, {str(values.name): "temperature"})
         if "time" not in values.dims:
             raise InputError(f"The field has no axis of time; it has: {listed(values.dims)}.")
         values = values.assign_attrs({"units": units} if units else {})

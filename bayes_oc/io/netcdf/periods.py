@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from bayes_oc.errors import InputError, listed, notify
 from bayes_oc.io.tables.dates import DateError, from_numbers, from_text
 from bayes_oc.labelled import series
+from bayes_oc.labelled.account import not_used
 from bayes_oc.labelled.axes import find_axis
 from bayes_oc.labelled.seasons import season_months, season_name, seasonal_mean
 
@@ -172,6 +173,7 @@ def _long_periods(values: xr.DataArray, wanted: tuple[int, ...], name: str) -> x
     shorter = ~fits & np.isin(first % 12 + 1, wanted) & np.isin(last % 12 + 1, wanted)
     incomplete = (last // 12)[shorter & (days < days[fits].min())].tolist()
     annual = values.isel(time=fits).assign_coords(time=last[fits] // 12).assign_attrs(season=season)
+    not_used(name, "time", values["time"].values[~fits], f"its period is no whole {season} mean")
     if incomplete:
         notify(f"{name}: left out {len(incomplete)} incomplete period(s): {listed(incomplete)}.")
         annual.attrs["incomplete"] = incomplete

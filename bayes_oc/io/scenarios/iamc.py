@@ -155,7 +155,8 @@ def timeseries(frame: pd.DataFrame, source: str, last_year: int | None = None) -
     is_long = {"year", "value"} <= set(frame.columns)
     numbers = ["year", "value"] if is_long else [x for x in frame if isinstance(x, int)]
     values = frame[numbers].set_axis(_labels(frame.drop(columns=numbers), source))
-    values = (_wide(values, source) if is_long else values).sort_index(axis=1)
+    values = _wide(values, source) if is_long else values
+    values = values.set_axis(values.columns.astype(int), axis=1).sort_index(axis=1)
     if last_year is not None and last_year in values:
         # A row with no value in that year needs the next, for a straight line.
         later = values.loc[:, last_year : last_year + _LONGEST_STEP - 1].notna()

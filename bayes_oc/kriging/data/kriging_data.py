@@ -15,7 +15,14 @@ from bayes_oc.kriging.data import likeness
 from bayes_oc.kriging.data.runs import WORLD as WORLD
 from bayes_oc.kriging.data.runs import model_means, refuse_jump
 from bayes_oc.labelled import matching, series, units
+from bayes_oc.labelled.account import (
+    accounted,
+    not_used,
+    unaccounted,
+    with_account,
+)
 from bayes_oc.labelled.names import key
+from bayes_oc.labelled.records import account_for_record
 from bayes_oc.labelled.screening import flag_duplicate_runs, flag_shifted_runs
 from bayes_oc.labelled.series import Period
 
@@ -92,10 +99,24 @@ def _in_kelvins(data: xr.Dataset, what: str) -> xr.Dataset:
     return data.assign(converted)
 
 
+def _account_for(source: str, data: xr.Dataset, years: np.ndarray) -> None:
+    """A covariance takes the place of members, and `coverage_sd` only adds to members."""
+    has_members = "members" in data and "covariance" not in data
+    errors = ["sd", "covariance", *["members"] * has_members]
+    errors += ["coverage_sd"] * (has_members and not data.attrs.get("sd_given"))
+    roles = {name: "error" for name in errors if name in data}
+    roles["temperature" if "temperature" in data else "members"] = "temperature"
+    replaced = [x for x in ("members", "coverage_sd") if x in data and x not in roles]
+    not_used(source, "variable", replaced, "the errors are given otherwise")
+    account_for_record(source, data.drop_vars(replaced), roles)
+    not_used(source, "year", np.setdiff1d(data["year"], years), "it is outside the runs' years")
+
+
 def _observed(region: str, data: xr.Dataset, years: np.ndarray) -> dict[str, xr.DataArray]:
     """The series, and its error as an sd by year or as a covariance."""
     what = f"The observed temperature of {region}"
     data = _in_kelvins(data, what)
+    _account_for(f"the observations of {region}", data, years)
     seen = data.reindex(year=years)
     values = seen["temperature"] if "temperature" in seen else seen["members"].mean("member")
     if values.dims != ("year",):
@@ -161,6 +182,7 @@ class KrigingData:
             another season or area than the runs.
     """
 
+    @accounted
     def __init__(
         self,
         runs: xr.DataArray | xr.Dataset,
@@ -199,13 +221,16 @@ class KrigingData:
             _add_observations(data, region, observed)
         likeness.check_global(data)
 
-        natural = natural_forcing() if natural is None else natural
+        with unaccounted():
+            natural = natural_forcing() if natural is None else natural
         by_year = 0.0 * data["year"] if natural is False else series.by_year(natural)
         if len(gaps := years[by_year.reindex(year=years).isnull().values]):
             raise InputError(
                 f"The natural forcing is missing in: {listed(gaps)}. Give `natural`, or do without "
                 "it: natural=False (--no-natural)."
             )
+        outside = np.setdiff1d(by_year["year"], years)
+        not_used("the natural forcing", "year", outside, "it is outside the runs' years")
         data["natural"] = ("year", by_year.sel(year=years).values)
         if forcing is not None:
             scenario = str(runs.attrs.get("scenario", ""))
@@ -219,7 +244,9 @@ class KrigingData:
         series.select_period(data["natural"], baseline, "baseline")
         attrs = {name: runs.attrs[name] for name in _KEPT_ATTRS if name in runs.attrs}
         attrs[REVISION] = 1
-        self._dataset = data.assign_attrs(attrs, baseline=list(series.as_period(baseline)))
+        self._dataset = with_account(
+            data.assign_attrs(attrs, baseline=list(series.as_period(baseline)))
+        )
 
     @staticmethod
     def _check_size(data: xr.Dataset) -> None:

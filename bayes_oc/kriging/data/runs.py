@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from bayes_oc.errors import InputError, listed, notify
 from bayes_oc.labelled import series, units
+from bayes_oc.labelled.account import not_used
 
 Array = NDArray[Any]
 WORLD = "world"
@@ -36,6 +37,12 @@ def _labelled(given: xr.DataArray | xr.Dataset) -> xr.DataArray:
     runs = given.get("temperature") if isinstance(given, xr.Dataset) else given
     if not isinstance(runs, xr.DataArray) or "model" not in runs.coords:
         raise InputError("runs is a DataArray of temperature by model, region and year.")
+    spare = (
+        [x for x in given if x not in ("temperature", "family")]
+        if isinstance(given, xr.Dataset)
+        else []
+    )
+    not_used("the runs", "variable", spare, "only their temperature is read", warn=True)
     step = units.factor(runs.attrs.get("units"), "K", "The runs' temperature")
     runs = series.by_year(runs).astype(float).reset_coords(drop=True) * step
     runs = runs.rename({"run": "member"} if "run" in runs.dims else {})
@@ -52,7 +59,7 @@ def _labelled(given: xr.DataArray | xr.Dataset) -> xr.DataArray:
         raise InputError(
             f"The runs need the globe, as the region {WORLD!r}; they have: {listed(regions)}."
         )
-    years = np.arange(int(runs["year"].min()), int(runs["year"].max()) + 1)
+    years = series.year_range(runs["year"], "The runs")
     runs = runs.assign_coords(model=np.array(models), region=np.array(regions))
     return runs.reindex(year=years).transpose("model", "member", "region", "year")
 
@@ -72,6 +79,8 @@ def _in_shared_years(runs: xr.DataArray) -> xr.DataArray:
             f"Only {first}-{last} is used, of {starts.min()}-{ends.max()}: fewer than half of the "
             "models go further. For the other years, give those models alone."
         )
+    outside = years[(years < first) | (years > last)]
+    not_used("the runs", "year", outside, "fewer than half of the models have it")
     return runs.sel(year=slice(first, last))
 
 
@@ -89,7 +98,8 @@ def _without_unfinished_members(runs: xr.DataArray, names: xr.DataArray | None) 
     if stops.any():
         members = runs["member"] if names is None else names.transpose("model", "member")
         models, labels = runs["model"].values, np.broadcast_to(members, stops.shape)
-        found = (f"{models[i]} {labels[i, j]}" for i, j in np.argwhere(stops))
+        found = [f"{models[i]} {labels[i, j]}" for i, j in np.argwhere(stops)]
+        not_used("the runs", "member", found, "it lacks the end of the scenario")
         notify(f"Left out members that lack the end of the scenario: {listed(found)}.")
     return runs.where(xr.DataArray(~stops, dims=("model", "member")))
 
@@ -116,6 +126,7 @@ def model_means(given: xr.DataArray | xr.Dataset) -> xr.Dataset:
             refuse_jump(one, years, what)
     whole = _is_whole(mean.notnull().values)
     if not whole.all():
+        not_used("the runs", "model", models[~whole], "it has too few years, or none at the end")
         notify(f"Left out, for too few years or none at the end: {listed(models[~whole])}.")
     members_used = runs.notnull().any(("region", "year")).sum("member")
     return xr.Dataset({"temperature": mean, "members": members_used}).isel(model=whole)

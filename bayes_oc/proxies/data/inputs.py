@@ -9,6 +9,7 @@ import xarray as xr
 
 from bayes_oc.errors import InputError, listed, notify
 from bayes_oc.labelled import matching, units
+from bayes_oc.labelled.account import not_used
 from bayes_oc.labelled.arrays import Labelled
 from bayes_oc.labelled.axes import find_axis
 from bayes_oc.proxies.data.years import annual, as_array
@@ -48,6 +49,7 @@ def _runs(name: str, given: object, regions: Sequence[str]) -> xr.DataArray:
         at = matching.match(
             labels, regions, name.replace("The", "the", 1), _INSTRUMENTS, "region", spare=True
         )
+        not_used(name, "region", np.delete(labels, at), "it has no instrumental record")
         series = series.isel(region=at).assign_coords(region=list(regions))
     elif len(regions) > 1:
         raise InputError(f"{name} needs a 'region' dimension with: {listed(regions)}.")

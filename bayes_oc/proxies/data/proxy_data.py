@@ -9,6 +9,7 @@ import xarray as xr
 from scipy.signal import detrend
 
 from bayes_oc.errors import InputError, listed, notify
+from bayes_oc.labelled.account import accounted, not_used, with_account
 from bayes_oc.labelled.arrays import Labelled
 from bayes_oc.labelled.screening import flag_duplicate_runs, flag_shifted_runs
 from bayes_oc.labelled.series import Period, as_period
@@ -26,6 +27,7 @@ from bayes_oc.proxies.data.years import (
 )
 
 _FEWEST_UNITS = 10
+_OUTSIDE = "it is outside the period that is compared"
 
 
 class ProxyOptions(TypedDict, total=False):
@@ -83,6 +85,7 @@ class ProxyData:
         precision: See `calibrate_proxy`; with several regions, a dict of those by region.
     """
 
+    @accounted
     def __init__(
         self,
         simulations: ByName,
@@ -146,6 +149,11 @@ class ProxyData:
         forced_units = _complete(
             {n: unit_means(x.reindex(year=years).values, unit) for n, x in forced.items()}, years
         )
+        for name, run in forced.items():
+            not_used(f"The simulation {name}", "year", np.setdiff1d(run["year"], years), _OUTSIDE)
+        for r, proxy in raw.items():
+            idle = _idle_years(proxy, instruments[r], years, calibration_period)
+            not_used(f"The proxy of {r}", "year", idle, "it is neither compared nor calibrated on")
         variances = closed_form.Noise.estimate(list(unforced.values()), 1).variances
         sources = {
             r: Sources(instruments[r], errors[r], raw.get(r), calibrated.get(r)) for r in regions
@@ -166,7 +174,7 @@ class ProxyData:
             _padded(list(unforced.values()), 1),
         )
         dataset = dataset.assign_coords(simulation=list(forced_units), control=list(unforced))
-        self._dataset = dataset.assign_attrs(time_unit=unit)
+        self._dataset = with_account(dataset.assign_attrs(time_unit=unit))
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset) -> Self:
@@ -234,6 +242,21 @@ class ProxyData:
         )
 
 
+def _idle_years(
+    proxy: xr.DataArray,
+    instrument: xr.DataArray,
+    compared: np.ndarray,
+    calibration_period: Period | str | None,
+) -> np.ndarray:
+    """A proxy's years that serve neither the calibration nor, lacking an instrument, the record."""
+    measured = instrument.dropna("year")["year"].values
+    first, last = (-np.inf, np.inf) if calibration_period is None else as_period(calibration_period)
+    used = np.r_[
+        np.setdiff1d(compared, measured), measured[(measured >= first) & (measured <= last)]
+    ]
+    return np.setdiff1d(proxy.dropna("year", how="all")["year"], used)
+
+
 def _control_units(
     controls: Mapping[str, xr.DataArray], simulations: list[str], unit: int, drift: bool
 ) -> dict[str, np.ndarray]:
@@ -249,6 +272,8 @@ def _control_units(
                 f"The control run {name} must vary, with no gap, "
                 f"for at least {_FEWEST_UNITS * unit} years."
             )
+        spare = series["year"].values[runs.shape[-1] * unit :]
+        not_used(f"The control run {name}", "year", spare, "it does not fill a time unit")
         for i, run in enumerate(detrend(runs) if drift else runs):
             units[name if len(runs) == 1 else f"{name}, run {i + 1}"] = run
     if not units:
@@ -299,5 +324,6 @@ def _complete(forced: dict[str, np.ndarray], years: np.ndarray) -> dict[str, np.
     if len(short) == len(forced):
         raise InputError(message)
     if short:
+        not_used("the simulations", "simulation", short, "it does not cover the period")
         notify(f"{message} They are left out.")
     return {name: runs for name, runs in forced.items() if name not in short}

@@ -15,11 +15,14 @@ from numpy.typing import NDArray
 
 from bayes_oc.errors import InputError, listed, notify
 from bayes_oc.labelled import eras, matching
+from bayes_oc.labelled.account import not_used
 from bayes_oc.labelled.arrays import Labelled, from_pandas, has_only_row_numbers
 from bayes_oc.labelled.axes import find_axis
 from bayes_oc.labelled.names import match_column
+from bayes_oc.labelled.series import year_range
 
 _TIME_COLUMNS = ("year", "time", "age_BP", "age_CE", "age", "year_CE", "year_BP")
+_LONGEST_RECORD = 10_000_000  # years
 
 
 def _words(coordinate: xr.DataArray) -> set[str]:
@@ -94,6 +97,7 @@ def _in_years(given: object, what: str) -> xr.DataArray:
     if not (dated := np.isfinite(years)).any():
         raise InputError(f"{what} has no value with a date.")
     if not dated.all():
+        not_used(what, "row", np.flatnonzero(~dated) + 1, "it has no date")
         notify(f"{what} has {(~dated).sum()} value(s) with no date, which are left out.")
     plain = series.drop_vars([name for name, x in series.coords.items() if dim in x.dims])
     plain = (
@@ -105,7 +109,7 @@ def _in_years(given: object, what: str) -> xr.DataArray:
 
 
 def _every_year(series: xr.DataArray) -> xr.DataArray:
-    return series.reindex(year=np.arange(int(series["year"].min()), int(series["year"].max()) + 1))
+    return series.reindex(year=year_range(series["year"], "A series", _LONGEST_RECORD))
 
 
 def annual(given: object, what: str) -> xr.DataArray:

@@ -318,3 +318,34 @@ def test_a_grid_that_turns_coarser_has_no_holes():
 def test_a_mean_is_on_the_scale_that_it_states(units, value, right):
     mean = boc.regional_mean(0 * field() + value, EUROPE, units=units)["temperature"]
     assert (mean.values[0].round(9), mean.attrs["units"]) == right
+
+
+@pytest.mark.parametrize("height", [1, 10])
+def test_a_narrow_box_over_the_dateline_goes_the_short_way(height):
+    from bayes_oc.io.outlines import outline_of
+
+    with pytest.warns(boc.DataWarning, match="shorter way, over 3°"):
+        assert outline_of(box(-179, 178, 10, 10 + height)).area == pytest.approx(3 * height)
+    with pytest.warns(boc.DataWarning, match="as drawn"):
+        assert outline_of(box(-179.5, 179.5, -5, 5)).area == pytest.approx(3590)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # GDAL's own.
+def test_a_ring_that_is_not_closed_is_named():
+    corners = [[2, 40], [9, 40], [9, 50], [2, 50]]
+    with pytest.raises(boc.InputError, match="not closed"):
+        boc.regional_mean(GRID, {"type": "Polygon", "coordinates": [corners]})
+
+
+def test_cells_that_drop_out_of_an_absolute_field_leave_no_step():
+    time = pd.date_range("1950", "1959-12", freq="MS")
+    lat, lon = np.arange(36.0, 70, 4), np.arange(1.0, 30, 4)
+    # The north is colder, and far more so in winter.
+    cold = np.outer(0.55 + 0.3 * np.cos(np.pi * time.month / 6), lat - 35)
+    values = 18 - cold[..., None] + 0.02 * (time.year.values - 1950)[:, None, None] + 0 * lon
+    whole = xr.DataArray(values, {"time": time, "lat": lat, "lon": lon}, attrs={"units": "degC"})
+    holed = whole.where((whole["lat"] > 37) | (whole["time"].dt.year >= 1955))
+    with pytest.warns(boc.DataWarning, match="counted from its own level|field covers"):
+        found = boc.regional_mean(holed, box(0, 30, 35, 70))
+    right = boc.regional_mean(whole, box(0, 30, 35, 70))
+    np.testing.assert_allclose(found["temperature"], right["temperature"], atol=1e-6)

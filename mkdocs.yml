@@ -29,7 +29,6 @@ nav:
       - studies.md
       - examples.md
       - inputs.md
-      - labels.md
       - command-line.md
       - saved-format.md
       - api.md

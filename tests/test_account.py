@@ -271,6 +271,26 @@ def simulations_and_proxies():
     return Trial(lambda a, b, c, d: boc.ProxyData({"a": a}, [b], c, d, **options), inputs)
 
 
+@trial("read_extremes")
+def station_maxima():
+    table = filled(
+        grid(station=["Orly", "Nice"], year=range(1990, 2000)), "value", "warming", "rain"
+    )
+    options = {"where": {"station": "Orly"}}
+    return Trial(lambda x: boc.read_extremes(csv(x, "hot.csv"), **options), {"hot": table})
+
+
+@trial("ExtremesData", pytest.mark.slow)
+def runs_and_record_of_extremes():
+    runs = grid(model=["A", "B", "Multi-model mean"], year=range(1850, 1930))
+    inputs = {
+        "runs": filled(runs, "value", "warming", "rain"),
+        "observations": filled(grid(year=range(1900, 1940)), "value", "rain"),
+        "warming": xr.Dataset({x: array(year=range(1850, 1935)) for x in ("temperature", "sd")}),
+    }
+    return Trial(lambda x, y, z: boc.ExtremesData(x, y, warming=z), inputs)
+
+
 @pytest.mark.parametrize("build", [x for _, x in TRIALS.values()])
 def test_every_number_changes_the_result_or_is_named_as_not_used(build):
     assert faults(build()) == []

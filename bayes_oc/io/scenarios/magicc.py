@@ -92,16 +92,20 @@ def read_magicc(path: Path, encoding: str | None = None) -> pd.DataFrame | None:
     rows = _rows(text.replace("=", " = ").splitlines())
     start = _row_of_names(path, rows)
     names = rows[start][1:]
-    above = {cells[0].rstrip(":").upper(): cells[1:] for cells in rows[:start] if cells}
+    # The free text may have a line such as "UNITS: see below". Only its line OUTPUT counts.
+    namelist = max((i for i, x in enumerate(rows[:start]) if f"&{_NAMELIST}" in x), default=0)
+    heads = (x for i, x in enumerate(rows[:start]) if x and (i > namelist or x[0] == "OUTPUT:"))
+    above = {cells[0].rstrip(":").upper(): cells[1:] for cells in heads}
     if all(map(_BOX.fullmatch, names)):
         raise InputError(f"{path} has no global mean, only the boxes {listed(names)}.")
     units = _units(path, above, len(names))
     variables = above.get("VARIABLE") or above.get("GAS") or []
+    variables = variables if len(variables) == len(names) else []
     labels = pd.DataFrame({"variable": names, "region": "World", "unit": units})
-    if len(variables) == len(names):
+    if len(set(variables)) > 1:
         labels = labels.assign(variable=variables, region=names)
-    elif set(names) & set(_GLOBE):
-        name = "_".join(above.get("OUTPUT") or [path.stem])
+    elif variables or set(names) & set(_GLOBE):
+        name = "_".join(variables[:1] or above.get("OUTPUT") or [path.stem])
         labels = labels.assign(variable=_only_variable(path, name, units[0]), region=names)
     labels["variable"] = labels["variable"].str.removeprefix("DAT_")
     labels["region"] = labels["region"].replace(list(_GLOBE), "World")

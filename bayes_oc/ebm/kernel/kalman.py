@@ -20,7 +20,7 @@ from bayes_oc.ebm.kernel.system import (
     inlined,
     within_reach,
 )
-from bayes_oc.ebm.kernel.tape import SLOW_STEP, YEAR
+from bayes_oc.ebm.kernel.tape import FLUX_VARIANCE, SLOW_STEP, YEAR
 from bayes_oc.inference.parts.jit import cached_jit
 
 Array = NDArray[Any]
@@ -64,8 +64,9 @@ def filter_models(
 ) -> tuple[Array, Array, Array, Array, Array]:
     """Filter every run of M models. `runs`, `drivers` and `data` are those of a `Timeline`.
 
-    `log_phi` is (M, size), and `slow_sd` (1 or M,). `nu`, and the `bias` that is taken from the
-    temperatures, are (1 or M, years) and apply from the start of the timeline.
+    `log_phi` is (M, size), and `slow_sd` (1 or M,). `nu` and `bias` are (1 or M, years), and
+    apply from the start of the timeline. `bias` is taken from the temperatures; any part of it
+    beyond the last step is taken from the fluxes.
 
     Returns the log-likelihoods without their 2 pi terms (M,); their derivatives by `log_phi`
     (M, size), by `nu` if it is shared (years, M) and by `bias` (M, years); and the rows (3, M) of
@@ -75,10 +76,10 @@ def filter_models(
     blocks = (models + WIDTH - 1) // WIDTH
     if size not in (PAPER_SIZE, EXTENDED_SIZE) or len(nu) not in (1, models) or drift_years > steps:
         raise ValueError("log_phi must be (models, size) and nu (1 or models, at most the years)")
-    if len(slow_sd) not in (1, models) or len(bias) not in (1, models) or bias.shape[1] > steps:
+    if len(slow_sd) not in (1, models) or len(bias) not in (1, models) or bias.shape[1] > 2 * steps:
         raise ValueError("slow_sd and bias must have a row for each model, or one for all")
     if (
-        drivers.shape[1] != SLOW_STEP + 1
+        drivers.shape[1] != FLUX_VARIANCE + 1
         or len(data) not in (1, blocks)
         or data.shape[1:] != (steps, 4, WIDTH)
     ):
@@ -89,7 +90,7 @@ def filter_models(
     duals = _aligned(WIDTH * ENTRIES * LENGTH // WIDTH).reshape((WIDTH, ENTRIES, LENGTH))
     system, d_system = _aligned(ENTRIES), _aligned(ENTRIES)
     d_bias, slow_errors = np.zeros((models, bias.shape[1])), np.zeros((3, models))
-    drift, d_drift, d_temperature = _aligned(steps), _aligned(steps), _aligned(steps)
+    drift, d_drift, d_data = _aligned(steps), _aligned(steps), _aligned(2 * steps)
     tape = _aligned((int(runs[:, 1].max()) + 1) * YEAR)
     onset = _onset(runs, drivers, slow_sd)
     echoes = _aligned(len(tape) if onset < steps else 1)
@@ -98,6 +99,7 @@ def filter_models(
     harmless = np.zeros(size)
     duals.fill(0.0)
     drift.fill(0.0)
+    d_data.fill(0.0)
     for block in range(blocks):
         offset = block * WIDTH
         used = min(WIDTH, models - offset)
@@ -123,7 +125,7 @@ def filter_models(
                 bias[(offset + lane) % len(bias)],
             )
             for t in range(len(own)):
-                seen[t, 0, lane] -= own[t]
+                seen[t % steps, 2 * (t // steps), lane] -= own[t]
 
         total.fill(0.0)
         d_system.fill(0.0)
@@ -144,7 +146,7 @@ def filter_models(
                     tape,
                     d_system,
                     d_drift,
-                    d_temperature,
+                    d_data,
                     extended,
                     first,
                     echoes,
@@ -169,7 +171,7 @@ def filter_models(
                 for t in range(len(d_nu)):
                     d_nu[t, m] = d_drift[t, lane]
                 for t in range(bias.shape[1]):
-                    d_bias[m, t] = -d_temperature[t, lane]
+                    d_bias[m, t] = -d_data[t, lane]
     return log_likelihood, d_log_phi, d_nu, d_bias, slow_errors
 
 

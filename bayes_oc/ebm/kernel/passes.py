@@ -35,6 +35,7 @@ from bayes_oc.ebm.kernel.tape import (
     ERROR,
     ERROR_VARIANCE,
     FLUX_UPDATE,
+    FLUX_VARIANCE,
     PRECISION,
     SLOW_STEP,
     TEMPERATURE_UPDATE,
@@ -159,7 +160,7 @@ def forward(
         if has_flux:
             h = flux_row(system)
             mean, cov, variance, square = _update(
-                mean, cov, h, data, 4 * t + 2, 0.0, tape, at + FLUX_UPDATE
+                mean, cov, h, data, 4 * t + 2, drivers[t, FLUX_VARIANCE], tape, at + FLUX_UPDATE
             )
             squares, product, least = squares + square, product * variance, minimum(least, variance)
         store(tape, at, mean)
@@ -184,7 +185,7 @@ def backward(
     tape: Array,
     d: Array,
     d_drift: Array,
-    d_temperature: Array,
+    d_data: Array,
     extended: bool,
     onset: int,
     echoes: Array,
@@ -192,6 +193,7 @@ def backward(
 ) -> None:
     """Walk the tape back, adding the derivatives by the system's entries to `d`.
 
+    `d_data` gets the derivatives by every step's temperature, and then by every step's flux.
     From the step `onset`, `slow.reverse` has prepared the tape and the `echoes`.
     """
     first, years, has_flux = int(run[0]), int(run[1]), run[4] > 0
@@ -203,15 +205,16 @@ def backward(
         mean, cov = load(tape, at, 5), load(tape, at + COV, 15)
         if has_flux:
             h = flux_row(system)
-            mean, cov, d_mean, d_cov, d_h, _ = _undo_update(
+            mean, cov, d_mean, d_cov, d_h, d_datum = _undo_update(
                 mean, cov, d_mean, d_cov, h, tape, at + FLUX_UPDATE, echoes, t >= onset
             )
+            store(d_data, len(drivers) + t, d_datum)
             add_to(d, FLUX, only(d_h, 1, 4))
         h = temperature_row(system)
         mean, cov, d_mean, d_cov, d_h, d_datum = _undo_update(
             mean, cov, d_mean, d_cov, h, tape, at + TEMPERATURE_UPDATE, echoes, t >= onset
         )
-        store(d_temperature, t, d_datum)
+        store(d_data, t, d_datum)
         add_to(d, TEMPERATURE, only(d_h, 1, 5))
 
         d_forcing = dot(only(load(system, FORCING_GAIN, 5), 0, 4), d_mean)

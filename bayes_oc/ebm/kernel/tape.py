@@ -12,7 +12,7 @@ COV, TEMPERATURE_UPDATE, FLUX_UPDATE, YEAR = 5, 20, 27, 34
 # An update: the covariance times the observation's row (5), the precision and the error.
 PRECISION, ERROR = 5, 6
 # The columns of a timeline's `drivers`.
-DOUBLINGS, VOLCANIC, ERROR_VARIANCE, BEND, SLOW_STEP = range(5)
+DOUBLINGS, VOLCANIC, ERROR_VARIANCE, BEND, SLOW_STEP, FLUX_VARIANCE = range(6)
 
 
 @inlined

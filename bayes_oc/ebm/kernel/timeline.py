@@ -31,6 +31,7 @@ class Run:
     abrupt: bool = False
     bend: Callable[[Array], Array] = np.square
     slow_steps: Array | float = 0.0
+    flux_sd: Array | float = 0.0
 
     @classmethod
     def quadrupling(cls, temperature: Array, flux: Array | None) -> "Run":
@@ -61,7 +62,8 @@ class Timeline:
     """The runs of a set of models. The run with a discrepancy, if there is one, comes first.
 
     `runs` is (runs, 5): first step, years, doublings at time 0, has discrepancy, has flux.
-    `drivers` is (steps, 5): doublings, volcanic input, error variance, bend, slow step.
+    `drivers` is (steps, 6): doublings, volcanic input, error variance, bend, slow step, and the
+    flux's error variance.
     `data` is (blocks, steps, 4, WIDTH): temperature, 1 if seen, flux, 1 if seen.
     A single series fills every lane, so any number of parameter sets can be held against it.
     `slow_sd` is the standard deviation of the slow error.
@@ -76,7 +78,7 @@ class Timeline:
             table.append([first, years, 2.0 * run.abrupt, not run.abrupt, np.isfinite(flux).any()])
             variance = np.nan_to_num(np.broadcast_to(run.error_sd, years) ** 2)
             columns = run.doublings, run.volcanic, variance, run.bend(run.doublings), run.slow_steps
-            drivers.append(np.column_stack(np.broadcast_arrays(*columns)))
+            drivers.append(np.column_stack(np.broadcast_arrays(*columns, run.flux_sd**2)))
             series.append(np.stack([run.temperature, flux], axis=-1))
             first += years
         values = np.concatenate(series, axis=1)

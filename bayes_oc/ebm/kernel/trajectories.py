@@ -48,6 +48,14 @@ class _Weather(NamedTuple):
     growth: Array | None
 
 
+class _Misfits(NamedTuple):
+    """What is observed less what was simulated (years, n), of the quantity that `readout` gives."""
+
+    readout: Array
+    values: Array
+    variances: Array
+
+
 class _StateSpace:
     """The matrices of n parameter sets, under the forcing of `run`."""
 
@@ -106,25 +114,29 @@ class _StateSpace:
             state = step
         return states
 
-    def add_smoothed(self, states: Array, misfits: Array, variances: Array) -> None:
-        """Add the unforced model's mean given `misfits` (Durbin and Koopman 2002) to `states`."""
-        h, forward = self.temperature, self.transition
+    def add_smoothed(self, states: Array, measured: list[_Misfits]) -> None:
+        """Add the unforced model's mean given the misfits (Durbin and Koopman 2002) to `states`."""
+        forward = self.transition
         backward = np.ascontiguousarray(forward.swapaxes(1, 2))
         first_cov = forward @ self.stationary @ backward + self.noise_in(0)
-        mean, cov = np.zeros_like(h), first_cov
-        gains, scaled = np.zeros((len(misfits), *h.shape)), np.zeros(misfits.shape)
-        for t, misfit in enumerate(misfits):
-            if np.isfinite(misfit[0]):
-                cross, error = _times(cov, h), misfit - _inner(h, mean)
-                variance = _inner(h, cross) + variances[t]
-                gains[t], scaled[t] = cross / variance[:, None], error / variance
-                mean = mean + gains[t] * error[:, None]
-                cov = cov - gains[t][:, :, None] * cross[:, None]
+        mean, cov = np.zeros_like(self.temperature), first_cov
+        updates: list[list[tuple[Array, Array, Array]]] = [[] for _ in measured[0].values]
+        for t, of_year in enumerate(updates):
+            for readout, misfits, variances in measured:
+                if np.isfinite(misfits[t, 0]):
+                    cross, error = _times(cov, readout), misfits[t] - _inner(readout, mean)
+                    variance = _inner(readout, cross) + variances[t]
+                    gain = cross / variance[:, None]
+                    of_year.append((readout, gain, error / variance))
+                    mean = mean + gain * error[:, None]
+                    cov = cov - gain[:, :, None] * cross[:, None]
             mean, cov = _times(forward, mean), forward @ cov @ backward + self.noise_in(t + 1)
-        pulls = np.zeros((len(states) + 1, *h.shape))
-        for t in reversed(range(len(misfits))):
-            later = _times(backward, pulls[t + 1])
-            pulls[t] = later + h * (scaled[t] - _inner(gains[t], later))[:, None]
+        pulls = np.zeros((len(states) + 1, *mean.shape))
+        for t in reversed(range(len(updates))):
+            pull = _times(backward, pulls[t + 1])
+            for readout, gain, scaled_error in reversed(updates[t]):
+                pull = pull + readout * (scaled_error - _inner(gain, pull))[:, None]
+            pulls[t] = pull
         mean = _times(first_cov, pulls[0])
         for t in range(len(states)):
             states[t] += mean
@@ -149,11 +161,18 @@ def _worlds(
         weather = system.weather(rng, paired_years)
         states = system.states(weather, doublings[part], run.volcanic, drift[part])
         if given is not None:
-            observed = given.temperature[part if len(given.temperature) > 1 else slice(1)].T
-            sd = np.broadcast_to(given.error_sd, len(observed))
-            free = np.einsum("tni,ni->tn", states[: len(observed)], system.temperature)
-            misfits = observed - free - sd[:, None] * rng.normal(size=free.shape)
-            system.add_smoothed(states, misfits, sd**2)
+            measured = []
+            for readout, seen, error_sd in (
+                (system.temperature, given.temperature, given.error_sd),
+                (system.flux, given.flux, given.flux_sd),
+            ):
+                if seen is not None:
+                    observed = seen[part if len(seen) > 1 else slice(1)].T
+                    sd = np.broadcast_to(error_sd, len(observed))
+                    free = np.einsum("tni,ni->tn", states[: len(observed)], readout)
+                    misfits = observed - free - sd[:, None] * rng.normal(size=free.shape)
+                    measured.append(_Misfits(readout, misfits, sd**2))
+            system.add_smoothed(states, measured)
         yield part, system, weather, states
 
 
@@ -168,9 +187,10 @@ def simulate(
 ) -> tuple[Array, Array]:
     """Temperature and flux (n, years) under the forcing of `run`, for `log_phi` (n, size).
 
-    With `nu` (n, years) there is a discrepancy. `given` holds observed temperatures (1 or n, the
-    first years) to condition on. The trajectories carry natural variability but no observation
-    error. `doublings` (n, years) replace those of `run`, and equal them in the years `given`.
+    With `nu` (n, years) there is a discrepancy. `given` holds observed temperatures and any
+    fluxes (1 or n, the first years) to condition on. The trajectories carry natural variability
+    but no observation error. `doublings` (n, years) replace those of `run`, and equal them in the
+    years `given`.
     Calls with one seed and one `paired_years` share their random numbers, whatever their lengths.
     """
     temperature, flux = np.empty((2, len(log_phi), len(run.doublings)))

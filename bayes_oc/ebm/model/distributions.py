@@ -63,7 +63,8 @@ class EnergyBalanceRV(RandomVariable):
         size: Any,
     ) -> Any:
         rows = np.broadcast_to(log_phi, (*(size or log_phi.shape[:-1]), log_phi.shape[-1]))
-        doublings, volcanic, variance, bent, steps = drivers.reshape(drivers.shape[-2:]).T
+        columns = drivers.reshape(drivers.shape[-2:]).T
+        doublings, volcanic, variance, bent, steps, flux_variance = columns
         order = doublings.argsort()
         bend: Any = partial(np.interp, xp=doublings[order], fp=bent[order])
         drawn, years = np.full((*rows.shape[:-1], len(doublings), 2), np.nan), years.item()
@@ -79,7 +80,9 @@ class EnergyBalanceRV(RandomVariable):
                 )
                 drawn[within, part] = np.stack(simulate(rows[within], run, rng, drift), -1)
         drawn[..., 0] += np.sqrt(variance) * rng.normal(size=drawn.shape[:-1])
-        drawn[..., : bias.size, 0] += bias.ravel()
+        if flux_variance.any():
+            drawn[..., 1] += np.sqrt(flux_variance) * rng.normal(size=drawn.shape[:-1])
+        drawn += np.pad(bias.ravel(), (0, 2 * len(doublings) - bias.size)).reshape(2, -1).T
         return drawn
 
 
@@ -101,6 +104,8 @@ class EnergyBalance(Continuous):
         bend: Gives, of the doublings, the input that curvature multiplies.
         slow_sd: The sd of each model's slow error in W m-2, which is integrated out.
         slow_steps: (step,): the steps of a slow error of unit size; 0 in an abrupt run.
+        flux_sd: The error of an observed flux in W m-2: a number, or (step,).
+        flux_bias: (step,): added to the fluxes. With it, `bias` must cover every step too.
     """
 
     rv_op = EnergyBalanceRV()
@@ -118,6 +123,8 @@ class EnergyBalance(Continuous):
         bend: Callable[[Any], Any] = pt.square,
         slow_sd: Any = 0.0,
         slow_steps: Any = 0.0,
+        flux_sd: Any = 0.0,
+        flux_bias: Any = None,
         **options: Any,
     ) -> Any:
         log_phi = pt.as_tensor(log_phi)
@@ -131,7 +138,10 @@ class EnergyBalance(Continuous):
             error_sd**2,
             bend(pt.as_tensor(doublings)),
             slow_steps,
+            flux_sd**2,
         )
+        if flux_bias is not None:
+            bias = pt.concatenate([pt.specify_shape(bias, columns[0].shape), flux_bias])
         drift = pt.zeros(1) if nu is None else nu
         errors = [pt.as_tensor(x).astype("float64") for x in (slow_sd, bias)]
         return super().dist([log_phi, drift, pt.stack(columns, axis=1), years, *errors], **options)
@@ -155,7 +165,7 @@ class EnergyBalance(Continuous):
         data = rows[lanes].reshape((-1, WIDTH, steps, 4)).transpose(0, 2, 3, 1)
         table = pt.stack([pt.stack(run) for run in runs])
         unknowns = log_phi, nu.ravel(), slow_sd.reshape((1,)), bias.ravel()
-        filtered = kalman(*unknowns, table, drivers.reshape((steps, 5)), data)[0]
+        filtered = kalman(*unknowns, table, drivers.reshape((steps, 6)), data)[0]
         return filtered - 0.5 * np.log(2 * np.pi) * seen.sum((1, 2))
 
 

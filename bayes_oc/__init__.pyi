@@ -45,11 +45,14 @@ from .ebm.model.abrupt import AbruptEBM as AbruptEBM
 from .ebm.model.abrupt import AbruptFit as AbruptFit
 from .ebm.model.abrupt import MaximumLikelihood as MaximumLikelihood
 from .ebm.model.hierarchical import HierarchicalEBM as HierarchicalEBM
-from .ebm.results.projection import EnsembleFit as EnsembleFit
+from .ebm.model.real_world import RealWorldEBM as RealWorldEBM
+from .ebm.results.ensemble import EnsembleFit as EnsembleFit
 from .ebm.results.projection import Projection as Projection
 from .ebm.results.real_checks import RealWorldCheck as RealWorldCheck
 from .ebm.results.real_checks import check_heat_uptake as check_heat_uptake
 from .ebm.results.real_checks import hindcast as hindcast
+from .ebm.results.replicas import ReplicaCheck as ReplicaCheck
+from .ebm.results.replicas import check_replicas as check_replicas
 from .ebm.results.scenario_set import ScenarioSet as ScenarioSet
 from .errors import BayesOCError as BayesOCError
 from .errors import ConvergenceWarning as ConvergenceWarning
@@ -73,6 +76,7 @@ from .inference.model import BayesianModel as BayesianModel
 from .io.ensembles import read_ensemble as read_ensemble
 from .io.extremes import read_extremes as read_extremes
 from .io.forecasts import read_forecast as read_forecast
+from .io.heat import read_heat as read_heat
 from .io.netcdf.cmip import read_cmip as read_cmip
 from .io.netcdf.drift import control_anomaly as control_anomaly
 from .io.netcdf.gridded import regional_mean as regional_mean

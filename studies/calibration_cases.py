@@ -4,9 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 import bayes_oc as boc
 from bayes_oc import Prior
+from bayes_oc.datasets.ready_made import cmip6_fit_with
 
 
 def _constraint() -> boc.ConstraintData:
@@ -53,6 +55,18 @@ def extended() -> boc.HierarchicalEBM:
         "sigma_slow": Prior("LogNormal", mu=np.log(1.5), sigma=0.3),
     }
     return paper.replace(structure="extended", families=list("aabc"), joint=True, priors=priors)
+
+
+def real_world() -> boc.RealWorldEBM:
+    """With every part: heat, free aerosols, and a slow error that is large enough to be seen."""
+    runs = boc.datasets.synthetic_ensemble(structure="extended")
+    fit = cmip6_fit_with(runs[["doublings", "aerosol_depth"]], scenario="synthetic")
+    observations = boc.datasets.synthetic_observations(structure="extended")
+    years = observations["year"].sel(year=slice(1971, None))
+    heat = xr.Dataset({"heat": 8.0 * (years - 1971), "sd": 60 - 0.5 * (years - 1971)})
+    aerosols = xr.Dataset({"aerosols": -np.exp(-(((runs["year"] - 1995) / 60) ** 2))})
+    priors = {"sigma_slow": Prior("LogNormal", mu=np.log(1.5), sigma=0.3)}
+    return boc.RealWorldEBM(fit, observations, heat=heat, aerosols=aerosols, priors=priors)
 
 
 def abrupt() -> boc.AbruptEBM:
@@ -107,6 +121,7 @@ CASES: dict[str, Callable[[], Any]] = {
     "KrigingModel": kriging,
     "ExtremesModel": extremes,
     "AbruptEBM": abrupt,
+    "RealWorldEBM": real_world,
     "HierarchicalEBM": hierarchical,
     "HierarchicalEBM, joint": lambda: hierarchical(joint=True),
     "HierarchicalEBM, extended": extended,

@@ -62,8 +62,8 @@ def _period_table(parts: Mapping[str, xr.Dataset]) -> pd.DataFrame:
     hits, misses = table["n"] * table["coverage"], table["n"] * (1 - table["coverage"])
     table["coverage_lower"] = np.nan_to_num(stats.beta.ppf(0.025, hits, misses + 1), nan=0.0)
     table["coverage_upper"] = np.nan_to_num(stats.beta.ppf(0.975, hits + 1, misses), nan=1.0)
-    table = table.rename(columns={"rms_error": "rms_z", "rms_error_se": "rms_z_se"})
-    return table[_PERIOD_COLUMNS.split()]
+    table = table.rename(columns=lambda name: name.replace("rms_error", "rms_z"))
+    return table[[*_PERIOD_COLUMNS.split(), *table.filter(like="_mcse")]]
 
 
 class CrossValidation(StudyResult):
@@ -86,7 +86,8 @@ class CrossValidation(StudyResult):
     def scores(self) -> xr.Dataset:
         """Truth, prediction, standardised `error`, `pit` and `crps` by model, approach and target.
 
-        The methods lie along `approach`, because `method` is a keyword of xarray's `sel`.
+        The methods lie along `approach`, because `method` is a keyword of xarray's `sel`. With
+        `as_observed` these are of each model's first record, and the group `by_record` has all.
         """
         return self.group("scores")
 
@@ -97,8 +98,9 @@ class CrossValidation(StudyResult):
         With several scenarios the rows of "all" pool them. `n` counts models. A column that ends in
         `_se` is a standard error that takes the families as independent.
         `coverage_lower` and `coverage_upper` are the 95% binomial range for `n` independent models.
+        With `as_observed`, one that ends in `_mcse` says how far another seed would move the score.
         """
-        scores = self.scores
+        scores = self.groups.get("by_record", self.scores)
         labels: Any = scores["scenario"].values if "scenario" in scores.coords else []
         chosen = {str(x): np.flatnonzero(labels == x) for x in dict.fromkeys(labels) if x}
         if not chosen:
@@ -110,7 +112,7 @@ class CrossValidation(StudyResult):
     @property
     def by_lead(self) -> pd.DataFrame:
         """The columns of `periods` for every 20 years that were predicted, by period."""
-        scores = self.scores
+        scores = self.groups.get("by_record", self.scores)
         parts: dict[str, dict[str, xr.Dataset]] = {}
         for name in np.atleast_1d(scores.coords.get("quantity", [])):
             if found := _PERIOD_WARMING.fullmatch(str(name)):
@@ -203,22 +205,40 @@ def _score_fold(
     rows = xr.concat([_score(x, level, last) for x in fold.predictions], "row", join="outer")
     labels = {
         part: ("row", [getattr(x, part) for x in fold.predictions])
-        for part in ("model", "method", "quantity", "scenario")
+        for part in ("model", "method", "quantity", "scenario", "record")
     }
     return rows.assign_coords(labels).assign_attrs(health(fold.diagnostics))
 
 
-def _gather(folds: Iterable[xr.Dataset]) -> xr.Dataset:
-    """The rows by model, approach and quantity, each in the order in which they first came."""
-    rows = xr.concat(list(folds), "row", join="outer", combine_attrs="drop")
-    rows = rows.rename(method="approach")
-    order = {dim: pd.unique(rows[dim].values) for dim in ("model", "approach", "quantity")}
+def _unstacked(rows: xr.Dataset, *dims: str) -> xr.Dataset:
+    """The rows along these dimensions, each in the order in which its labels first came."""
+    order = {dim: pd.unique(rows[dim].values) for dim in dims}
     scenarios = dict(zip(rows["quantity"].values, rows["scenario"].values, strict=True))
     scores = rows.drop_vars("scenario").set_index(row=list(order)).unstack("row").reindex(order)
     scores = scores.transpose(*order, "target")
     return scores.assign(truth=scores["truth"].mean("approach")).assign_coords(
         scenario=("quantity", list(scenarios.values()))
     )
+
+
+def _gather(folds: Iterable[xr.Dataset]) -> dict[str, xr.Dataset]:
+    """The `scores` of each model's first record, and `by_record` those that have several."""
+    rows = xr.concat(list(folds), "row", join="outer", combine_attrs="drop")
+    rows, dims = rows.rename(method="approach"), ("model", "approach", "quantity")
+    is_first = rows["record"].values == 0
+    groups = {"scores": _unstacked(rows.isel(row=is_first).drop_vars("record"), *dims)}
+    if not is_first.all():
+        repeated = rows["quantity"].isin(rows["quantity"].values[~is_first]).values
+        numbers = rows.isel(row=repeated).dropna("target", how="all")
+        groups["by_record"] = _unstacked(numbers, *dims, "record")
+    return groups
+
+
+def _monte_carlo_error(values: xr.DataArray) -> float:
+    """Of the mean of `values`, whose records are drawn independently for each model."""
+    totals = values.sum([dim for dim in values.dims if dim not in ("model", "record")])
+    variance = totals.var("record", ddof=1).sum() * values.sizes["record"]
+    return float(np.sqrt(variance) / values.count())
 
 
 def _mean_and_error(values: xr.DataArray) -> tuple[float, float]:
@@ -260,6 +280,10 @@ def score_table(parts: Mapping[str, xr.Dataset], label: str) -> pd.DataFrame:
         found["rms_error"] = square**0.5, square_error / (2 * square**0.5)
         row = {column: mean for column, (mean, _) in found.items()}
         row |= {f"{column}_se": found[column][1] for column in ("coverage", "rms_error", "crps")}
+        if "record" in scores.dims:
+            for column in ("coverage", "rms_error", "crps"):
+                row[f"{column}_mcse"] = _monte_carlo_error(each[column].where(error.notnull()))
+            row["rms_error_mcse"] /= 2 * row["rms_error"]
         rows[name, str(method)] = row | {
             "n": int(error.notnull().any([x for x in error.dims if x != "model"]).sum())
         }
@@ -343,7 +367,8 @@ def cross_validate(
         under: For `HierarchicalEBM` and `KrigingModel`, the same models' runs in other scenarios,
             by name. Each is predicted from the fit to the model's own scenario.
         as_observed: For `HierarchicalEBM`, see each held-out model as the model's observations
-            would show it: in their years, from their baseline, and with errors like theirs.
+            would show it: in their years, from their baseline, and with errors like theirs. The
+            scores are means over five draws of those errors.
     """
     if as_observed and not _takes(model, "as_observed"):
         raise InputError(f"as_observed does not apply to a {type(model).__name__}.")
@@ -371,9 +396,11 @@ def cross_validate(
         given = study.options | {"progressbar": study.progressbar}
         model.share_with_folds(SamplerOptions.checked(study.seed, given, model.sampler_defaults))
     results, settings = study.run("Holding out models", tasks)
-    scores = _gather(results.values())
-    scores.coords["family"] = ("model", [families[name] for name in scores["model"].values])
-    quantities = {str(name): scores.sel(quantity=[name]) for name in scores["quantity"].values}
+    groups = _gather(results.values())
+    quantities: dict[str, xr.Dataset] = {}
+    for scores in groups.values():
+        scores.coords["family"] = ("model", [families[name] for name in scores["model"].values])
+        quantities |= {str(x): scores.sel(quantity=[x]) for x in scores["quantity"].values}
     table = score_table(quantities, "quantity")
     settings |= {"as_observed": as_observed}
-    return CrossValidation.from_table(table, {"scores": scores}, level=level, by=by, **settings)
+    return CrossValidation.from_table(table, groups, level=level, by=by, **settings)

@@ -64,6 +64,13 @@ class EnergyBalanceOptions(Group):
         ),
     ] = None
     priors: Annotated[str | None, Option(help="Other priors by name: flat, lkj or wide.")] = None
+    heat: Annotated[
+        str | None,
+        Option(help="Observed heat content or energy imbalance as evidence: igcc, or a file."),
+    ] = None
+    free_aerosols: Annotated[
+        bool, Option("--free-aerosols", help="Learn the size of aerosol forcing from the record.")
+    ] = False
 
 
 class RegionOptions(Group):

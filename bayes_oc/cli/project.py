@@ -93,6 +93,9 @@ class Checks(Group):
     hindcast: Annotated[
         int | None, Option(help="Test the projection from observations up to this year.")
     ] = None
+    replicas: Annotated[
+        bool, Option("--replicas", help="Test the record against the model's replicas of it.")
+    ] = False
     heat_uptake: Annotated[
         bool, Option("--heat-uptake", help="Test it against the observed heat uptake.")
     ] = False
@@ -165,6 +168,7 @@ def _new_model(runs: Runs, record: Record, reading: dict[str, Any], assumed: Ass
         priors=assumed.priors,
         families=sources.families(runs.families),
         **o.given(kappa=assumed.kappa, structure=assumed.structure),
+        **sources.real_world(assumed),
     )
     if assumed.joint:
         o.refuse("with --joint", air_ratio=assumed.air_ratio)
@@ -183,6 +187,7 @@ def _fitted(model: Any, assumed: Assumptions, sampling: o.Sampling) -> Any:
         projection.kappa,
         air_ratio=assumed.air_ratio,
         evidence=projection.evidence,
+        **sources.real_world(assumed),
     )
 
 
@@ -200,12 +205,16 @@ def _constrained_again(
     """What is not given stays as it was saved."""
     if "pathway" in saved.groups:
         notify(f"{name} was saved under {saved.scenario}. To follow that again, give --under.")
+    kept = {
+        x: saved.groups[f"input_{x}"] for x in ("heat", "aerosols") if f"input_{x}" in saved.groups
+    }
     return saved.constrain(
         observed,
         getattr(saved, "kappa", 1.0) if assumed.kappa is None else assumed.kappa,
         saved.settings.real_world_seed if seed is None else seed,
         air_ratio=assumed.air_ratio,
         evidence=read_evidence(assumed.evidence) or getattr(saved, "evidence", {}),
+        **kept | sources.real_world(assumed),
     )
 
 
@@ -256,6 +265,7 @@ def project(
         projection.under_each(forcings, pathways.until) if forcings else None,
         None if checks.hindcast is None else boc.hindcast(projection, checks.hindcast, level),
         None if heat is None else boc.check_heat_uptake(projection, heat, level),
+        boc.check_replicas(projection, level=level) if checks.replicas else None,
     )
     if heat is not None:
         findings.sources.append(heat.attrs)

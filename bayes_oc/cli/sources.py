@@ -84,6 +84,16 @@ def observations(
     return data if sd is None else data.assign(sd=data["sd"] * 0 + sd)
 
 
+def real_world(assumed: options.EnergyBalanceOptions) -> dict[str, Any]:
+    """The arguments `heat` and `aerosols`, as far as they were asked for."""
+    chosen: dict[str, Any] = {"aerosols": True} if assumed.free_aerosols else {}
+    if assumed.heat is not None and assumed.heat.lower() == "igcc":
+        chosen["heat"] = boc.datasets.igcc_heat()
+    elif assumed.heat is not None:
+        chosen["heat"] = boc.read_heat(existing(assumed.heat, ("igcc",)))
+    return chosen
+
+
 def families(path: Path | None) -> dict[str, str] | None:
     if path is None:
         return None

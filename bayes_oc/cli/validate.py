@@ -105,7 +105,8 @@ def _energy_balance(
         runs,
         _record(runs, held.as_observed, held.observations, held.last_year),
         families=sources.families(chosen.families),
-        **assumed.given(),
+        **assumed.given(without=("heat", "free_aerosols")),
+        **sources.real_world(assumed),
     )
     others = {name: x for name, x in others.items() if key(name) != key(scenario)}
     return Subject(model, others, runs.attrs)

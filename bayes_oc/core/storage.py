@@ -16,7 +16,7 @@ import xarray as xr
 
 from bayes_oc.errors import InputError, SaveError, listed
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 LONGEST_DIMENSION = 50_000_000
 _MOST_UNPACKED = 2**30
 _CONTENTS = "bayes_oc_contents"

@@ -123,7 +123,7 @@ def cmip6(scenario: str = "ssp245", models: Sequence[str] | str | None = None) -
 
     `models` is a list of names, or "all" that ran the scenario (up to 40). By default there are
     16 from different centres, which ran all four scenarios. Runs end in 2100, abrupt-4xCO2 runs
-    after 150 years, and historical runs in 2014.
+    after 150 years, and historical runs in 2014. `tcr` is that of each model's 1pctCO2 run.
     """
     scenario, files, families = (
         scenario_key(scenario, CMIP6_SCENARIOS),
@@ -145,7 +145,14 @@ def cmip6(scenario: str = "ssp245", models: Sequence[str] | str | None = None) -
         runs[model, experiment] = run.sel(year=slice(last))
     attrs = {"name": "CMIP6", "scenario": CMIP6_SCENARIOS[scenario], **_credit("cmip6")}
     ensemble = ensembles.assemble(runs, scenario, forcing(scenario), names).assign_attrs(attrs)
+    ensemble["tcr"] = "model", _cmip6_tcr(names), {"units": "K"}
     return ensemble.assign_coords(family=("model", [families[name] for name in names]))
+
+
+def _cmip6_tcr(models: Sequence[str]) -> list[float]:
+    """Each model's mean warming in years 61 to 80 of its 1pctCO2 run."""
+    files = [matching(f"fredriksen-members/{model}_1pctCO2_*")[0] for model in models]
+    return [float(read_run(path)["temperature"][60:80].mean()) for path in fetch_all(files)]
 
 
 def hadcrut4(baseline: Period = (1850, 1899), last_year: int = 2019) -> xr.Dataset:

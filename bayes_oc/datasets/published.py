@@ -9,8 +9,7 @@ from bayes_oc.ebm import physics
 from bayes_oc.ebm.kernel.timeline import Run
 from bayes_oc.ebm.kernel.trajectories import simulate
 from bayes_oc.ebm.physics import PARAMETERS
-from bayes_oc.ebm.structure import extended_run
-from bayes_oc.errors import unknown
+from bayes_oc.ebm.structure import Structure, extended_run
 
 _TABLE_2 = {
     "bcc-csm1-1": (3.50, 3.93, 9.4, 53, 1.23, 2.71, 0.69, 1.28, 0.64, 0.37, 3.60, 23.8, 0.048),
@@ -59,8 +58,7 @@ def _synthetic_world(seed: int, structure: str) -> tuple[np.ndarray, Run, np.nda
 
 def _synthetic_parameters(seed: int, structure: str) -> np.ndarray:
     """Table 2's models and then its real world, with invented values for any further parameters."""
-    if structure not in physics.STRUCTURES:
-        raise unknown("structure", structure, physics.STRUCTURES)
+    Structure.named(structure)
     log_phi = np.log(sansom_table().to_numpy())
     if structure == "paper":
         return log_phi

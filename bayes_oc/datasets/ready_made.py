@@ -11,11 +11,13 @@ from bayes_oc.core.execution import fingerprint
 from bayes_oc.core.storage import read_tree, write_netcdf
 from bayes_oc.datasets.projections import cmip6
 from bayes_oc.ebm.model.hierarchical import HierarchicalEBM
-from bayes_oc.ebm.results.projection import EnsembleFit
+from bayes_oc.ebm.results.ensemble import EnsembleFit
 from bayes_oc.forcing.scenarios import forcing
 from bayes_oc.io.scenarios.forcing import with_forcing
 
 FILE, SCENARIO, SEED = "cmip6_fit.nc", "ssp245", 1
+_DRAWS_OF_MODELS = 25
+"""A chain, of each climate model's own parameters: enough for replicas of its runs."""
 _WITNESSES = {"chain": [0], "draw": [0, -1]}
 
 
@@ -25,6 +27,9 @@ def cmip6_fit() -> EnsembleFit:
     Its `constrain` gives a projection in seconds. It holds the draws that this needs, and not the
     models' runs, so all that it downloads is the forcing. To refit or cross-validate, start from
     `HierarchicalEBM(cmip6("ssp245", "all"), structure="extended")`.
+
+    Returns:
+        The fit, with 4 chains of 500 draws.
     """
     return cmip6_fit_with(forcing(SCENARIO))
 
@@ -34,6 +39,7 @@ def cmip6_fit_with(pathway: xr.Dataset, **attrs: str) -> EnsembleFit:
     tree = stored()
     del tree["witnesses"]
     posterior = tree["posterior"].to_dataset().astype(float)
+    tree["model_draws"] = tree["model_draws"].to_dataset().astype(float)
     root = posterior["covariance"].values
     tree["posterior"] = posterior.assign(
         covariance=posterior["covariance"].copy(data=root @ root.swapaxes(-1, -2))
@@ -84,13 +90,15 @@ def write(model: HierarchicalEBM, fit: EnsembleFit, path: Path) -> None:
         covariance=whole["covariance"].copy(data=np.linalg.cholesky(whole["covariance"]))
     )
     named_priors = fit.group("log_prior")[[x for x in fit.priors if x in whole]]
-    for draws in (*posterior.values(), *named_priors.values()):
+    of_models = whole[["log_phi"]].thin(draw=whole.sizes["draw"] // _DRAWS_OF_MODELS)
+    for draws in (*posterior.values(), *named_priors.values(), *of_models.values()):
         draws.encoding = _in_two_bytes(draws)
     groups = {
         "posterior": posterior,
         "log_prior": named_priors,
         "sample_stats": fit.group("sample_stats")[["diverging"]],
         "diagnostics": fit.group("diagnostics"),
+        "model_draws": of_models,
         "model_parameters": xr.Dataset({"phi": fit.parameter_table()}),
         "input_ensemble": fit.ensemble.drop_vars([*fit.ensemble.data_vars, "abrupt_year"]),
         "witnesses": witnesses.assign(densities=densities(model, witnesses)),

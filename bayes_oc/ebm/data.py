@@ -20,14 +20,21 @@ _LAYOUT = {
     "abrupt_flux": ("model", "abrupt_year"),
     "doublings": ("year",),
     "aerosol_depth": ("year",),
+    "tcr": ("model",),
 }
-_OPTIONAL = ("flux", "abrupt_flux", "aerosol_depth")
-_LARGEST_ANOMALY = {"temperature": 40.0, "flux": 40.0, "doublings": 6.0, "aerosol_depth": 2.0}
+_OPTIONAL = ("flux", "abrupt_flux", "aerosol_depth", "tcr")
+_LARGEST_ANOMALY = {
+    "tcr": 10.0,
+    "temperature": 40.0,
+    "flux": 40.0,
+    "doublings": 6.0,
+    "aerosol_depth": 2.0,
+}
 _ABSOLUTE_CELSIUS = 10.0
 
 
 def _in_our_units(data: xr.Dataset) -> xr.Dataset:
-    wanted = {"temperature": "K", "flux": "W m-2", "doublings": "1"}
+    wanted = {"temperature": "K", "tcr": "K", "flux": "W m-2", "doublings": "1"}
     converted = data.copy()
     for name, values in data.data_vars.items():
         target = wanted.get(str(name).removeprefix("abrupt_"), "")
@@ -116,8 +123,10 @@ def check_ensemble(given: Any, fewest: int = 1, families: Any = None) -> xr.Data
     for name in ("flux", "abrupt_flux"):
         if name not in data:
             data[name] = xr.full_like(data[name.replace("flux", "temperature")], np.nan)
-    for name in _LAYOUT:
+    for name in filter(data.__contains__, _LAYOUT):
         _check_size(name, data[name])
+    if "tcr" in data and len(cooling := names[data["tcr"].values <= 0]):
+        raise InputError(f"The tcr of a 1pctCO2 run is positive, but not for: {listed(cooling)}.")
     for name in ("doublings", "aerosol_depth"):
         if len(gaps := data["year"][data[name].isnull()].values):
             raise InputError(f"The forcing ({name}) is missing in: {listed(gaps)}.")

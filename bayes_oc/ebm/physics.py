@@ -32,7 +32,6 @@ MEANINGS = {
     "curvature": ("forcing of a doubling beyond the second, relative to F_C", ""),
 }
 """What each parameter is, and its units."""
-STRUCTURES = {"paper": PARAMETERS, "extended": EXTENDED_PARAMETERS}
 C2, C3, K1, K3, EPSILON, F_C = map(PARAMETERS.index, ("C2", "C3", "k1", "k3", "epsilon", "F_C"))
 CURVATURE = EXTENDED_PARAMETERS.index("curvature")
 ABRUPT_PARAMETERS = 11
@@ -47,6 +46,12 @@ DOUBLING_FORCING = 3.93
 
 AIR_RATIO = Prior("LogNormal", mu=0, sigma=0.05)
 """IPCC AR6: air and blended temperature change alike to within 10%, which is taken as two sd."""
+
+TCR_RATIO = Prior("LogNormal", mu=-0.08, sigma=0.09)
+"""The TCR of a 1pctCO2 run over that of the fitted three boxes, in 40 CMIP6 models."""
+
+AEROSOL_SCALE = Prior("Normal", mu=1, sigma=0.38)
+"""The real aerosol forcing over AR6's best estimate. The sd is that of the IGCC's range."""
 
 SLOW_SD = 0.6
 """The slow error's sd in 2100, in W m-2, for an ensemble from which it cannot be learned."""
@@ -105,7 +110,10 @@ def ecs(log_phi: Array) -> Array:
 
 
 def tcr(log_phi: Array) -> Array:
-    """Transient climate response in K: warming when forcing rising 1% a year has doubled CO2."""
+    """The three boxes' own warming in K when forcing that rises as 1% CO2 a year has doubled.
+
+    A 1pctCO2 run warms less, by `TCR_RATIO`: see `sensitivities`.
+    """
     c1, c2, c3, k1, k2, k3, efficacy = np.moveaxis(np.exp(log_phi[..., 1:8]), -1, 0)
     # The thermal matrix is similar to this symmetric one, with the same response of the top box.
     matrix = np.zeros((*c1.shape, 3, 3))

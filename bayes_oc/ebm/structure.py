@@ -2,13 +2,15 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from enum import StrEnum
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bayes_oc.ebm.kernel.timeline import Filtered, Run, Timeline
-from bayes_oc.ebm.physics import C2, K3
+from bayes_oc.ebm.physics import C2, EXTENDED_PARAMETERS, K3, PARAMETERS
+from bayes_oc.errors import unknown
 
 Array = NDArray[Any]
 
@@ -53,18 +55,36 @@ class PenalisedTimeline(Timeline):
         return found._replace(value=found.value - excess**2 / 2)
 
 
-def has_slow_error(priors: Collection[str]) -> bool:
-    """Whether a model with priors of these names has these terms, and a record's errors.
-
-    The paper's structure does not, nor does an extended fit that was saved without them.
-    """
-    return "sigma_slow" in priors
-
-
 def extended_run(run: Run, years: Array) -> Run:
     return replace(run, bend=bend, slow_steps=slow_steps(years))
 
 
-def structured(run: Run, years: Array, priors: Collection[str]) -> Run:
-    """`run` as a model with priors of these names sees it."""
-    return extended_run(run, years) if has_slow_error(priors) else run
+class Structure(StrEnum):
+    """The form of the energy balance model."""
+
+    PAPER = "paper"
+    EXTENDED = "extended"
+    EARLY_EXTENDED = "extended without a slow error"
+    """That of extended fits saved in format 2: a quadratic bend, and the paper's record."""
+
+    @classmethod
+    def named(cls, name: str) -> "Structure":
+        """The structure that a user asks for."""
+        if not isinstance(name, Structure) and name not in (cls.PAPER, cls.EXTENDED):
+            raise unknown("structure", name, (cls.PAPER.value, cls.EXTENDED.value))
+        return cls(name)
+
+    @classmethod
+    def of_saved(cls, name: str, priors: Collection[str]) -> "Structure":
+        """The structure of a fit whose settings have this name and these priors."""
+        return (
+            cls.EARLY_EXTENDED if name == "extended" and "sigma_slow" not in priors else cls(name)
+        )
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return PARAMETERS if self is Structure.PAPER else EXTENDED_PARAMETERS
+
+    def applied_to(self, run: Run, years: Array) -> Run:
+        """`run` with the further inputs that this structure takes."""
+        return extended_run(run, years) if self is Structure.EXTENDED else run

@@ -34,6 +34,7 @@ _YEARS_AT_ONCE = 800
 _CONTRAILS_PER_NOX = 0.0146645
 """W m-2 for each Mt of NO2 a year from aviation, as in AR6's tables. The calibration has none."""
 _MOST_CO2, _ROUNDING = 300, 0.01
+_AEROSOLS = ["Aerosol-radiation interactions", "Aerosol-cloud interactions"]
 _CYCLED = ["CO2", "CH4", "N2O"]
 _STATE = ("concentration", "forcing", "temperature", "airborne_emissions", "cumulative_emissions")
 _SIZE_LIMITS = {
@@ -253,14 +254,17 @@ class _Past(NamedTuple):
 
 
 def _outputs(model: "FAIR") -> Array:
-    """Forcing without volcanoes, that of the gas cycles, and warming: (3, scenario, member, year).
+    """Forcing without volcanoes, of the gas cycles and of aerosols, and warming.
+
+    The shape is (4, scenario, member, year).
 
     FaIR gives values at the bounds of years, whose means are returned.
     """
     forcing = model.forcing_sum - model.forcing.sel(specie="Volcanic")
     scale = model.species_configs["forcing_scale"].sel(specie=_CYCLED)
     gases = (model.forcing.sel(specie=_CYCLED) / scale).sum("specie")
-    parts = forcing, gases, model.temperature.sel(layer=0)
+    aerosols = model.forcing.sel(specie=_AEROSOLS).sum("specie")
+    parts = forcing, gases, aerosols, model.temperature.sel(layer=0)
     bounds = np.stack([x.transpose("scenario", "config", "timebounds").values for x in parts])
     return np.asarray((bounds[..., 1:] + bounds[..., :-1]) / 2)
 
@@ -308,13 +312,14 @@ def _futures(emissions: Sequence[pd.DataFrame]) -> Array:
 
 def _pathway(future: Array) -> xr.Dataset:
     outputs = np.concatenate([_past().outputs, future], axis=-1)[..., 1850 - FIRST_YEAR :]
-    forcing, gases, warming = outputs
+    forcing, gases, aerosols, warming = outputs
     doublings = np.median(forcing, axis=0) / DOUBLING_FORCING
     spread = (gases - np.median(gases, axis=0)) / DOUBLING_FORCING
     warming = warming - warming[:, :51].mean(1, keepdims=True)
     return xr.Dataset(
         {
             "doublings": ("year", doublings),
+            "aerosols": ("year", np.median(aerosols, axis=0)),
             "gas_cycles": (("member", "year"), spread.astype(np.float32)),
             "fair_warming": (("member", "year"), warming.astype(np.float32)),
         },
@@ -327,7 +332,8 @@ def forcings(emissions: Sequence[pd.DataFrame]) -> Iterator[xr.Dataset]:
     """The pathway of each table from `harmonised`, from 1850. A few are run at a time.
 
     Beside `doublings` it has `gas_cycles` (member, year), which is each member's departure from
-    them, and `fair_warming`, FaIR's own answer over 1850-1900.
+    them; `aerosols`, their part of the forcing in W m-2; and `fair_warming`, FaIR's own answer over
+    1850-1900.
     """
     start = 0
     while start < len(emissions):

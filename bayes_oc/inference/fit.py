@@ -81,6 +81,15 @@ class Fit(Result):
         """This result again, from another fit of its model. For `prior_sensitivity`."""
         return refit
 
+    def model_inputs(self) -> dict[str, Any]:
+        """What `from_inputs` needs to build this fit's model again."""
+        groups = self.groups
+        return {name.removeprefix(INPUT): groups[name] for name in groups if name.startswith(INPUT)}
+
+    def convergence_advice(self) -> str:
+        """What to add to the usual advice, if the fit has not converged."""
+        return ""
+
     @property
     def idata(self) -> xr.DataTree:
         """The draws, densities and data as a tree with ArviZ's groups."""
@@ -204,14 +213,9 @@ def source_of(fit: Fit, given: Any = None) -> Any:
             f"This fit is of a {settings.model} with code of your own, which is not saved: "
             "pass that model as model=."
         )
-    inputs = {
-        name.removeprefix(INPUT): data
-        for name, data in fit.groups.items()
-        if name.startswith(INPUT)
-    }
     options = settings.options
     options = fields_of(options) if dataclasses.is_dataclass(options) else options
-    source = BUILDERS[settings.model](inputs, priors=fit.priors, **options)
+    source = BUILDERS[settings.model](fit.model_inputs(), priors=dict(settings.priors), **options)
     for name in settings.changed_data:
         source.model.set_data(name, fit.group("constant_data")[name].values)
     return source
@@ -266,4 +270,5 @@ def diagnostics_group(table: pd.DataFrame) -> xr.Dataset:
 
 def warn_if_unconverged(fit: Fit) -> None:
     if problems := fit.diagnostics.problems:
-        notify(f"The fit has not converged. {'; '.join(problems)}.", ConvergenceWarning)
+        words = f"The fit has not converged. {'; '.join(problems)}. {fit.convergence_advice()}"
+        notify(words.strip(), ConvergenceWarning)

@@ -19,6 +19,7 @@ class Prediction:
         truth: The model's own value: a number, or a DataArray along one coordinate such as year.
         draws: Shaped (draw,), or (draw, that coordinate).
         scenario: Set if the quantity is a scenario's late warming, for `CrossValidation.periods`.
+        record: Where the model is seen several times, each with other errors, which time this is.
     """
 
     model: str
@@ -27,6 +28,7 @@ class Prediction:
     truth: float | xr.DataArray
     draws: ArrayLike
     scenario: str = ""
+    record: int = 0
 
 
 @dataclass(frozen=True)

@@ -181,20 +181,7 @@ class BayesianModel(ABC, Generic[FitT]):
         Warns:
             ConvergenceWarning: If the diagnostics fall short; it says what to change.
         """
-        checked = SamplerOptions.checked(seed, options, self.sampler_defaults)
-        check_edits(self)
-        from bayes_oc.inference.parts.jit import announcing_compilation
-
-        with announcing_compilation(checked.progressbar):
-            fit = self._attempt(checked, None)
-        while better := remedy(fit.diagnostics, checked):
-            _log.info(
-                "%s. Sampling again with target_accept=%.3f and thin=%d.",
-                _faults(fit.diagnostics),
-                better.target_accept,
-                better.thin,
-            )
-            checked, fit = better, self._attempt(better, fit.posterior)
+        fit = sampled(self, SamplerOptions.checked(seed, options, self.sampler_defaults))
         warn_if_unconverged(fit)
         return fit
 
@@ -247,6 +234,10 @@ class BayesianModel(ABC, Generic[FitT]):
         """Some rows of the diagnostics, if they cost much less than the whole fit does."""
         return None
 
+    def own_diagnostics(self, fit: FitT) -> Diagnostics:
+        """The part of the fit's diagnostics that more sampling of this model can mend."""
+        return fit.diagnostics
+
     def _attempt(self, options: SamplerOptions, earlier: xr.Dataset | None) -> FitT:
         """Chains that fall short run on, if there are retries and more length can help."""
         model = self.model
@@ -263,7 +254,7 @@ class BayesianModel(ABC, Generic[FitT]):
                 found = Diagnostics(table, int(statistics["diverging"].sum()))
                 if table is None or shortfall(found) == 1:
                     fit = self._fit_of(draws, statistics, options)
-                    if shortfall(found := fit.diagnostics) == 1:
+                    if shortfall(found := self.own_diagnostics(fit)) == 1:
                         return fit
                 length = min(chains.longest, length * shortfall(found))
                 _log.info(
@@ -317,6 +308,24 @@ class BayesianModel(ABC, Generic[FitT]):
     def __repr__(self) -> str:
         lines = [f"  {name} ~ {prior!r}" for name, prior in self.priors.items()]
         return "\n".join([f"{type(self).__name__} with priors", *lines])
+
+
+def sampled(model: BayesianModel[FitT], options: SamplerOptions) -> FitT:
+    """The model's fit, after any retries, without a warning if it has not converged."""
+    check_edits(model)
+    from bayes_oc.inference.parts.jit import announcing_compilation
+
+    with announcing_compilation(options.progressbar):
+        fit = model._attempt(options, None)
+    while better := remedy(model.own_diagnostics(fit), options):
+        _log.info(
+            "%s. Sampling again with target_accept=%.3f and thin=%d.",
+            _faults(model.own_diagnostics(fit)),
+            better.target_accept,
+            better.thin,
+        )
+        options, fit = better, model._attempt(better, fit.posterior)
+    return fit
 
 
 def _faults(diagnostics: Diagnostics) -> str:

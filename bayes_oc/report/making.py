@@ -72,7 +72,7 @@ def make_report(
         level: The probability of the intervals. By default 0.9, or the one that a study used.
         force: Replace the files of an earlier report in `out`.
         **options: What else to show. A projection takes `pathways` (from its `under_each`),
-            `hindcast` and `heat_uptake` (the results of those checks). A region takes `period`,
+            `hindcast`, `heat_uptake` and `replicas` (those checks). A region takes `period`,
             `baseline` and `pathways` (results of its `under`, by name). A constraint takes
             `comparison` (from `compare_methods`), a verification `calibration` and `errors`,
             and a ranking `amplitude`. Extremes take `periods`, levels of `warming`, an `event` (a

@@ -13,12 +13,13 @@ if TYPE_CHECKING:
     from bayes_oc.core.paths import WarmingPaths
     from bayes_oc.ebm.results.projection import Projection
     from bayes_oc.ebm.results.real_checks import RealWorldCheck
+    from bayes_oc.ebm.results.replicas import ReplicaCheck
     from bayes_oc.ebm.results.scenario_set import ScenarioSet
 
 FILES = (
     "fit.nc projection.csv periods.csv scenarios.csv overshoot.csv iamc.csv parameters.csv "
     "fair.csv projection.png scenarios.png exceedance.png ecs.png constraint.png discrepancy.png "
-    "hindcast.png heat.png"
+    "hindcast.png heat.png replicas.png"
 )
 _PAPER = "Sansom, Cummins, Siegert and Stephenson 2021, arXiv:2101.08198"
 _LIMIT = "The projection is of global annual means, for a forcing that is taken as given."
@@ -128,11 +129,16 @@ def _add_pathways(
     findings.sources += credits(pathways.pathways.values())
 
 
-def _add_check(findings: Findings, name: str, check: "RealWorldCheck") -> None:
-    """A hindcast, or the check of heat uptake."""
+def _add_check(findings: Findings, name: str, check: "RealWorldCheck | ReplicaCheck") -> None:
+    """A hindcast, the check of heat uptake, or that of the replicas."""
     findings.sentences.append(str(check))
     findings.values[name] = records(check.summary())
     findings.figures[f"{name.split('_')[0]}.png"] = str(check), check.plot
+
+
+def _aerosol_scale(projection: "Projection", level: float) -> dict[str, Any] | None:
+    draws = projection.posterior.get("aerosol_scale")
+    return None if draws is None else boc.SampleEstimate(draws.values).to_dict(level)
 
 
 def projection_findings(
@@ -141,6 +147,7 @@ def projection_findings(
     pathways: "ScenarioSet[Projection] | None" = None,
     hindcast: "RealWorldCheck | None" = None,
     heat_uptake: "RealWorldCheck | None" = None,
+    replicas: "ReplicaCheck | None" = None,
 ) -> Findings:
     from bayes_oc.core.paths import in_words
 
@@ -182,6 +189,8 @@ def projection_findings(
             "scenario": projection.scenario,
             "kappa": projection.kappa,
             "air_ratio": ratio.to_dict() if ratio else None,
+            "heat": projection.heat and projection.heat.attrs.get("name", "given"),
+            "aerosol_scale": _aerosol_scale(projection, level),
             "evidence": {name: x.to_dict() for name, x in projection.evidence.items()},
             "baseline": projection.baseline_words(),
             "models": runs["model"].values,
@@ -221,7 +230,10 @@ def projection_findings(
     if pathways:
         _add_pathways(findings, projection, pathways, level)
     findings.sentences += filter(None, [repr(projection.diagnostics), projection.caveat])
-    for name, check in {"hindcast": hindcast, "heat_uptake": heat_uptake}.items():
+    if projection.heat is not None:
+        findings.sources.append(projection.heat.attrs)
+    checks = {"hindcast": hindcast, "heat_uptake": heat_uptake, "replicas": replicas}
+    for name, check in checks.items():
         if check is not None:
             _add_check(findings, name, check)
     return findings

@@ -16,11 +16,12 @@ def _add_global_findings(findings: Findings, result: "CrossValidation") -> None:
     from bayes_oc.checks.figures import plot_scenario_coverage
 
     shown = ["n", "coverage", "coverage_lower", "coverage_upper", "rms_z", "crps", "width"]
+    shown += list(result.periods.filter(like="_mcse"))
     findings.table = result.periods.drop("all", level=0, errors="ignore")[shown].round(3)
     own = result.summary().xs("HierarchicalEBM", level="method")
     findings.sentences += [
         f"{name} is covered for {row['coverage']:.0%} (rms z {row['rms_error']:.2f})."
-        for name, row in own.loc[["ECS", "TCR"]].iterrows()
+        for name, row in own.filter(["ECS", "TCR"], axis=0).iterrows()
     ]
     findings.values |= {
         "as_observed": result.settings.as_observed,

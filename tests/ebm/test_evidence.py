@@ -10,7 +10,7 @@ import bayes_oc as boc
 from bayes_oc import Prior
 from bayes_oc.cli.evidence_option import read_evidence
 from bayes_oc.ebm import physics
-from bayes_oc.inference.compat import quietly
+from bayes_oc.inference.compat import quietly, statistic
 from bayes_oc.inference.fit import stacked
 
 with quietly():
@@ -42,16 +42,19 @@ def tcr_by_integration(log_phi):
         ("HierarchicalEBM", "", "log_phi"),
         ("HierarchicalEBM, joint", "model_", "log_phi"),
         ("HierarchicalEBM, joint", "", "real_log_phi"),
+        ("RealWorldEBM", "", "real_log_phi"),
     ],
 )
 def test_ecs_and_tcr_are_variables_of_the_model(case, prefix, parameters):
     names = [parameters, f"{prefix}ecs", f"{prefix}tcr"]
-    log_phi, ecs, tcr = draw_forward(
+    names += ["tcr_ratio"] * (parameters == "real_log_phi")
+    log_phi, ecs, tcr, *own_ratio = draw_forward(
         CASES[case]().model, names, 5, np.random.default_rng(0)
     ).values()
     rows = log_phi.reshape(-1, log_phi.shape[-1])
     np.testing.assert_allclose(ecs.ravel(), np.exp(rows[:, 10] - rows[:, 4]))
-    np.testing.assert_allclose(tcr.ravel(), list(map(tcr_by_integration, rows)), rtol=1e-4)
+    ratio = own_ratio[0] if own_ratio else np.exp(-0.08)
+    np.testing.assert_allclose(tcr.ravel() / ratio, list(map(tcr_by_integration, rows)), rtol=1e-4)
 
 
 def test_arviz_sees_the_real_worlds_in_the_posterior_and_the_prior(projection, tmp_path):
@@ -61,9 +64,10 @@ def test_arviz_sees_the_real_worlds_in_the_posterior_and_the_prior(projection, t
     for draws in (loaded.posterior, loaded.group("prior")):
         assert draws["model_ecs"].dims == ("chain", "draw", "model")
         np.testing.assert_allclose(draws["ecs"], np.exp(draws["real_log_phi"].values @ ECS))
-        assert draws["tcr"][0, 0] == pytest.approx(
-            tcr_by_integration(draws["real_log_phi"][0, 0].values)
-        )
+    of_boxes = list(map(tcr_by_integration, stacked(loaded.posterior["real_log_phi"])))
+    z = (np.log(loaded.tcr.values / of_boxes) + 0.08) / 0.09
+    assert_mean(z, 0)
+    assert_mean(z**2, 1)
 
 
 def without_a_record(projection, **evidence):
@@ -73,32 +77,46 @@ def without_a_record(projection, **evidence):
         return projection.constrain(silent, evidence=evidence)
 
 
+def effective(draws, projection):
+    """The effective sample size of these draws, and of their squares if that is less."""
+    chains = np.reshape(draws, (projection.posterior.sizes["chain"], -1))
+    return min(
+        float(statistic("ess", x, method="mean")) for x in (chains, (chains - chains.mean()) ** 2)
+    )
+
+
+def prior_of_log_phi(projection):
+    """The mean and covariance of a new model's log-parameters, by the law of total variance."""
+    mu, covariance = (stacked(projection.posterior[x]) for x in ("mu", "covariance"))
+    return mu.mean(0), np.cov(mu.T) + covariance.mean(0)
+
+
+@pytest.mark.slow
 def test_lognormal_evidence_on_ecs_gives_the_product_of_two_normals(projection):
     centre, spread = np.log(2.6), 0.15
     found = without_a_record(projection, ecs=Prior("LogNormal", mu=centre, sigma=spread))
-    mean = stacked(found.posterior["mu"]) @ ECS
-    variance = stacked(found.posterior["covariance"]) @ ECS @ ECS
+    mean, covariance = prior_of_log_phi(projection)
+    mean, variance = mean @ ECS, covariance @ ECS @ ECS
     # As a function of log ECS, a lognormal density is a normal one about centre - spread**2.
     precision = 1 / variance + 1 / spread**2
     expected = (mean / variance + (centre - spread**2) / spread**2) / precision
     z = (np.log(found.ecs.values) - expected) * np.sqrt(precision)
-    assert_mean(z, 0)
-    assert_mean(z**2, 1)
+    assert_mean(z, 0, effective(z, found))
+    assert_mean(z**2, 1, effective(z, found))
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_bounded_evidence_on_tcr_agrees_with_rejection_sampling(projection):
     low, high = without_a_record(projection).tcr.quantile([0.3, 0.9])
     found = without_a_record(projection, tcr=Prior("Uniform", lower=low, upper=high))
-    mu, roots = (
-        stacked(found.posterior["mu"]),
-        np.linalg.cholesky(stacked(found.posterior["covariance"])),
-    )
-    noise = np.random.default_rng(0).normal(size=(400, *mu.shape))
-    tcr = physics.tcr(mu + np.einsum("nij,knj->kni", roots, noise))
-    exact = np.ma.masked_outside(tcr, low, high).mean(0)
+    rng = np.random.default_rng(0)
+    log_phi = rng.multivariate_normal(*prior_of_log_phi(projection), 100_000)
+    log_phi = log_phi[log_phi[:, physics.C2] < log_phi[:, physics.C3]]
+    tcr = physics.tcr(log_phi) * rng.lognormal(-0.08, 0.09, len(log_phi))
+    exact = np.ma.masked_outside(tcr, low, high).mean()
     assert low - 1e-3 < found.tcr.values.min() < found.tcr.values.max() < high + 1e-3
-    assert_mean((found.tcr.values - exact).compressed(), 0)
+    assert_mean(found.tcr.values, exact, effective(found.tcr.values, found))
 
 
 def test_in_the_joint_model_the_evidence_is_a_term_of_the_likelihood():
@@ -110,7 +128,7 @@ def test_in_the_joint_model_the_evidence_is_a_term_of_the_likelihood():
     }
     real, model = point["real_log_phi"][0], plain.replace(evidence=evidence)
     exact = stats.norm(3, 0.5).logpdf(np.exp(real @ ECS))
-    exact += stats.gamma(30, scale=1 / 15).logpdf(tcr_by_integration(real))
+    exact += stats.gamma(30, scale=1 / 15).logpdf(point["tcr_ratio"] * tcr_by_integration(real))
     added = log_likelihood(model.model, point) - log_likelihood(plain.model, point)
     assert added == pytest.approx(exact, abs=1e-3)
     assert type(model).from_inputs(model.inputs(), joint=True).evidence == model.evidence
@@ -119,19 +137,21 @@ def test_in_the_joint_model_the_evidence_is_a_term_of_the_likelihood():
             study(model)
 
 
+@pytest.mark.slow
 def test_evidence_is_saved_named_and_kept_under_another_pathway(projection, tmp_path):
-    evidence = {"ecs": Prior("Normal", mu=projection.ecs.median, sigma=0.4)}
+    evidence = {"ecs": Prior("LogNormal", mu=np.log(projection.ecs.median), sigma=0.1)}
     with unconverged(), without_notices():
         found = projection.constrain(projection.observations, evidence=evidence)
         loaded = boc.load(found.save(tmp_path / "fit.nc"))
         assert loaded.under(loaded.forcing).evidence == evidence
         assert not loaded.constrain(loaded.observations).evidence
-    assert "with ECS evidence Normal(" in loaded.sentence()
+    assert "with ECS evidence LogNormal(" in loaded.sentence()
     assert loaded.ecs.sd < projection.ecs.sd
 
 
+@pytest.mark.slow
 def test_evidence_against_the_record_is_warned_of_with_the_effective_draws(projection):
-    far = Prior("Normal", mu=projection.ecs.quantile(1) + 2, sigma=0.2)
+    far = Prior("LogNormal", mu=np.log(projection.ecs.quantile(1) + 2), sigma=0.03)
     with unconverged(), pytest.warns(boc.DataWarning, match=r"leaves \d+ effective draws of 600"):
         projection.constrain(projection.observations, evidence={"ecs": far})
 

@@ -49,16 +49,16 @@ def joint():
     # As after a pilot run, the sampler's coordinates are bent.
     start = approximate(ensemble_timeline(model.ensemble), 45, True, physics.PRIOR_CENTRE)
     start.likelihood.bend[start.likelihood.bend != 0] = 0.3
-    observed = Timeline(observed_run(model.ensemble, model.observations))
-    one_draw = start.mu[None], 1.5**2 * start.covariance[None], start.nu[None, :40]
-    real = approximate_real_world(RealWorld(observed, *one_draw, True), 13)
+    real = approximate_real_world(
+        model.ensemble, model.observations, model.structure, start, 1.5, True
+    )
     model.model = preconditioned(model.model, start, real)
     return model
 
 
 def test_the_samplers_density_is_the_papers_with_the_exact_jacobian(joint):
     model = joint.model
-    names = ("mu", "covariance", "sigma_nu", "nu", "log_phi", "real_log_phi")
+    names = ("mu", "covariance", "sigma_nu", "nu", "log_phi", "real_log_phi", "tcr_ratio")
     values = model.replace_rvs_by_values([model[name] for name in names])
     density, start = interpreted(model, [model.logp()])
     natural, _ = interpreted(model, values)
@@ -68,7 +68,7 @@ def test_the_samplers_density_is_the_papers_with_the_exact_jacobian(joint):
         return np.concatenate([mu, covariance[np.tril_indices(13)], *map(np.ravel, rest)])
 
     def independent(position):
-        mu, covariance, sigma_nu, nu, log_phi, real = natural(position)
+        mu, covariance, sigma_nu, nu, log_phi, real, tcr_ratio = natural(position)
         runs = scenario_run(joint.ensemble), abrupt_run(joint.ensemble)
         observed = observed_run(joint.ensemble, joint.observations)
         jacobian = [flat(position + e) - flat(position - e) for e in 1e-5 * np.eye(len(position))]
@@ -76,6 +76,7 @@ def test_the_samplers_density_is_the_papers_with_the_exact_jacobian(joint):
             stats.norm(physics.PRIOR_CENTRE, np.log(10) / 3).logpdf(mu).sum()
             + stats.invwishart(13, 0.001 * np.eye(13)).logpdf(covariance)
             + stats.lognorm(np.log(10) / 3, scale=0.1).logpdf(sigma_nu)
+            + stats.lognorm(0.09, scale=np.exp(-0.08)).logpdf(tcr_ratio)
             + stats.norm(0, sigma_nu).logpdf(nu).sum()
             + stats.multivariate_normal(mu, covariance).logpdf(log_phi).sum()
             + stats.multivariate_normal(mu, 1.5**2 * covariance).logpdf(real)

@@ -7,19 +7,30 @@ import dense
 import numpy as np
 import pytest
 import xarray as xr
+from calibration_cases import CASES
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
-from support import assert_mean, small_ensemble, small_observations, unconverged, without_notices
+from scipy import linalg, stats
+from support import (
+    QUIET,
+    assert_mean,
+    small_ensemble,
+    small_observations,
+    unconverged,
+    without_notices,
+)
 
 import bayes_oc as boc
-from bayes_oc.ebm import physics
+from bayes_oc.ebm import physics, record
 from bayes_oc.ebm.data import abrupt_run, check_observations, ensemble_timeline, scenario_run
 from bayes_oc.ebm.kernel.trajectories import simulate
 from bayes_oc.ebm.model import slow_size
-from bayes_oc.ebm.results import record
 from bayes_oc.ebm.structure import extended_run, slow_shape
+from bayes_oc.inference.compat import quietly, statistic
 from bayes_oc.inference.fit import revised, source_of, stacked
+
+with quietly():
+    from bayes_oc.inference.evaluation import draw_forward
 
 PHI = np.column_stack([boc.datasets.sansom_table()[:4], [0.05, 0.1, 0.02, 0.2], [0.5, 1, 1.1, 1.6]])
 NU = 0.02 * np.sin(np.arange(60) / 7)
@@ -29,11 +40,11 @@ SIZE = {"sigma_slow": physics.slow_prior(2.0)}
 OLD_FIT = Path(__file__).parent / "saved/extended-17c8e50.nc"
 
 
-def moments(phi, ensemble, slow_sd):
+def moments(phi, ensemble, slow_sd, further_steps=0.0):
     """Of temperature and flux in turn, with the slow error as one more term of the covariance."""
     run = replace(scenario_run(ensemble), bend=lambda x: min(max(x, 0), 2) ** 2 / 4 + max(x - 2, 0))
-    mean, cov = dense.joint(phi, run, NU)
-    response = dense.joint(phi, run, NU + np.diff(SHAPE, prepend=0))[0] - mean
+    mean, cov = dense.joint(phi, run, NU + further_steps)
+    response = dense.joint(phi, run, NU + further_steps + np.diff(SHAPE, prepend=0))[0] - mean
     return mean, cov + slow_sd**2 * np.outer(response, response)
 
 
@@ -71,39 +82,39 @@ def test_the_likelihood_matches_the_dense_gaussian_and_finite_differences():
 
 
 def test_the_pymc_density_of_a_record_matches_the_dense_gaussian_and_the_cuts():
+    """In the joint model. The slow error is a variable there, so it is part of the mean."""
     import pymc as pm
     import pytensor
     from pytensor.graph import clone_replace
 
     ensemble, observed = small_ensemble(), small_observations().assign_attrs(baseline=[1980, 1989])
     model = boc.HierarchicalEBM(ensemble, observed, structure="extended", joint=True, priors=SIZE)
-    measured = record.Record.of(model.ensemble, model.observations)
-    error = np.random.default_rng(0).normal(size=len(measured.patterns))
+    patterns, sd = record.error_patterns(model.observations)
+    error = np.random.default_rng(0).normal(size=len(patterns))
     point = {"real_log_phi": np.log(PHI[3:]), "air_ratio": 1.08, "record_error": error}
-    point |= {"sigma_slow": 2.0, "nu": NU}
+    point |= {"slow_score": 0.7, "sigma_slow": 2.0, "nu": NU}
     graph = model.model
     inputs = [graph[name].type() for name in point]
     logp = pm.logp(graph["observed"], graph.rvs_to_values[graph["observed"]]).sum()
     logp = clone_replace(logp, dict(zip(map(graph.__getitem__, point), inputs, strict=True)))
-    outputs = [logp, *pytensor.grad(logp, inputs[:4])]
-    at = pytensor.function(inputs, outputs, mode="FAST_COMPILE")
-    value, d_log_phi, d_ratio, d_error, d_slow = at(*point.values())
+    at = pytensor.function(inputs, [logp, *pytensor.grad(logp, inputs[:4])], mode="FAST_COMPILE")
+    value, *gradients = at(*point.values())
 
-    def expected(slow_sd):
-        mean, cov = moments(PHI[3], ensemble, slow_sd)
-        mean, cov = mean[:80:2] / 1.08 + error @ measured.patterns, cov[:80:2, :80:2] / 1.08**2
-        noise = np.diag(measured.run.error_sd**2)
-        return log_density(observed["temperature"].values, mean, cov + noise)
+    def expected(position):
+        log_phi, (ratio,), error, (score,) = np.split(position, [15, 16, -1])
+        mean, cov = moments(np.exp(log_phi), ensemble, 0.0, 2.0 * score * np.diff(SHAPE, prepend=0))
+        mean, cov = mean[:80:2] / ratio + error @ patterns, cov[:80:2, :80:2] / ratio**2
+        return log_density(observed["temperature"].values, mean, cov + np.diag(sd**2))
 
-    assert value == pytest.approx(expected(2.0), abs=1e-6)
-    assert d_slow == pytest.approx((expected(2.001) - expected(1.999)) / 0.002, rel=1e-4)
-    position = np.r_[np.log(PHI[3]), np.log(1.08), error][None]
-    moves = 1e-5 * np.eye(position.size)
-    ends = [measured.filter(position + sign * moves, NU[:40], 2.0).value for sign in (1, -1)]
-    found = measured.filter(position, NU[:40], 2.0)
-    assert found.value[0] == pytest.approx(value)
-    for gradient in (found.d_log_phi[0], np.r_[d_log_phi[0], 1.08 * d_ratio, d_error]):
-        np.testing.assert_allclose(gradient, (ends[0] - ends[1]) / 2e-5, rtol=1e-5, atol=1e-4)
+    position = np.r_[np.log(PHI[3]), 1.08, error, 0.7]
+    assert value == pytest.approx(expected(position), abs=1e-6)
+    for direction in np.random.default_rng(1).normal(size=(3, position.size)):
+        slope = (
+            expected(position + 1e-5 * direction) - expected(position - 1e-5 * direction)
+        ) / 2e-5
+        assert np.hstack(list(map(np.ravel, gradients))) @ direction == pytest.approx(
+            slope, rel=1e-4
+        )
 
 
 def known_world(count=3000):
@@ -120,31 +131,114 @@ def known_world(count=3000):
     )
     for name, (dims, x) in draws.items():
         posterior[name] = ("chain", "draw", *dims), np.broadcast_to(x, (1, count, *np.shape(x)))
+    posterior["shared_factor"] = 0 * posterior["shared_factor"]
     priors = fit.priors | SIZE | {"air_ratio": physics.AIR_RATIO}
     other = revised(fit, groups={"posterior": posterior}, priors=priors)
     other.idata["diagnostics"] = fit.idata["diagnostics"]
     return other
 
 
+def lasting_errors(sd):
+    """Their covariance in a record of 40 years that states only its sd."""
+    lags = abs(np.subtract.outer(YEARS[:40], YEARS[:40]))
+    return np.outer(sd, sd) * np.where(lags, 0.36 * np.exp(-lags / 46), 1)
+
+
+def assert_matches(projection, centre, spread):
+    """Each year's mean and variance, and the variance of a long mean, to Monte Carlo error."""
+    drawn = projection.trajectories().values
+    deviations = drawn - centre
+    for values, expected in ((drawn, centre), (deviations**2, np.diag(spread))):
+        effective = statistic("ess", values, method="mean")
+        errors = values.std((0, 1)) / np.sqrt(effective)
+        assert (abs(values.mean((0, 1)) - expected) < 4.5 * errors).all()
+    recent = deviations[..., 20:40].mean(-1) ** 2
+    assert_mean(
+        recent.ravel(), spread[20:40, 20:40].mean(), statistic("ess", recent, method="mean")
+    )
+
+
+@pytest.mark.slow
 def test_a_projection_matches_the_dense_conditional_on_a_record_with_lasting_errors():
     observed = small_observations().assign_attrs(baseline=[1980, 1989])
     observed = observed.assign(sd=3 * observed["sd"], temperature=observed["temperature"] - 0.1)
     with unconverged():
-        projection = known_world().constrain(observed, air_ratio=1.08)
+        projection = known_world().constrain(observed, air_ratio=1.08, chains=2, draws=1500)
     mean, cov = moments(PHI[3], small_ensemble(), 2.0)
-    mean, cov, sd = mean[::2], cov[::2, ::2], observed["sd"].values
-    lags = abs(np.subtract.outer(YEARS[:40], YEARS[:40]))
-    errors = np.outer(sd, sd) * np.where(lags, 0.36 * np.exp(-lags / 46), 1) + 1.0
+    mean, cov, errors = mean[::2], cov[::2, ::2], lasting_errors(observed["sd"].values) + 1.0
     gain = cov[:, :40] / 1.08 @ np.linalg.inv(cov[:40, :40] / 1.08**2 + errors)
     anomalies = np.eye(60) - (YEARS < 1990) / 10
     centre = anomalies @ (mean + gain @ (observed["temperature"].values - mean[:40] / 1.08))
-    spread = anomalies @ (cov - gain @ cov[:40] / 1.08) @ anomalies.T
-    drawn = stacked(projection.trajectories())
-    assert_mean(drawn, centre)
-    assert_mean((drawn - centre) ** 2, np.diag(spread))
-    recent = projection.warming("2000-2019").values
-    assert_mean((recent - centre[20:40].mean()) ** 2, spread[20:40, 20:40].mean())
+    assert_matches(projection, centre, anomalies @ (cov - gain @ cov[:40] / 1.08) @ anomalies.T)
     assert abs(projection.warming("1995-2014", baseline=(1995, 2014)).values).max() < 1e-12
+
+
+@pytest.mark.slow
+def test_with_heat_and_free_aerosols_it_matches_the_dense_conditional_too():
+    """The aerosols' scale is one more normal term, as the slow error is. `pm.do` fixes the rest."""
+    import pymc as pm
+
+    observed, heat_years = small_observations(), YEARS[9:40]
+    uptake = np.linspace(0.4, 1.3, 30)
+    heat = xr.Dataset(
+        {
+            "heat": ("year", 16.09 * np.r_[0, uptake.cumsum()]),
+            "sd": ("year", np.linspace(90, 15, 31)),
+        },
+        {"year": heat_years},
+        {"step_sd": 0.2 * 16.09},
+    )
+    aerosols = -(np.sin(np.arange(60) / 19) ** 2)
+    given = xr.Dataset({"aerosols": ("year", aerosols)}, {"year": YEARS})
+    model = boc.RealWorldEBM(known_world(), observed, heat=heat, aerosols=given)
+    model.model = pm.do(model.model, {"real_log_phi": np.log(PHI[3]), "air_ratio": 1.08})
+    with unconverged():
+        projection = model.fit(1, chains=2, draws=1500, **QUIET)
+
+    mean, cov = moments(PHI[3], small_ensemble(), 2.0)
+    response = moments(PHI[3], small_ensemble(), 2.0, np.diff(aerosols, prepend=0))[0] - mean
+    cov = cov + 0.38**2 * np.outer(response, response)
+    seen = np.vstack([np.eye(120)[:80:2] / 1.08, np.eye(120)[21:80:2]])
+    # The heat's error shrinks by 2.5 ZJ a year, all of it in one direction.
+    errors = linalg.block_diag(
+        lasting_errors(observed["sd"].values), (2.5 / 16.09) ** 2 + 0.2**2 * np.eye(30)
+    )
+    weights = np.linalg.inv(seen @ cov @ seen.T + errors)
+    surprise = np.r_[observed["temperature"].values, uptake] - seen @ mean
+    centre = mean + cov @ seen.T @ weights @ surprise
+    spread = cov - cov @ seen.T @ weights @ seen @ cov
+    assert_matches(projection, centre[::2], spread[::2, ::2])
+    scale, flux = (
+        projection.posterior["aerosol_scale"].values,
+        projection.group("predictions")["flux"],
+    )
+    expected = 1 + 0.38**2 * response @ seen.T @ weights @ surprise
+    assert_mean(scale.ravel(), expected, statistic("ess", scale, method="mean"))
+    assert_mean(stacked(flux), centre[1::2], statistic("ess", flux.values, method="mean").min())
+
+
+@pytest.mark.parametrize("last_year", [1970, 1999, 2013, 2014, 2015, 2024])
+def test_a_record_that_ends_in_any_year_keeps_the_slow_error(last_year):
+    whole = CASES["RealWorldEBM"]()
+    observed = whole.observations.sel(year=slice(last_year))
+    model = boc.RealWorldEBM(whole.ensemble_fit, observed, priors=SIZE)
+    drawn = draw_forward(model.model, ["slow_error"], 300, np.random.default_rng(last_year))
+    assert_mean(drawn["slow_error"] ** 2, 2.0**2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("last_year", [1990, 2014])
+def test_a_projection_from_a_short_record_has_the_whole_slow_error(last_year):
+    observed = small_observations().sel(year=slice(last_year)).assign_attrs(baseline=[1980, 1989])
+    with unconverged():
+        projection = known_world().constrain(observed, air_ratio=1, chains=2, draws=1000)
+    mean, cov = (x[::2] for x in moments(PHI[3], small_ensemble(), 2.0))
+    count, cov = observed.sizes["year"], cov[:, ::2]
+    errors = lasting_errors(small_observations()["sd"].values)[:count, :count] + 1.0
+    gain = cov[:, :count] @ np.linalg.inv(cov[:count, :count] + errors)
+    anomalies = np.eye(60) - (YEARS < 1990) / 10
+    centre = anomalies @ (mean + gain @ (observed["temperature"].values - mean[:count]))
+    assert_matches(projection, centre, anomalies @ (cov - gain @ cov[:count]) @ anomalies.T)
 
 
 def test_a_new_model_has_the_slow_error_too():

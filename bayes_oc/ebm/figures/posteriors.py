@@ -15,7 +15,8 @@ from bayes_oc.ebm import physics
 from bayes_oc.ebm.figures.projections import frame, plot_prediction
 from bayes_oc.ebm.figures.scenarios import cool_to_warm
 from bayes_oc.ebm.model.abrupt import AbruptEBM
-from bayes_oc.ebm.results.projection import Projection, new_parameters
+from bayes_oc.ebm.results.ensemble import new_parameters
+from bayes_oc.ebm.results.projection import Projection
 from bayes_oc.ebm.results.real_checks import RealWorldCheck
 from bayes_oc.errors import InputError, unknown
 from bayes_oc.labelled import series

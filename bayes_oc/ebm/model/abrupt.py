@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -14,13 +14,12 @@ from bayes_oc.core.options import SamplerOptions, resolve_seed, stream
 from bayes_oc.core.priors import Prior, Priors
 from bayes_oc.core.result import Result
 from bayes_oc.core.warming import CELSIUS
-from bayes_oc.ebm import physics
+from bayes_oc.ebm import physics, sensitivities
 from bayes_oc.ebm.data import abrupt_run, check_ensemble, stacked_runs
 from bayes_oc.ebm.kernel.system import LARGEST_LOGARITHM, PAPER_SIZE
 from bayes_oc.ebm.kernel.timeline import Run, Timeline
 from bayes_oc.ebm.kernel.trajectories import simulate
 from bayes_oc.ebm.physics import ABRUPT_PARAMETERS as N
-from bayes_oc.ebm.results import sensitivities
 from bayes_oc.errors import notify, unknown
 from bayes_oc.inference.fit import Fit, FitSettings, Quantities, stacked, unstacked
 from bayes_oc.inference.model import BayesianModel
@@ -106,6 +105,9 @@ class AbruptFit(Fit):
     kind = "abrupt"
     settings: AbruptSettings
 
+    def __init__(self, tree: xr.DataTree) -> None:
+        super().__init__(sensitivities.with_corrected_tcr(tree))
+
     @property
     def ecs(self) -> SampleEstimate:
         return SampleEstimate(self.quantities()["ECS"], units=CELSIUS)
@@ -127,10 +129,13 @@ class AbruptFit(Fit):
         return plot_prediction(self.predict()["temperature"], run, level=level, ax=ax)
 
     def quantities(self) -> Quantities:
-        log_phi = stacked(self.posterior["log_phi"])
+        log_phi, run = stacked(self.posterior["log_phi"]), self.group("input_ensemble")
+        of_boxes = unstacked(physics.tcr(log_phi), self.posterior)
         return {
             "ECS": unstacked(physics.ecs(log_phi), self.posterior, units=CELSIUS),
-            "TCR": unstacked(physics.tcr(log_phi), self.posterior, units=CELSIUS),
+            "TCR": sensitivities.models_tcr(
+                of_boxes, physics.TCR_RATIO, run, stream(self.seed, "tcr")
+            ),
         }
 
     def summary_quantities(self) -> Quantities:
@@ -222,11 +227,20 @@ class AbruptEBM(BayesianModel[AbruptFit]):
         forcing = [pm.Data(x, data[x].values, dims="step") for x in ("doublings", "aerosol_depth")]
 
         log_phi = from_prior("log_phi", self.priors["log_phi"], "parameter")
-        sensitivities.define(log_phi)
+        sensitivities.define(log_phi, sensitivities.TYPICAL_RATIO)
         run = with_gaps(data["runs"])
         EnergyBalance("run", log_phi[None], None, *forcing, observed=run, dims=data["runs"].dims)
         if self.ordered:
             restrict("ordering", log_phi[physics.C2] - log_phi[physics.C3])
+
+    def finish(self, fit: AbruptFit) -> AbruptFit:
+        fit.idata["posterior"] = fit.posterior.assign(tcr=fit.quantities()["TCR"])
+        return fit
+
+    def simulate(self, rng: np.random.Generator) -> tuple[Self, dict[str, np.ndarray]]:
+        """The PyMC model's `tcr` has the typical ratio, and a fit's has its scatter too."""
+        other, truth = super().simulate(rng)
+        return other, {name: x for name, x in truth.items() if name != "tcr"}
 
     def precondition(
         self, model: "pm.Model", options: SamplerOptions, earlier: xr.Dataset | None

@@ -3,22 +3,26 @@
 It sets where the chains start and the coordinates that they move in, and so only their speed.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 from scipy.optimize import minimize
 
+from bayes_oc.ebm.data import observed_run
 from bayes_oc.ebm.kernel.timeline import Timeline
 from bayes_oc.ebm.physics import C2, C3, EPSILON, clip_eigenvalues
 from bayes_oc.ebm.results.cut import RealWorld, tune
+from bayes_oc.ebm.structure import Structure
 
 Array = NDArray[Any]
 _NU_STEP = 0.2
 _WAVES = 56
 _CURVATURES = 80
 _LEAST_GAP = 0.3
+_FOR_LASTING_ERRORS = 0.1  # K of independent error, which loosens the likelihood about as much
 
 
 def _bent(size: int) -> Array:
@@ -164,17 +168,23 @@ def refine(timeline: Timeline, log_phi: Array, nu: Array, covariance: Array) -> 
     )
 
 
-def approximate_real_world(problem: RealWorld, size: int) -> Quadratic:
-    """The likelihood of the `size` log-parameters of one problem, whatever the record's errors."""
+def approximate_real_world(
+    ensemble: xr.Dataset,
+    observations: xr.Dataset,
+    structure: Structure,
+    start: Approximation,
+    kappa: float,
+    ordered: bool,
+) -> Quadratic:
+    """The likelihood of the real world's log-parameters, from its temperature alone."""
+    run = observed_run(ensemble, observations)
+    if structure is Structure.EXTENDED:
+        run = replace(run, error_sd=np.hypot(run.error_sd, _FOR_LASTING_ERRORS))
+    timeline = Timeline(structure.applied_to(run, observations["year"].values))
+    nu = start.nu[None, : observations.sizes["year"]]
+    problem = RealWorld(timeline, start.mu[None], kappa**2 * start.covariance[None], nu, ordered)
     curvature, _, positions = tune(problem, np.random.default_rng(0))
-    own, others = slice(size), slice(size, None)
-    spread = np.linalg.inv(
-        curvature[others, others] + np.linalg.inv(problem.covariance[0, others, others])
-    )
-    curvature = curvature[own, own] - curvature[own, others] @ spread @ curvature[others, own]
-    centre, gradients = (
-        positions.mean(0)[own],
-        problem.evaluate(positions, np.zeros(len(positions), int))[1],
-    )
-    slope = gradients.mean(0)[own] + curvature @ centre
-    return Quadratic(centre[None], curvature[None], slope[None], _straight(1, size))
+    gradients = problem.evaluate(positions, np.zeros(len(positions), int))[1]
+    centre = positions.mean(0)
+    slope = gradients.mean(0) + curvature @ centre
+    return Quadratic(centre[None], curvature[None], slope[None], _straight(1, len(centre)))

@@ -10,12 +10,12 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from bayes_oc.core.options import SamplerOptions, derive_seed
+from bayes_oc.core.options import SamplerOptions, derive_seed, stream
 from bayes_oc.core.priors import Prior, Priors
-from bayes_oc.ebm import physics
+from bayes_oc.ebm import evidence as other_evidence
+from bayes_oc.ebm import physics, record, sensitivities
 from bayes_oc.ebm.data import (
     check_ensemble,
-    check_observations,
     ensemble_timeline,
     families_of,
     stacked_runs,
@@ -28,29 +28,26 @@ from bayes_oc.ebm.model.approximation import (
     approximate_real_world,
     refine,
 )
-from bayes_oc.ebm.model.perfect_model import hold_out
+from bayes_oc.ebm.model.constraining import constrained
+from bayes_oc.ebm.model.observed import RealInputs, check_real_inputs
+from bayes_oc.ebm.model.perfect_model import PerfectModelTest
+from bayes_oc.ebm.model.real_world import RealWorldEBM
 from bayes_oc.ebm.model.slow_size import learned_prior
-from bayes_oc.ebm.results import evidence as other_evidence
-from bayes_oc.ebm.results import record, sensitivities
-from bayes_oc.ebm.results.cut import inner_problems
-from bayes_oc.ebm.results.projection import (
-    KEY_PARAMETERS,
-    EnsembleFit,
-    constrained,
-    with_real_world,
-)
+from bayes_oc.ebm.results.ensemble import KEY_PARAMETERS, EnsembleFit
+from bayes_oc.ebm.results.projection import Projection, with_real_world
 from bayes_oc.ebm.settings import check_kappa
-from bayes_oc.ebm.structure import bend, excess_mixing, has_slow_error, slow_steps
-from bayes_oc.errors import InputError, unknown
+from bayes_oc.ebm.structure import Structure, bend, excess_mixing, slow_steps
+from bayes_oc.errors import InputError, muted
 from bayes_oc.inference.compat import quietly
-from bayes_oc.inference.diagnostics import diagnose
-from bayes_oc.inference.fit import stacked
+from bayes_oc.inference.diagnostics import Diagnostics, diagnose
+from bayes_oc.inference.fit import revised, stacked
 from bayes_oc.inference.folds import Fold
 from bayes_oc.inference.model import BayesianModel, carry_observed
 
 if TYPE_CHECKING:
     import pymc as pm
 
+_OF_REAL_WORLD = ("tcr_ratio", "aerosol_scale")
 _PILOTED = ("log_phi", "nu", "covariance")
 _PILOT: dict[str, Any] = {"draws": 120, "tune": 100, "chains": 2, "thin": 1, "target_accept": 0.75}
 
@@ -68,11 +65,13 @@ class HierarchicalEBM(BayesianModel[Any]):
             grows with time, curvature, dependence within families, and the record's errors.
         families: Each model's family, as a dict by name; by default the ensemble's `family`.
         kappa: How much further the real world may lie from the ensemble's centre than a model.
-        joint: Let the observations feed back on the ensemble. By default they do not: the
-            posterior is the cut of the paper's equation 19.
+        joint: Sample the real world with the ensemble, in one model. By default the ensemble is
+            fitted first, and then `EnsembleFit.constrain` is called.
         ordered: Restrict to C2 < C3, which removes a second mode in which the boxes swap roles.
             The extended structure also penalises k3 / C2 above 0.2 a year, which removes a third.
-        evidence: Distributions of the real world's "ecs" or "tcr", as for `EnsembleFit.constrain`.
+        evidence: Distributions of the real world's "ecs" or "tcr", as for `RealWorldEBM`.
+        heat: Observed heat content, as for `RealWorldEBM`.
+        aerosols: Whether the real world's aerosol forcing is free, as for `RealWorldEBM`.
         priors: Priors for `mu`, `covariance` and `sigma_nu`, or one of "flat", "lkj" and "wide".
             The extended structure has more. Unless you give that of `sigma_slow`, it is learned
             from held-out families when it is first needed.
@@ -81,7 +80,6 @@ class HierarchicalEBM(BayesianModel[Any]):
     fit_class = EnsembleFit
     fixed_data = ("doublings", "aerosol_depth")
     _pilot_of_all: xr.Dataset | None = None
-    _without_slow_error = False
     sampler_defaults: ClassVar[Mapping[str, Any]] = {
         "draws": 500,
         "tune": 150,
@@ -99,27 +97,36 @@ class HierarchicalEBM(BayesianModel[Any]):
         joint: bool = False,
         ordered: bool = True,
         evidence: Priors | None = None,
+        heat: xr.Dataset | None = None,
+        aerosols: bool | xr.Dataset = False,
         priors: Priors | str | None = None,
     ) -> None:
-        if structure not in physics.STRUCTURES:
-            raise unknown("structure", structure, physics.STRUCTURES)
-        self.structure, self.ensemble = structure, check_ensemble(ensemble, 2, families)
-        self.observations = None
-        if observations is not None:
-            self.observations = check_observations(observations, self.ensemble["year"].values)
-        elif joint or kappa != 1 or evidence:
-            raise InputError(
-                "kappa, joint and evidence concern the real world, so they need observations."
-            )
-        self.evidence = other_evidence.check_evidence(evidence)
+        self.structure = Structure.named(structure)
+        self.ensemble = check_ensemble(ensemble, 2, families)
         self.kappa, self.joint, self.ordered = check_kappa(kappa), bool(joint), bool(ordered)
+        self.real, self.observations = None, None
+        data: dict[str, Any] = {
+            "observations": None,
+            "evidence": {},
+            "heat": None,
+            "aerosols": False,
+        }
+        if observations is not None:
+            self.real = check_real_inputs(
+                self.ensemble, self.structure, observations, heat, aerosols, evidence, priors
+            )
+            self.observations, data = self.real.observations, self.real.arguments()
+        elif joint or kappa != 1 or evidence or heat is not None or aerosols is not False:
+            raise InputError(
+                "kappa, joint, evidence, heat and aerosols concern the real world, so they need "
+                "observations."
+            )
+        self.evidence = data["evidence"]
         options = {"kappa": self.kappa, "joint": self.joint, "ordered": self.ordered}
-        data = {"ensemble": self.ensemble, "observations": self.observations}
-        super().__init__(priors, structure=structure, evidence=self.evidence, **data, **options)
+        super().__init__(priors, ensemble=self.ensemble, structure=structure, **data, **options)
         stated = super().priors
-        self._has_slow_error = has_slow_error(stated)
         given = isinstance(priors, Mapping) and "sigma_slow" in priors
-        self._to_learn = self._has_slow_error and not given
+        self._to_learn = self.structure is Structure.EXTENDED and not given
         self._worked_out = {x: record.ratio_prior(stated[x]) for x in stated if x == "air_ratio"}
 
     @classmethod
@@ -130,10 +137,15 @@ class HierarchicalEBM(BayesianModel[Any]):
                 "The ready-made fit does not hold the models' runs. Its model, for model=, is "
                 'HierarchicalEBM(datasets.cmip6("ssp245", "all"), structure="extended").'
             )
-        model = cls.__new__(cls)
-        model._without_slow_error = "priors" in options and not has_slow_error(options["priors"])
-        cls.__init__(model, **{**inputs, **options})
-        return model
+        if "priors" in options:
+            options["structure"] = Structure.of_saved(options["structure"], options["priors"])
+        return cls(**{**inputs, **options})
+
+    def without_real_world(self) -> Self:
+        """The model of the ensemble alone."""
+        priors = {x: prior for x, prior in self._overrides.items() if x not in _OF_REAL_WORLD}
+        unseen = dict.fromkeys(("observations", "evidence", "heat"))
+        return self.replace(**unseen, aerosols=False, kappa=1.0, joint=False, priors=priors)
 
     @property
     def priors(self) -> dict[str, Prior]:
@@ -169,28 +181,31 @@ class HierarchicalEBM(BayesianModel[Any]):
 
     @property
     def _parameters(self) -> tuple[str, ...]:
-        return physics.STRUCTURES[self.structure]
+        return self.structure.parameters
 
     def default_priors(self) -> dict[str, Prior]:
-        if self.structure == "paper":
-            return physics.default_priors()
         families = families_of(self.ensemble)
         priors = physics.extended_priors(related=len(set(families.values())) < len(families))
-        if self._without_slow_error:
+        if self.structure is Structure.PAPER:
+            priors = physics.default_priors()
+        elif self.structure is Structure.EARLY_EXTENDED:
             del priors["sigma_slow"], priors["air_ratio"]
+        if self.joint:
+            priors["tcr_ratio"] = physics.TCR_RATIO
+            if self.real is not None and "air_ratio" in priors:
+                priors["air_ratio"] = record.air_ratio_of(self.real.observations)
+        if self.real is not None and self.real.aerosols is not None:
+            priors["aerosol_scale"] = physics.AEROSOL_SCALE
         return priors
 
     def inputs(self) -> dict[str, xr.Dataset]:
-        real = {
-            "observations": self.observations,
-            "evidence": other_evidence.as_input(self.evidence),
-        }
-        return {"ensemble": self.ensemble} | {name: x for name, x in real.items() if x is not None}
+        return {"ensemble": self.ensemble} | ({} if self.real is None else self.real.inputs())
 
     def define(self, model: "pm.Model") -> None:
         import pymc as pm
 
         from bayes_oc.ebm.model.distributions import EnergyBalance, RelatedNormal, SharedSteps
+        from bayes_oc.ebm.model.record_model import define_record
         from bayes_oc.inference.parts.covariance import multivariate_normal
         from bayes_oc.inference.parts.variables import RESTRICTION, from_prior, restrict, with_gaps
 
@@ -204,7 +219,7 @@ class HierarchicalEBM(BayesianModel[Any]):
             "covariance", priors["covariance"], ("parameter", "other_parameter")
         )
         sigma_nu = from_prior("sigma_nu", priors["sigma_nu"], positive=True)
-        if self.structure == "extended":
+        if self.structure is not Structure.PAPER:
             factor, memory = (from_prior(x, priors[x]) for x in ("shared_factor", "shared_memory"))
             expected = factor * (physics.DOUBLING_FORCING * self.ensemble["doublings"].values)
             nu = SharedSteps("nu", expected, memory, sigma_nu, dims="year")
@@ -216,60 +231,33 @@ class HierarchicalEBM(BayesianModel[Any]):
             log_phi = RelatedNormal("log_phi", mu, covariance, kinship, families, dims=rows)
         else:
             log_phi = multivariate_normal("log_phi", mu, covariance, dims=rows)
-        sensitivities.define(log_phi, "model", sensitivities.OF_MODELS if self.joint else "")
-        if has_slow_error(priors):
-            from_prior("sigma_slow", priors["sigma_slow"], positive=True)
+        prefix = sensitivities.OF_MODELS if self.joint else ""
+        sensitivities.define(log_phi, sensitivities.TYPICAL_RATIO, "model", prefix)
+        terms: dict[str, Any] = {}
+        if self.structure is Structure.EXTENDED:
+            shape = slow_steps(self.ensemble["year"].values)
+            terms["slow_steps"] = np.pad(shape, (0, data.sizes["step"] - len(shape)))
+            terms["slow_sd"] = from_prior("sigma_slow", priors["sigma_slow"], positive=True)
+            terms["bend"] = bend
         runs = with_gaps(data["runs"])
-        terms = self._slow_terms(model, data.sizes["step"])
         EnergyBalance("runs", log_phi, nu, *forcing, **terms, observed=runs, dims=data["runs"].dims)
         if self.ordered:
             restrict("ordering", log_phi[:, physics.C2] - log_phi[:, physics.C3])
-            if has_slow_error(priors):
+            if self.structure is Structure.EXTENDED:
                 pm.Potential(f"mixing{RESTRICTION}", -(excess_mixing(log_phi) ** 2).sum() / 2)
-        if self.joint:
-            self._define_real_world(model, mu, np.float64(self.kappa**2) * covariance, nu)
+        if self.joint and self.real is not None:
+            model.add_coord("world", ["real"])
+            spread = np.float64(self.kappa**2) * covariance
+            real = multivariate_normal("real_log_phi", mu, spread, dims=("world", "parameter"))
+            define_record(real[0], nu, self._seen(self.real), priors, self.structure, self.ordered)
+            other_evidence.define(self.evidence, model)
 
-    def _slow_terms(self, model: "pm.Model", steps: int) -> dict[str, Any]:
-        """The extended structure's arguments of `EnergyBalance`."""
-        if not self._has_slow_error:
-            return {}
-        shape = slow_steps(self.ensemble["year"].values)
-        padded = np.pad(shape, (0, steps - len(shape)))
-        return {"bend": bend, "slow_sd": model["sigma_slow"], "slow_steps": padded}
-
-    def _define_real_world(self, model: "pm.Model", mu: Any, covariance: Any, nu: Any) -> None:
-        """One more model, of which only the past temperature is seen, with error."""
-        import pymc as pm
-
-        from bayes_oc.ebm.model.distributions import EnergyBalance
-        from bayes_oc.inference.parts.covariance import multivariate_normal
-        from bayes_oc.inference.parts.variables import from_prior, restrict, with_gaps
-
-        seen = self.inputs()["observations"].reindex(year=self.ensemble["year"])
-        values = np.stack([seen["temperature"], np.full(seen.sizes["year"], np.nan)], -1)[None]
-        model.add_coord("world", ["real"])
-        real = multivariate_normal("real_log_phi", mu, covariance, dims=("world", "parameter"))
-        other_evidence.define(self.evidence, sensitivities.define(real[0]))
-        measured, errors = real, {"error_sd": seen["sd"].fillna(0).values}
-        if self._has_slow_error:
-            patterns, sd = record.error_patterns(self.inputs()["observations"])
-            model.add_coord("pattern", np.arange(len(patterns)))
-            ratio = from_prior("air_ratio", self.priors["air_ratio"])
-            measured = real + pm.math.log(ratio) * record.SCALED
-            bias = pm.Normal("record_error", dims="pattern") @ patterns
-            errors = {"error_sd": np.pad(sd, (0, seen.sizes["year"] - len(sd))), "bias": bias}
-        EnergyBalance(
-            "observed",
-            measured,
-            nu,
-            *(self.ensemble[name].values for name in ("doublings", "aerosol_depth")),
-            **errors,
-            **self._slow_terms(model, seen.sizes["year"]),
-            observed=with_gaps(values),
-            dims=("world", "year", "quantity"),
-        )
-        if self.ordered:
-            restrict("real_ordering", real[:, physics.C2] - real[:, physics.C3])
+    def _seen(self, real: RealInputs) -> xr.Dataset:
+        """The real world's measurements in all the ensemble's years; the later are missing."""
+        seen = real.measurements(self.ensemble, self.structure).reindex(year=self.ensemble["year"])
+        filled = seen.drop_vars(["temperature", "flux"]).fillna(0)
+        known = [self.ensemble[["doublings", "aerosol_depth"]], real.aerosols or xr.Dataset()]
+        return seen.assign(filled.data_vars).assign(xr.merge(known).data_vars)
 
     def precondition(
         self, model: "pm.Model", options: SamplerOptions, earlier: xr.Dataset | None
@@ -286,18 +274,16 @@ class HierarchicalEBM(BayesianModel[Any]):
 
         if not self.joint or self.observations is None:
             return preconditioned(model, start, None)
-        one_draw = start.mu[None], self.kappa**2 * start.covariance[None], start.nu[None]
-        slow_sd = np.array([self._timeline().slow_sd])
-        problem = inner_problems(
-            self.ensemble, self.observations, self.priors, *one_draw, slow_sd, self.ordered
+        real = approximate_real_world(
+            self.ensemble, self.observations, self.structure, start, self.kappa, self.ordered
         )
-        return preconditioned(model, start, approximate_real_world(problem, len(start.mu)))
+        return preconditioned(model, start, real)
 
     def _timeline(self) -> Timeline:
         """For the approximations, so a rough size of the slow error will do."""
-        if not has_slow_error(priors := self.priors):
+        if self.structure is not Structure.EXTENDED:
             return ensemble_timeline(self.ensemble)
-        prior = priors["sigma_slow"]
+        prior = self.priors["sigma_slow"]
         centre = (
             np.exp(prior.parameters.get("mu", 0.0))
             if prior.distribution == "LogNormal"
@@ -319,7 +305,7 @@ class HierarchicalEBM(BayesianModel[Any]):
 
     def share_with_folds(self, options: SamplerOptions) -> None:
         """One pilot run sets the coordinates of every fold. It has no part in their posteriors."""
-        whole = self.replace(observations=None, kappa=1.0, joint=False)
+        whole = self.without_real_world()
         with threadpool_limits(1), quietly():
             self._pilot_of_all = whole._pilot(whole.model, options)
 
@@ -338,18 +324,31 @@ class HierarchicalEBM(BayesianModel[Any]):
         return pd.concat([diagnose(keys, key=True), diagnose(others, key=False)])
 
     def finish(self, fit: EnsembleFit) -> EnsembleFit:
-        if self.observations is None:
+        if fit.settings.tcr_ratio is None:
+            fit = _with_tcr_of_models(fit)
+        if self.real is None:
             return fit
         if self.joint:
             return with_real_world(fit, {"posterior": fit.posterior.squeeze("world", drop=True)})
-        return constrained(fit, self.observations, self.kappa, None, evidence=self.evidence)
+        of_the_record = dict.fromkeys(f"input_{name}" for name in self.real.inputs())
+        if not isinstance(fit, Projection):
+            options = dataclasses.replace(fit.settings.options, kappa=1.0)
+            priors = {x: prior for x, prior in fit.priors.items() if x not in _OF_REAL_WORLD}
+            fit = revised(fit, groups=of_the_record, options=options, priors=priors)
+        return self._constrained(fit, fit.ensemble_fit.seed, **self.real.arguments())
 
-    def _refuse_evidence(self, study: str) -> None:
-        if self.evidence:
-            raise InputError(f"The evidence is about the real world, so leave it out of {study}.")
+    def _constrained(self, fit: EnsembleFit, seed: int, **real: Any) -> Projection:
+        priors = {name: x for name, x in self._overrides.items() if name in _OF_REAL_WORLD}
+        with muted():  # The record was remarked on as this model was built.
+            model = RealWorldEBM(fit, kappa=self.kappa, priors=priors, **real)
+        return constrained(model, seed, {})
+
+    def own_diagnostics(self, fit: EnsembleFit) -> Diagnostics:
+        return (fit if fit.settings.ensemble_settings is None else fit.ensemble_fit).diagnostics
 
     def ensemble_members(self) -> dict[str, str]:
-        self._refuse_evidence("a cross-validation")
+        if self.real is not None:
+            self.real.refuse_evidence("a cross-validation")
         if self.ensemble.sizes["model"] < 3:
             raise InputError("Cross-validation needs at least 3 models.")
         return families_of(self.ensemble)
@@ -362,26 +361,45 @@ class HierarchicalEBM(BayesianModel[Any]):
         as_observed: bool = False,
         **options: Any,
     ) -> Fold:
-        return hold_out(self, names, seed, under, as_observed, **options)
+        test = PerfectModelTest(self.real, under or {}, as_observed)
+        if self.joint:
+            return test.of_joint_fits(self, names, seed, options)
+        return test.of_two_stages(
+            self.without_real_world(), names, seed, options, self._constrained
+        )
 
     def simulate(self, rng: np.random.Generator) -> tuple[Self, dict[str, np.ndarray]]:
-        """A cut's PyMC model has no real world, so the data come from the joint model."""
-        self._refuse_evidence("a simulation")
+        """Only the joint model has a real world, so the data come from that."""
         seen = self.observations
-        if seen is not None:
-            # The simulated record is not moved to a baseline.
-            seen = seen.drop_attrs(deep=False).assign_attrs(
-                {k: v for k, v in seen.attrs.items() if k != "baseline"}
-            )
-        whole = self.replace(observations=seen, joint=seen is not None, priors=self.priors)
+        if self.real is not None:
+            self.real.refuse_evidence("a simulation")
+            seen = record.without_baseline(self.real.observations)
+        # A simulated model has no 1pctCO2 run.
+        ensemble = self.ensemble.drop_vars("tcr", errors="ignore")
+        whole = self.replace(
+            ensemble=ensemble, observations=seen, joint=seen is not None, priors=self.priors
+        )
         simulated, truth = BayesianModel.simulate(whole, rng)
-        changes = {"ensemble": with_runs(self.ensemble, truth["runs"])}
-        if seen is not None:
-            warming = truth["observed"][0, :, 0]
-            past = seen["temperature"] * 0 + warming[: seen.sizes["year"]]
-            changes["observations"] = seen.assign(temperature=past)
+        changes = {"ensemble": with_runs(ensemble, truth["runs"])}
+        # The models' TCR is drawn after the fit, and so has no true value here.
+        del truth["nu"], truth["covariance"], truth["tcr" if seen is None else "model_tcr"]
+        if whole.real is not None:
+            changes |= whole.real.simulated(truth["observed"][0])
             last = f"warming in {self.ensemble['year'].values[-1]}"
-            truth[last] = warming[-1] * truth.get("air_ratio", 1.0)
+            truth[last] = truth["observed"][0, -1, 0] * truth.get("air_ratio", 1.0)
         other = self.replace(**changes, priors=self.priors)
         carry_observed(simulated, other)
-        return other, {name: x for name, x in truth.items() if name not in ("nu", "covariance")}
+        return other, truth
+
+
+def _with_tcr_of_models(fit: EnsembleFit) -> EnsembleFit:
+    """The fit, with the link from the three boxes to TCR as its 1pctCO2 runs give it."""
+    draws, ensemble = fit.posterior, fit.ensemble
+    name = f"{sensitivities.OF_MODELS}tcr" if fit.settings.options.joint else "tcr"
+    of_boxes = draws[name] / sensitivities.TYPICAL_RATIO
+    ratio = sensitivities.learned_ratio(of_boxes, ensemble)
+    tcr = sensitivities.models_tcr(of_boxes, ratio, ensemble, stream(fit.seed, "tcr"))
+    linked: EnsembleFit = revised(
+        fit, groups={"posterior": draws.assign({name: tcr})}, tcr_ratio=ratio
+    )
+    return linked

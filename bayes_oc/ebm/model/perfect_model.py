@@ -1,6 +1,7 @@
 """One fold of the perfect-model test (Sansom et al., section 3.6), with its peers."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,16 +9,18 @@ import pandas as pd
 import xarray as xr
 
 from bayes_oc.core.options import derive_seed, stream
-from bayes_oc.ebm import closed_form, physics
+from bayes_oc.ebm import closed_form, heat, record
 from bayes_oc.ebm.closed_form import anomaly_method
-from bayes_oc.ebm.model.abrupt import AbruptEBM
-from bayes_oc.ebm.results import record
-from bayes_oc.ebm.results.projection import Projection, constrained
-from bayes_oc.errors import InputError
+from bayes_oc.ebm.model.abrupt import AbruptEBM, MaximumLikelihood
+from bayes_oc.ebm.model.observed import RealInputs
+from bayes_oc.ebm.results.projection import Projection
+from bayes_oc.errors import InputError, muted
 from bayes_oc.inference.diagnostics import Diagnostics, diagnose
 from bayes_oc.inference.fit import stacked
 from bayes_oc.inference.folds import Fold, Prediction
 
+RECORDS = 5
+"""How many times a held-out model is seen as observed, each time with other errors."""
 _LAST_OBSERVED_YEAR = 2019
 _PERIOD_YEARS, _FEWEST_YEARS = 20, 10
 # Scores are means over many models, so each needs far fewer draws than a quoted interval does.
@@ -33,66 +36,122 @@ def _perfect_record(temperature: xr.DataArray, like: xr.Dataset | None) -> xr.Da
     return xr.Dataset({"temperature": past, "sd": xr.zeros_like(past)})
 
 
-def _records(model: Any, names: list[str], as_observed: bool, seed: int) -> dict[str, xr.Dataset]:
-    """What is seen of each held-out model."""
-    runs = {x: model.ensemble["temperature"].sel(model=x, drop=True) for x in names}
-    if not as_observed:
-        return {name: _perfect_record(run, model.observations) for name, run in runs.items()}
-    # The test's errors stay the same whatever the model on trial believes of them.
-    return {
-        name: record.as_observed(run, model.observations, physics.AIR_RATIO, stream(seed, name))
-        for name, run in runs.items()
-    }
+@dataclass(frozen=True)
+class PerfectModelTest:
+    """How held-out climate models take the place of the real world.
 
+    Attributes:
+        real: The real records, whose years they are seen in.
+        under: The same models' runs in other scenarios.
+        as_observed: Whether they also get those records' baseline and errors.
+    """
 
-def hold_out(
-    model: Any,
-    names: list[str],
-    seed: int,
-    under: Mapping[str, xr.Dataset] | None = None,
-    as_observed: bool = False,
-    **options: Any,
-) -> Fold:
-    """`model` is a `HierarchicalEBM`. `under` has the same models' runs in other scenarios."""
-    ensemble, records = model.ensemble, _records(model, names, as_observed, seed)
-    # Replacing the ensemble also has the slow error's size learned again, without these models.
-    trained = model.replace(ensemble=ensemble.drop_sel(model=names))
-    if not as_observed and "air_ratio" in trained.priors:
-        trained = trained.replace(priors=trained.priors | {"air_ratio": record.ratio_prior(1.0)})
-    options = options if "draws" in options else _SHORT | options
-    if not model.joint:
-        fit = trained.replace(observations=None, kappa=1.0).fit(seed, **options)
+    real: RealInputs | None
+    under: Mapping[str, xr.Dataset]
+    as_observed: bool
 
-    fitted = str(ensemble.attrs.get("scenario", "the fitted scenario"))
-    predictions: list[Prediction] = []
-    unconstrained: dict[str, xr.Dataset] = {}
-    tables, divergences = [], 0
-    for name, seen in records.items():
-        own_seed = derive_seed(seed, name)
-        if model.joint:
-            projection = trained.replace(observations=seen).fit(seed, **options)
+    def of_two_stages(
+        self,
+        model: Any,
+        names: list[str],
+        seed: int,
+        options: dict[str, Any],
+        project: Callable[..., Projection],
+    ) -> Fold:
+        """Fit the ensemble's `model` without `names`, and `project(fit, seed, **seen)` each."""
+        fit = self._trained(model, names).fit(seed, **_with_few_draws(options))
+        return self._fold(model.ensemble, names, seed, lambda own, seen: project(fit, own, **seen))
+
+    def of_joint_fits(
+        self, model: Any, names: list[str], seed: int, options: dict[str, Any]
+    ) -> Fold:
+        """Fit the joint `model` without `names`, once for each of their records."""
+        trained, options = self._trained(model, names), _with_few_draws(options)
+
+        def project(own_seed: int, seen: dict[str, Any]) -> Projection:
+            projection: Projection = trained.replace(**seen).fit(own_seed, **options)
+            return projection
+
+        return self._fold(model.ensemble, names, seed, project)
+
+    def _trained(self, model: Any, names: list[str]) -> Any:
+        # Replacing the ensemble also has the slow error's size learned again, without these models.
+        trained = model.replace(ensemble=model.ensemble.drop_sel(model=names))
+        if self.as_observed or "air_ratio" not in trained.priors:
+            return trained
+        return trained.replace(priors=trained.priors | {"air_ratio": record.ratio_prior(1.0)})
+
+    def _seen(self, run: xr.Dataset, rng: np.random.Generator) -> dict[str, Any]:
+        """The arguments of `RealWorldEBM` that show a climate model's `run` as the real world."""
+        real = self.real
+        seen = {} if real is None else real.arguments()
+        if real is not None and self.as_observed:
+            # The test's errors stay the same whatever the model on trial believes of them.
+            seen["observations"] = record.as_observed(
+                run["temperature"], real.observations, record.air_ratio_of(real.observations), rng
+            )
         else:
-            projection = constrained(fit, seen, model.kappa, own_seed)
-        for scenario, runs in ({fitted: ensemble} | dict(under or {})).items():
-            if name not in runs["model"]:
-                continue
-            path = projection if runs is ensemble else projection.under(runs, scenario)
-            if scenario not in unconstrained or model.joint:
-                unconstrained[scenario] = path.new_model(seed)
-            new = unconstrained[scenario]
-            if runs is ensemble:
-                predictions += _by_year(path, new, ensemble, name, own_seed)
-            predictions += _by_period(path, new, runs, scenario, name, names, own_seed)
-        scored = {f"{x} of {name}": draws for x, draws in projection.quantities().items()}
-        tables.append(diagnose(scored, key=False))
-        divergences = max(divergences, projection.diagnostics.divergences)
-    return Fold(predictions, Diagnostics(pd.concat(tables), divergences))
+            seen["observations"] = _perfect_record(run["temperature"], seen.get("observations"))
+        if real is not None and real.heat is not None:
+            flux = run["flux"].sel(year=real.heat["year"][1:])
+            errors = heat.draw_uptake_errors(real.heat, 1, rng)[0]
+            seen["heat"] = heat.with_uptake(real.heat, flux + errors)
+        return seen
+
+    def _fold(
+        self,
+        ensemble: xr.Dataset,
+        names: list[str],
+        seed: int,
+        project: Callable[[int, dict[str, Any]], Projection],
+    ) -> Fold:
+        fitted = str(ensemble.attrs.get("scenario", "the fitted scenario"))
+        scenarios = {fitted: ensemble} | dict(self.under)
+        predictions: list[Prediction] = []
+        unconstrained: dict[str, xr.Dataset] = {}
+        tables, divergences = [], 0
+        for name in names:
+            rng, abrupt = stream(seed, name), AbruptEBM(ensemble, name).maximum_likelihood()
+            for number in range(RECORDS if self.as_observed else 1):
+                own_seed = derive_seed(seed, name + "'" * number)
+                with muted():
+                    seen = self._seen(ensemble.sel(model=name, drop=True), rng)
+                projection = project(own_seed, seen)
+                if projection.settings.options.joint:
+                    unconstrained.clear()
+                found: list[Prediction] = []
+                for scenario, runs in scenarios.items():
+                    if name not in runs["model"]:
+                        continue
+                    path = projection if runs is ensemble else projection.under(runs, scenario)
+                    if scenario not in unconstrained:
+                        unconstrained[scenario] = path.new_model(seed)
+                    new = unconstrained[scenario]
+                    if runs is ensemble:
+                        if number == 0:
+                            found += _by_year(path, new, ensemble, abrupt, name, own_seed)
+                        found += _sensitivities(path, new, ensemble, abrupt, name)
+                    found += _by_period(path, new, runs, scenario, name, names, own_seed)
+                predictions += [replace(x, record=number) for x in found]
+                scored = {f"{x} of {name}": draws for x, draws in projection.quantities().items()}
+                tables.append(diagnose(scored, key=False))
+                divergences = max(divergences, projection.diagnostics.divergences)
+        return Fold(predictions, Diagnostics(pd.concat(tables), divergences))
+
+
+def _with_few_draws(options: dict[str, Any]) -> dict[str, Any]:
+    return options if "draws" in options else _SHORT | options
 
 
 def _by_year(
-    projection: Projection, new: xr.Dataset, ensemble: xr.Dataset, name: str, seed: int
+    projection: Projection,
+    new: xr.Dataset,
+    ensemble: xr.Dataset,
+    abrupt: MaximumLikelihood,
+    name: str,
+    seed: int,
 ) -> Iterator[Prediction]:
-    """Each future year's temperature and flux, and ECS and TCR."""
+    """Each future year's temperature and flux."""
     held, seen = ensemble.sel(model=name, drop=True), projection.observations
     held = held.assign(temperature=record.on_baseline(held["temperature"], seen))
     own, count = projection.group("predictions"), new["ecs"].size
@@ -100,7 +159,6 @@ def _by_year(
     anomalies = anomaly_method(
         projection.ensemble["temperature"], seen, closed_form.reference(seen)
     )
-    abrupt = AbruptEBM(ensemble, name).maximum_likelihood()
     alone = abrupt.predict(count, derive_seed(seed, "alone"))
     series = {
         ("temperature", "HierarchicalEBM"): stacked(own["warming"]),
@@ -114,14 +172,22 @@ def _by_year(
     }
     for (quantity, method), draws in series.items():
         yield Prediction(name, quantity, method, held[quantity][future], draws[:, future])
-    # The model's own sensitivities are those of its abrupt-4xCO2 run, which has not been seen.
-    log_phi = np.log(
-        [abrupt.parameters[x] for x in physics.PARAMETERS[: physics.ABRUPT_PARAMETERS]]
-    )
-    for quantity, of in (("ECS", physics.ecs), ("TCR", physics.tcr)):
-        truth, real = float(of(log_phi)), stacked(projection.posterior["real_log_phi"])
-        yield Prediction(name, quantity, "HierarchicalEBM", truth, of(real))
-        yield Prediction(name, quantity, "unconstrained", truth, of(stacked(new["log_phi"])))
+
+
+def _sensitivities(
+    projection: Projection,
+    new: xr.Dataset,
+    ensemble: xr.Dataset,
+    abrupt: MaximumLikelihood,
+    name: str,
+) -> Iterator[Prediction]:
+    """ECS against the model's abrupt-4xCO2 run, and TCR against its 1pctCO2 run if it has one."""
+    truths = {"ecs": abrupt.parameters["F_C"] / abrupt.parameters["k1"]}
+    truths["tcr"] = float(ensemble["tcr"].sel(model=name)) if "tcr" in ensemble else np.nan
+    for quantity, truth in truths.items():
+        for method, draws in (("HierarchicalEBM", projection.posterior), ("unconstrained", new)):
+            if np.isfinite(truth):
+                yield Prediction(name, quantity.upper(), method, truth, stacked(draws[quantity]))
 
 
 def _periods(last_seen: int, end: int) -> Iterator[tuple[int, int]]:

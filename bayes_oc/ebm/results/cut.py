@@ -1,29 +1,24 @@
 """The cut: for each draw of the ensemble, a converged draw of the real world's parameters.
 
+It is equation 19 of Sansom et al., and serves the paper's structure.
+
 Every ensemble draw gets its own short Hamiltonian Monte Carlo chain, and the chains are the
 kernel's SIMD lanes. A pilot tunes the sampler. Pairs of chains that share an ensemble draw then
 show how many iterations a chain needs to forget its start.
 """
 
-from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from operator import methodcaller
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 
 from bayes_oc.core.options import available_cores
-from bayes_oc.core.priors import Prior
-from bayes_oc.ebm.data import observed_run
 from bayes_oc.ebm.kernel.timeline import Timeline, gradient_and_curvature
 from bayes_oc.ebm.physics import clip_eigenvalues, draw_parameters, is_ordered
-from bayes_oc.ebm.results.evidence import Likelihood
-from bayes_oc.ebm.results.record import Record, split
-from bayes_oc.ebm.structure import has_slow_error
 from bayes_oc.inference.diagnostics import ANY_RHAT
 
 Array = NDArray[Any]
@@ -34,49 +29,17 @@ _LENGTHS = (16, 24, 36, 54, 80, 120, 180)
 
 @dataclass(frozen=True)
 class RealWorld:
-    """The inner problems: n priors Normal(mu, covariance) and drifts `nu`, and one likelihood.
+    """The inner problems: n priors Normal(mu, covariance) and drifts `nu`, and one likelihood."""
 
-    A position starts with the log-parameters. `slow_sd` is (1 or n,).
-    """
-
-    likelihood: Timeline | Record
+    likelihood: Timeline
     mu: Array
     covariance: Array
     nu: Array
     ordered: bool
-    slow_sd: Array = field(default_factory=lambda: np.zeros(1))
-    evidence: Likelihood | None = None
-    starts: Array | None = None
-    """Positions to start from, at random; by default the chains start from their priors."""
 
     def evaluate(self, position: Array, which: Array) -> tuple[Array, Array]:
         """The log-likelihoods and their gradients, for the problems numbered `which`."""
-        slow_sd = np.broadcast_to(self.slow_sd, len(self.mu))[which]
-        value, gradient = self.likelihood.filter(position, self.nu[which], slow_sd)[:2]
-        more, slopes = self.evidence(position) if self.evidence else (0.0, 0.0)
-        return value + more, gradient + slopes
-
-
-def inner_problems(
-    ensemble: xr.Dataset,
-    observations: xr.Dataset,
-    priors: Mapping[str, Prior],
-    mu: Array,
-    covariance: Array,
-    nu: Array,
-    slow_sd: Array,
-    ordered: bool,
-) -> RealWorld:
-    """Those of a model with these `priors`, for n draws of the ensemble."""
-    nu = nu[:, : observations.sizes["year"]]
-    if not has_slow_error(priors):
-        return RealWorld(
-            Timeline(observed_run(ensemble, observations)), mu, covariance, nu, ordered
-        )
-    record = Record.of(ensemble, observations)
-    return RealWorld(
-        record, *record.prior(mu, covariance, priors["air_ratio"]), nu, ordered, slow_sd
-    )
+        return self.likelihood.filter(position, self.nu[which])[:2]
 
 
 class _Chains:
@@ -85,10 +48,6 @@ class _Chains:
         self.mu, self.which = problem.mu[which], which
         self.precision = np.linalg.inv(problem.covariance[which])
         self.position = draw_parameters(self.mu, problem.covariance[which], problem.ordered, rng)
-        # The prior of a baseline's level is so wide that a draw from it is a poor start.
-        split(self.position)[2].fill(0.0)
-        if problem.starts is not None:
-            self.position = rng.choice(problem.starts, len(which))
         self.density, self.gradient = self._evaluate(self.position)
 
     def _evaluate(self, position: Array) -> tuple[Array, Array]:
@@ -103,9 +62,7 @@ class _Chains:
         )[1]
         # Chains that have not yet arrived see a far steeper likelihood.
         sizes = np.abs(hessians).sum(axis=(1, 2))
-        typical = clip_eigenvalues(hessians[sizes <= np.nanquantile(sizes, 0.9)].mean(0), 0.0)
-        evidence = self.problem.evidence
-        return typical + evidence.bounds(self.position) if evidence else typical
+        return clip_eigenvalues(hessians[sizes <= np.nanquantile(sizes, 0.9)].mean(0), 0.0)
 
     def advance(self, iterations: int, curvature: Array, step: float) -> tuple[Array, float]:
         """The positions (iterations, n, parameters) and the acceptance rate."""

@@ -1,7 +1,7 @@
-"""The fitted ensemble, which is the slow stage, and the projections that follow from it."""
+"""The real world's warming in every year, given an ensemble and the observations."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import numpy as np
@@ -9,144 +9,36 @@ import pandas as pd
 import xarray as xr
 
 from bayes_oc.core.estimate import SampleEstimate, StudentEstimate
-from bayes_oc.core.options import resolve_seed, stream
 from bayes_oc.core.paths import Observed
-from bayes_oc.core.priors import Prior, Priors
+from bayes_oc.core.priors import Prior
 from bayes_oc.core.warming import CELSIUS, Forcing
-from bayes_oc.ebm import physics
-from bayes_oc.ebm.advice import TOO_NARROW, advise_once
-from bayes_oc.ebm.results import pathways, real_world, record
-from bayes_oc.ebm.results.evidence import check_evidence
+from bayes_oc.ebm import physics, record
+from bayes_oc.ebm.advice import advise_once
+from bayes_oc.ebm.evidence import check_evidence
+from bayes_oc.ebm.results import carried, pathways, predictive
+from bayes_oc.ebm.results.ensemble import EnsembleFit
 from bayes_oc.ebm.results.fair import fair_table
-from bayes_oc.ebm.results.futures import futures
 from bayes_oc.ebm.results.scenario_set import ScenarioSet
-from bayes_oc.ebm.settings import EnsembleSettings, check_kappa
-from bayes_oc.ebm.structure import has_slow_error
+from bayes_oc.ebm.results.trajectories import Worlds
+from bayes_oc.ebm.structure import Structure
+from bayes_oc.errors import muted
 from bayes_oc.forcing import joining, scenarios
+from bayes_oc.inference.diagnostics import ANY_RHAT, Diagnostics, diagnose
 from bayes_oc.inference.fit import (
     Fit,
     HasModel,
     Quantities,
+    diagnostics_group,
     revised,
+    source_of,
     stacked,
     unstacked,
-    warn_if_unconverged,
 )
 from bayes_oc.labelled import series
 from bayes_oc.labelled.series import Period
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-KEY_PARAMETERS = ["k1", "F_C"]
-
-
-class EnsembleFit(Fit):
-    """The posterior of `HierarchicalEBM` for the climate models."""
-
-    kind = "ensemble"
-    settings: EnsembleSettings
-
-    @property
-    def ensemble(self) -> xr.Dataset:
-        """The runs and forcing that were fitted."""
-        return self.group("input_ensemble")
-
-    @property
-    def shared_discrepancy(self) -> xr.DataArray:
-        """Draws of alpha, the running sum of nu, in W m-2 (chain, draw, year)."""
-        return self.posterior["nu"].cumsum("year").assign_coords(year=self.posterior["year"])
-
-    def parameter_table(self) -> pd.DataFrame:
-        """Posterior means of each model's parameters: the paper's Table 2."""
-        if "log_phi" not in self.posterior:  # The ready-made fit keeps the means alone.
-            return pd.DataFrame(self.group("model_parameters")["phi"].to_pandas())
-        phi = xr.apply_ufunc(np.exp, self.posterior["log_phi"])
-        return pd.DataFrame(phi.mean(("chain", "draw")).to_pandas())
-
-    @property
-    def description(self) -> str:
-        """The ensemble and its scenario, in words."""
-        attrs: dict[Any, Any] = self.ensemble.attrs
-        words = [str(self.ensemble.sizes["model"]), attrs.get("name", "climate"), "models"]
-        return " ".join(words) + (f" under {attrs['scenario']}" if "scenario" in attrs else "")
-
-    def new_model(self, seed: int | None = None) -> xr.Dataset:
-        """A new climate model for each draw: its `log_phi`, `ecs`, `tcr` and `warming` by year.
-
-        The warming is relative to the model's pre-industrial state.
-        """
-        rng = stream(self.seed if seed is None else resolve_seed(seed), "new model")
-        log_phi, forcing = new_parameters(self, rng), self._forcing
-        warming = real_world.new_warming(self, log_phi, forcing, rng)
-        posterior = self.posterior.drop_dims("year").assign_coords(year=forcing["year"])
-        return xr.Dataset(
-            {
-                "log_phi": unstacked(log_phi, posterior, "parameter"),
-                "ecs": unstacked(physics.ecs(log_phi), posterior, units=CELSIUS),
-                "tcr": unstacked(physics.tcr(log_phi), posterior, units=CELSIUS),
-                "warming": unstacked(warming, posterior, "year", units=CELSIUS),
-            }
-        )
-
-    def constrain(
-        self,
-        observations: xr.Dataset,
-        kappa: float = 1.0,
-        seed: int | None = None,
-        *,
-        air_ratio: Prior | float | None = None,
-        evidence: Priors | None = None,
-    ) -> "Projection":
-        """Project the real world from its observed temperature, without refitting the ensemble.
-
-        On a projection this starts afresh: its kappa, evidence and pathway are not carried over.
-
-        Args:
-            observations: `temperature` and `sd` by year, as anomalies from an early baseline.
-            kappa: The real world's log-parameters are Normal(mu, kappa^2 covariance).
-            seed: By default that of the fit.
-            air_ratio: Warming of the air over that of the record, in the extended structure: a
-                LogNormal prior, or 1 for a record of air temperature. By default the fit's prior.
-            evidence: Distributions of "ecs" or "tcr" from other sources, by whose densities the
-                real world's is multiplied. Leave out what they learned from the historical record.
-        """
-        projection = constrained(self, observations, kappa, seed, air_ratio, evidence)
-        warn_if_unconverged(projection)
-        return projection
-
-    def plot(self, ax: "Axes | None" = None, level: float = 0.9) -> "Axes":
-        """The shared forcing discrepancy: the paper's figure 3."""
-        from bayes_oc.ebm.figures.projections import plot_discrepancy
-
-        return plot_discrepancy(self, level=level, ax=ax)
-
-    @property
-    def _forcing(self) -> xr.Dataset:
-        return self.group("pathway") if "pathway" in self.idata.children else self.ensemble
-
-    def quantities(self) -> Quantities:
-        ecs = physics.ecs(new_parameters(self, stream(self.seed, "new model")))
-        return {"ECS of a new model": unstacked(ecs, self.posterior, units=CELSIUS)}
-
-    def summary_quantities(self) -> Quantities:
-        return self.quantities() | {"sigma_nu": self.posterior["sigma_nu"]}
-
-    def key_quantities(self) -> Quantities:
-        keys = self.posterior.sel(parameter=KEY_PARAMETERS)
-        return self.summary_quantities() | {
-            x: keys[x] for x in ("log_phi", "real_log_phi") if x in keys
-        }
-
-    @property
-    def caveat(self) -> str:
-        """What a reader must know of this structure's intervals, if anything."""
-        return TOO_NARROW if self.settings.options.structure == "paper" else ""
-
-    def headline(self) -> str:
-        return (
-            f"Energy balance fit to {self.description}. {self.diagnostics!r} {self.caveat}".strip()
-        )
 
 
 class Projection(EnsembleFit, Observed):
@@ -161,10 +53,12 @@ class Projection(EnsembleFit, Observed):
 
     @property
     def observations(self) -> xr.Dataset:
+        """The record that was used: `temperature` and `sd` in °C, by year."""
         return self.group("input_observations")
 
     @property
     def kappa(self) -> float:
+        """How much further the real world may lie from the ensemble's centre than a model."""
         return float(self.settings.options.kappa)
 
     @property
@@ -173,17 +67,60 @@ class Projection(EnsembleFit, Observed):
         return check_evidence(self.groups.get("input_evidence"))
 
     @property
+    def heat(self) -> xr.Dataset | None:
+        """The observed `heat` and its `sd` in ZJ by year, if that was used as evidence."""
+        return self.groups.get("input_heat")
+
+    @property
     def ecs(self) -> SampleEstimate:
-        """The real world's equilibrium climate sensitivity, F_C / k1."""
-        return SampleEstimate(physics.ecs(self.posterior["real_log_phi"].values), units=CELSIUS)
+        """The real world's equilibrium climate sensitivity in °C, F_C / k1."""
+        return SampleEstimate(self.posterior["ecs"].values, units=CELSIUS)
 
     @property
     def tcr(self) -> SampleEstimate:
-        """The real world's transient climate response."""
-        return SampleEstimate(physics.tcr(self.posterior["real_log_phi"].values), units=CELSIUS)
+        """The real world's transient climate response in °C, as a 1pctCO2 run would measure it."""
+        return SampleEstimate(self.posterior["tcr"].values, units=CELSIUS)
+
+    @property
+    def ensemble_fit(self) -> EnsembleFit:
+        return carried.ensemble_of(self)
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        """The named priors of the ensemble, and those of the real world."""
+        return carried.ensemble_priors(self) | super().priors
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        """Whether the draws of the real world, and those of the ensemble, can be trusted."""
+        return carried.with_ensemble_diagnostics(self, self.real_world_diagnostics)
+
+    @property
+    def real_world_diagnostics(self) -> Diagnostics:
+        """The diagnostics of the chains that gave the real world."""
+        return super().diagnostics
+
+    def convergence_advice(self) -> str:
+        if self.settings.cut is not None and self.settings.cut.rhat > ANY_RHAT:
+            return "The cut's inner chains take no options: fit RealWorldEBM(fit, observations)."
+        if self.settings.ensemble_settings and self.real_world_diagnostics.converged:
+            return "It is the ensemble's fit that falls short, so fit that again."
+        return ""
+
+    def model_inputs(self) -> dict[str, Any]:
+        if self.settings.ensemble_settings is None:
+            return super().model_inputs()
+        return super().model_inputs() | {"ensemble_fit": self.ensemble_fit}
 
     def trajectories(self, baseline: Period | None = None) -> xr.DataArray:
-        """Warming (chain, draw, year); the past is drawn conditional on the observations."""
+        """Give the draws of warming. The past is drawn conditional on the observations.
+
+        Args:
+            baseline: A period such as (1995, 2014); by default that of the observations.
+
+        Returns:
+            Warming in °C (chain, draw, year).
+        """
         warming = self.group("predictions")["warming"]
         return (warming - baseline_offset(self, baseline)).assign_attrs(warming.attrs)
 
@@ -221,6 +158,9 @@ class Projection(EnsembleFit, Observed):
                 table with its last row.
             **reading: How to read a table: see `read_pathways`.
 
+        Returns:
+            The projection under that forcing.
+
         Warns:
             DataWarning: Outside the forcing or the years of the fitted runs.
         """
@@ -241,24 +181,34 @@ class Projection(EnsembleFit, Observed):
                 takes; or a dict of those by name.
             last_year: As for `under`.
             **reading: How to read a table: see `read_pathways`.
+
+        Returns:
+            The projections by name.
         """
         given = scenarios.read_pathways(forcings, **reading)
         titled = [(scenarios.title_of(name, x), x) for name, x in given.items()]
         joined = dict(zip(given, pathways.joined(self, titled, last_year), strict=True))
-        seed = self.seed if (own := self.settings.real_world_seed) is None else own
-        return ScenarioSet(
-            self, joined, futures(self, [*joined.values()], seed), self._under_joined
-        )
+        futures = worlds_of(self).futures([*joined.values()], self.trajectories())
+        return ScenarioSet(self, joined, futures, self._under_joined)
 
     def _under_joined(self, pathway: xr.Dataset) -> "Projection":
-        return with_real_world(self, {"pathway": pathway})
+        moved = with_real_world(self, {"pathway": pathway})
+        # Only the warming is new.
+        kept = self.real_world_diagnostics.table.drop(
+            f"warming in {self.last_year}", errors="ignore"
+        )
+        name, warming = next(iter(moved.quantities().items()))
+        table = pd.concat([kept, diagnose({name: warming}, key=True)])
+        moved.idata["diagnostics"] = diagnostics_group(table)
+        return moved
 
     def repeated(self, refit: Fit) -> "Projection":
-        """This projection from another fit of its ensemble: same record, evidence and pathway."""
+        """This projection from another fit of its model or its ensemble, on the same pathway."""
         again: Any = refit
         if not self.settings.options.joint:
-            seed, ratio = self.settings.real_world_seed, self.priors.get("air_ratio")
-            again = constrained(again, self.observations, self.kappa, seed, ratio, self.evidence)
+            ensemble = again.ensemble_fit
+            if again is ensemble or not ensemble.posterior.equals(self.ensemble_fit.posterior):
+                again = constrained_again(self, ensemble_fit=ensemble)
         pathway = self.groups.get("pathway")
         projection: Projection = again if pathway is None else again._under_joined(pathway)
         return projection
@@ -313,23 +263,36 @@ class Projection(EnsembleFit, Observed):
         return f"{fitted.replace(' under ', ' fitted to ', 1)}, under {self.scenario}"
 
     def quantities(self) -> Quantities:
-        log_phi = stacked(self.posterior["real_log_phi"])
+        last_year = unstacked(self.warming().values, self.posterior, units=CELSIUS)
         return {
-            f"warming in {self.last_year}": unstacked(
-                self.warming().values, self.posterior, units=CELSIUS
-            ),
-            "ECS": unstacked(physics.ecs(log_phi), self.posterior, units=CELSIUS),
-            "TCR": unstacked(physics.tcr(log_phi), self.posterior, units=CELSIUS),
+            f"warming in {self.last_year}": last_year,
+            "ECS": self.posterior["ecs"].assign_attrs(units=CELSIUS),
+            "TCR": self.posterior["tcr"].assign_attrs(units=CELSIUS),
         }
+
+    def summary_quantities(self) -> Quantities:
+        scale = {x: self.posterior[x] for x in ["aerosol_scale"] if x in self.posterior}
+        return super().summary_quantities() | scale
 
     def sample_prior_predictive(
         self, draws: int = 500, seed: int | None = None, model: HasModel | None = None
     ) -> Self:
-        """As for any fit. In the group `prior`, `ecs` and `tcr` are the real world's."""
-        super().sample_prior_predictive(draws, seed, model)
-        if not (options := self.settings.options).joint:
-            rng = stream(self.seed if seed is None else seed, "real world's prior")
-            self.idata["prior"] = real_world.in_prior(self.group("prior"), options, rng)
+        """As for any fit. In the group `prior`, `ecs` and `tcr` are the real world's.
+
+        In `prior_predictive`, `record` (chain, draw, year) is the observed temperature in °C.
+        """
+        predictive.add_prior(self, draws, seed, model)
+        return self
+
+    def sample_posterior_predictive(
+        self, draws: int | None = None, seed: int | None = None, model: HasModel | None = None
+    ) -> Self:
+        """As for any fit. `record` (chain, draw, year) is the observed temperature in °C.
+
+        If heat was observed, `heat_uptake` has its replicas in W m-2. If the ensemble's fit holds
+        the climate models' runs, `runs` has theirs.
+        """
+        predictive.add_posterior(self, draws, seed, model)
         return self
 
     def headline(self) -> str:
@@ -345,6 +308,10 @@ class Projection(EnsembleFit, Observed):
         """The last year's warming in words."""
         name = self.observations.attrs.get("name", "the observations")
         choices = [f"{x.upper()} evidence {y}" for x, y in self.evidence.items()]
+        if self.heat is not None:
+            choices.append(f"{self.heat.attrs.get('name', 'observed')} heat uptake")
+        if "aerosol_scale" in self.posterior:
+            choices.append("aerosol forcing free")
         if self.kappa != 1:
             choices.append(f"kappa {self.kappa:g}")
         if (ratio := self.priors.get("air_ratio", physics.AIR_RATIO)) != physics.AIR_RATIO:
@@ -357,36 +324,20 @@ class Projection(EnsembleFit, Observed):
         )
 
 
-def new_parameters(fit: EnsembleFit, rng: np.random.Generator) -> np.ndarray:
-    mu, covariance = (stacked(fit.posterior[name]) for name in ("mu", "covariance"))
-    return physics.draw_parameters(mu, covariance, fit.settings.options.ordered, rng)
-
-
 def baseline_offset(projection: Projection, baseline: Period | None) -> Any:
     """The observed mean over `baseline`, or each trajectory's own if the record is inexact."""
     if baseline is None:
         return 0.0
     own = series.select_period(projection.group("predictions")["warming"], baseline, "baseline")
     observed = projection.observations["temperature"].reindex(year=own["year"])
-    exact = observed.notnull().all() and not has_slow_error(projection.priors)
+    exact = observed.notnull().all() and projection.structure is not Structure.EXTENDED
     return observed.mean().item() if exact else own.mean("year")
 
 
-def constrained(
-    fit: EnsembleFit,
-    observations: xr.Dataset,
-    kappa: float,
-    seed: int | None,
-    air_ratio: Prior | float | None = None,
-    evidence: Priors | None = None,
-) -> Projection:
-    """The projection by the cut: a real world for each draw of the ensemble."""
-    options = replace(fit.settings.options, kappa=check_kappa(kappa))
-    seed = fit.seed if seed is None else resolve_seed(seed)
-    groups, settings = real_world.constraint(
-        fit, observations, options, seed, air_ratio, check_evidence(evidence)
-    )
-    return with_real_world(fit, groups, **settings)
+def worlds_of(projection: Projection) -> Worlds:
+    """The real world of each of its draws."""
+    seed = projection.settings.real_world_seed
+    return Worlds(projection, projection.structure, projection.seed if seed is None else seed)
 
 
 def with_real_world(
@@ -396,11 +347,32 @@ def with_real_world(
     projection: Projection = revised(fit, Projection, {"pathway": None, **groups}, **settings)
     if projection.caveat:
         advise_once()
-    seed = projection.settings.real_world_seed
-    projection.idata["predictions"] = real_world.predictions(
-        projection, fit.seed if seed is None else seed
-    )
-    projection.idata["diagnostics"] = real_world.diagnostics(
-        projection, fit, projection.settings.cut
-    )
+    projection.idata["predictions"] = worlds_of(projection).predictions(projection._forcing)
     return projection
+
+
+def constrained_again(
+    projection: Projection,
+    *,
+    ensemble_fit: EnsembleFit | None = None,
+    observations: xr.Dataset | None = None,
+) -> Projection:
+    """The projection with all its choices, from another ensemble or a shorter record."""
+    settings = projection.settings
+    fit = ensemble_fit or projection.ensemble_fit
+    observations = projection.observations if observations is None else observations
+    if settings.ensemble_settings is None:
+        choices: Any = {
+            "air_ratio": projection.priors.get("air_ratio"),
+            "evidence": projection.evidence,
+        }
+        return fit.constrain(observations, projection.kappa, settings.real_world_seed, **choices)
+    changes: dict[str, Any] = {"ensemble_fit": fit, "observations": observations}
+    if (heat := projection.heat) is not None:
+        heat = heat.sel(year=slice(int(observations["year"][-1])))
+        changes["heat"] = heat if heat.sizes["year"] > 1 else None
+    with muted():  # Its inputs have been remarked on before.
+        model = source_of(projection).replace(**changes)
+    options = asdict(settings.sampler)
+    again: Projection = model.fit(options.pop("seed"), **options)
+    return again

@@ -10,18 +10,15 @@ import xarray as xr
 from bayes_oc.core.estimate import SampleEstimate
 from bayes_oc.core.options import stream
 from bayes_oc.core.result import TableResult, TableSettings
-from bayes_oc.ebm.results import real_world
-from bayes_oc.ebm.results.projection import Projection
-from bayes_oc.errors import InputError, check_level
+from bayes_oc.ebm.heat import ZJ_PER_WATT_YEAR, check_heat, draw_uptake_errors
+from bayes_oc.ebm.results.projection import Projection, constrained_again, worlds_of
+from bayes_oc.errors import InputError, check_level, notify
 from bayes_oc.forcing.records import igcc_heat
 from bayes_oc.inference.fit import stacked
 from bayes_oc.labelled import series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-ZJ_PER_WATT_YEAR = 16.09
-"""The heat that 1 W m-2 brings to the whole Earth in a year."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,19 +110,22 @@ def hindcast(projection: Projection, last_year: int, level: float = 0.9) -> Real
 
     The periods are the last ten years observed, and all years after `last_year`. The climate models
     and the forcing were made with hindsight, so passing is weaker evidence than a true forecast.
+
+    Args:
+        projection: The projection. All its choices are kept, and any heat is cut at the same year.
+        last_year: The last year of the record that is used.
+        level: Of the intervals.
+
+    Returns:
+        The predicted and observed warming in °C, by period and by year.
     """
     _require_projection(projection, level)
     observations = projection.observations
     end = check_hindcast_year(observations, last_year)
-    earlier = projection.constrain(
-        observations.sel(year=slice(last_year)), projection.kappa, evidence=projection.evidence
-    )
+    earlier = constrained_again(projection, observations=observations.sel(year=slice(last_year)))
     years, observed = observations["year"].values, observations["temperature"]
     draws = stacked(earlier.trajectories().sel(year=years))
-    rng = stream(projection.seed, "hindcast")
-    draws = np.where(
-        years > last_year, real_world.as_recorded(earlier, draws, observations, rng), draws
-    )
+    draws = np.where(years > last_year, worlds_of(earlier).as_recorded(draws, observations), draws)
     periods = {}
     for start in (max(end - 9, last_year + 1), last_year + 1):
         used = (years >= start) & observed.notnull().values
@@ -140,31 +140,29 @@ def check_heat_uptake(
 ) -> RealWorldCheck:
     """Compare the heat that the projected world takes up with the heat that was observed.
 
-    The projection has seen temperature alone, so this is an independent test. The periods are the
+    This is an independent test, unless the projection took heat as evidence. The periods are the
     whole record and its last 15 years.
 
     Args:
         projection: The projection.
-        observed: The Earth's `heat` at mid-year and its `sd`, in ZJ by year. By default
-            `datasets.igcc_heat()`. Errors in different years are taken as independent.
+        observed: The Earth's `heat` and its `sd`, in ZJ by year. By default
+            `datasets.igcc_heat()`. Its errors last, as they do for `RealWorldEBM`.
         level: Of the intervals.
+
+    Returns:
+        The predicted and observed uptake in W m-2 by period, and the heat gained in ZJ by year.
     """
     _require_projection(projection, level)
-    observed = igcc_heat() if observed is None else observed
-    if not isinstance(observed, xr.Dataset) or not {"heat", "sd"} <= set(observed.data_vars):
-        raise InputError("Observed heat is a Dataset with 'heat' and 'sd' in ZJ, by year.")
-    observed = observed[["heat", "sd"]].dropna("year").sortby("year")
+    if projection.heat is not None:
+        notify("This projection took heat as evidence, so the check of it is not independent.")
+    observed = check_heat(igcc_heat() if observed is None else observed)
     years = observed["year"].values
-    if len(years) < 2:
-        raise InputError("Observed heat needs values in at least two years.")
     flux = series.select_period(
         projection.group("predictions")["flux"], (years[0], years[-1]), "record"
     )
-    gained = ZJ_PER_WATT_YEAR * stacked(flux.cumsum("year") - flux / 2)[:, years - years[0]]
-    gained -= gained[:, :1]
-    measured = gained + observed["sd"].values * stream(projection.seed, "heat").normal(
-        size=gained.shape
-    )
+    uptake = (stacked(flux)[:, 1:] + stacked(flux)[:, :-1]) / 2  # From one mid-year to the next.
+    uptake = uptake + draw_uptake_errors(observed, len(uptake), stream(projection.seed, "heat"))
+    measured = ZJ_PER_WATT_YEAR * np.pad(uptake.cumsum(1), ((0, 0), (1, 0)))
     heat, periods = observed["heat"] - observed["heat"][0].item(), {}
     for start in (0, min(int(np.searchsorted(years, years[-1] - 14)), len(years) - 2)):
         span = ZJ_PER_WATT_YEAR * (years[-1] - years[start])
@@ -175,4 +173,4 @@ def check_heat_uptake(
         "units": "W m-2",
         "axis": f"Heat gained since {years[0]} (ZJ)",
     }
-    return _check(periods, measured - measured[:, :1], heat, level, last_seen=None, **words)
+    return _check(periods, measured, heat, level, last_seen=None, **words)

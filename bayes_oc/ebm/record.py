@@ -5,7 +5,6 @@
 The sizes in `record_error` are standard normal. One pattern is the unknown level of a baseline.
 """
 
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,9 +13,8 @@ from numpy.typing import NDArray
 
 from bayes_oc.core.priors import Prior
 from bayes_oc.ebm import physics
-from bayes_oc.ebm.data import observed_run
-from bayes_oc.ebm.kernel.timeline import Filtered, Run, Timeline
-from bayes_oc.ebm.structure import extended_run
+from bayes_oc.ebm.heat import yearly_uptake
+from bayes_oc.ebm.structure import Structure
 from bayes_oc.errors import InputError, notify
 from bayes_oc.labelled import series
 
@@ -48,9 +46,31 @@ def ratio_prior(given: Prior | float) -> Prior:
     )
 
 
+def air_ratio_of(observations: xr.Dataset, of_a_blend: Prior = physics.AIR_RATIO) -> Prior:
+    """The default prior of `air_ratio`, which is 1 for a record that says it is of air."""
+    return ratio_prior(1.0) if observations.attrs.get("measure") == "air" else of_a_blend
+
+
+def air_ratio_for(structure: Structure, given: Prior | float) -> Prior:
+    if structure is not Structure.EXTENDED:
+        raise InputError('This fit has no air_ratio: fit again with structure="extended".')
+    return ratio_prior(given)
+
+
 def ratio_in_words(prior: Prior) -> str:
-    numbers = ratio_prior(prior).parameters
-    return f"{np.exp(numbers['mu']):g}" if numbers["sigma"] == _EXACTLY else repr(prior)
+    numbers = prior.parameters
+    return f"{np.exp(numbers['mu']):g}" if numbers.get("sigma") == _EXACTLY else repr(prior)
+
+
+def steps_of(forcing: Array) -> Array:
+    """The yearly steps of a forcing that starts from its first year's value."""
+    return np.diff(forcing, prepend=forcing[0])
+
+
+def without_baseline(observations: xr.Dataset) -> xr.Dataset:
+    """For a simulated record, which is not moved to a baseline."""
+    kept = {name: x for name, x in observations.attrs.items() if name != "baseline"}
+    return observations.drop_attrs(deep=False).assign_attrs(kept)
 
 
 def baseline_of(observations: xr.Dataset) -> series.Period | None:
@@ -124,45 +144,28 @@ def error_patterns(observations: xr.Dataset) -> tuple[Array, Array]:
     return patterns, np.sqrt(independent + left)
 
 
-@dataclass(frozen=True)
-class Record:
-    """The likelihood of a record. A `position` is log_phi, log air_ratio and then record_error."""
+def measurements(
+    ensemble: xr.Dataset,
+    observations: xr.Dataset,
+    structure: Structure,
+    heat: xr.Dataset | None = None,
+) -> xr.Dataset:
+    """All that is seen of the real world, with its forcing, in the years of the record.
 
-    run: Run
-    patterns: Array
-    timeline: Timeline
-
-    @classmethod
-    def of(cls, ensemble: xr.Dataset, observations: xr.Dataset) -> "Record":
+    `temperature` and `flux` each have the sd of an independent error, and patterns of a lasting
+    one. Only the extended structure has patterns for temperature. Without `heat`, `flux` is NaN.
+    """
+    seen = ensemble[["doublings", "aerosol_depth"]].sel(year=observations["year"]).drop_attrs()
+    seen["temperature"] = observations["temperature"]
+    seen["temperature_sd"] = observations["sd"].fillna(0)
+    if structure is Structure.EXTENDED:
         patterns, sd = error_patterns(observations)
-        run = replace(observed_run(ensemble, observations), error_sd=sd)
-        run = extended_run(run, observations["year"].values)
-        return cls(run, patterns, Timeline(run))
-
-    def prior(self, mu: Array, covariance: Array, air_ratio: Prior) -> tuple[Array, Array]:
-        """The means and covariances of positions, from those (n, ...) of log_phi."""
-        (count, size), ratio = mu.shape, ratio_prior(air_ratio).parameters
-        variances = np.r_[np.zeros(size), ratio["sigma"] ** 2, np.ones(len(self.patterns))]
-        means, covariances = (
-            np.zeros((count, len(variances))),
-            np.tile(np.diag(variances), (count, 1, 1)),
-        )
-        means[:, :size], means[:, size], covariances[:, :size, :size] = mu, ratio["mu"], covariance
-        return means, covariances
-
-    def filter(self, position: Array, nu: Array, slow_sd: Array | None) -> Filtered:
-        """As `Timeline.filter`, with the derivatives by all of `position` in `d_log_phi`."""
-        log_phi, log_ratio, error = split(position)
-        found = self.timeline.filter(
-            log_phi + log_ratio * SCALED, nu, slow_sd, error @ self.patterns
-        )
-        parts = found.d_log_phi, found.d_log_phi @ SCALED, found.d_bias @ self.patterns.T
-        return found._replace(d_log_phi=np.column_stack(parts))
-
-
-def split(position: Array) -> list[Array]:
-    """log_phi (n, parameters), log air_ratio (n, 1) and record_error (n, patterns)."""
-    return np.split(position, [len(SCALED), len(SCALED) + 1], axis=1)
+        seen["temperature_sd"] = "year", sd
+        seen["temperature_patterns"] = ("pattern", "year"), patterns
+    if heat is None:
+        return seen.assign(flux=np.nan * seen["doublings"], flux_sd=0 * seen["doublings"])
+    uptake = yearly_uptake(heat).reindex(year=seen["year"])
+    return seen.assign(uptake.fillna(0).data_vars).assign(flux=uptake["flux"])
 
 
 def draw_errors(observations: xr.Dataset, count: int, rng: np.random.Generator) -> Array:

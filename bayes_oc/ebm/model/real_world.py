@@ -249,7 +249,7 @@ def check_evidence_against_record(model: RealWorldEBM, projection: Projection) -
     if not model.real.evidence:
         return
     with muted():
-        arguments = model._arguments | {"evidence": None, "priors": model.priors}
+        arguments: dict[str, Any] = model._arguments | {"evidence": None, "priors": model.priors}
         without = sampled(
             RealWorldEBM(**arguments), replace(projection.settings.sampler, retries=0)
         )

@@ -12,6 +12,7 @@ NAMES = (
     "likelihood",
     "sampling",
     "compilation",
+    "shortcuts",
     "commands",
     "first_steps",
     "plain",

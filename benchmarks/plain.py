@@ -1,19 +1,20 @@
-"""Each model's fit against its script's model under `pm.sample`, in seconds of a whole process.
+"""Each model's fit against its script's model under `pm.sample`, in a process's processor seconds.
 
 Both use nutpie, with the library's numbers of draws. `pm.sample` is stopped once it has taken
-twice as long as the library. A cold process has no compiled code on disk.
+twice as long as the library. A cold process has no compiled code on disk. MODELS picks some.
 """
 
 import os
 import runpy
 import sys
 import threading
+import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import bayes_oc as boc
-from benchmarks._measure import print_table, run_python
+from benchmarks._measure import caches_in, print_table, run_python
 
 SCRIPTS = {
     "HEC": "bowman2018",
@@ -68,13 +69,19 @@ def fit(name: str, plain: bool) -> None:
 def cold_and_warm(name: str, limits: list[float]) -> list[float]:
     """Without limits, the library's fit."""
     with TemporaryDirectory() as scratch:
-        caches = {"NUMBA_CACHE_DIR": scratch, "PYTENSOR_FLAGS": f"base_compiledir={scratch}"}
-        return [run_python("-m", __name__, name, x, **caches).seconds for x in limits or (0, 0)]
+        runs = (run_python("-m", __name__, name, x, **caches_in(scratch)) for x in limits or (0, 0))
+        return [run.processor_seconds for run in runs]
+
+
+def stop_at(seconds: float) -> None:
+    while time.process_time() < seconds:
+        time.sleep(0.1)
+    os._exit(0)
 
 
 def main() -> None:
     rows = []
-    for name in SCRIPTS:
+    for name in os.environ.get("MODELS", " ".join(SCRIPTS)).split():
         ours = cold_and_warm(name, [])
         # The cold run may go on for longer, so that it leaves its compiled code behind.
         limits = [max(60, PATIENCE * ours[0]), PATIENCE * ours[1]]
@@ -88,7 +95,5 @@ def main() -> None:
 if __name__ == "__main__":
     limit = float(sys.argv[2])
     if limit:
-        timer = threading.Timer(limit, os._exit, [0])
-        timer.daemon = True
-        timer.start()
+        threading.Thread(target=stop_at, args=[limit], daemon=True).start()
     fit(sys.argv[1], plain=bool(limit))

@@ -1,16 +1,32 @@
-"""Every use of a private or undocumented name of another library, with the reason for it.
+"""Every use of a private or undocumented part of another library, with the reason for it.
 
-`tests/sampling/test_private.py` fails, and gives the name, when one of them moves.
+`tests/inference/test_private.py` names any that moves or is not listed here, and `pyproject.toml`
+caps the versions that they rest on. docs/benchmarks.md says what each saves.
 
-- Numba's `Dispatcher._cache`, `FunctionCache` (`_index_key`, `_py_func`, `_cache_file`) and
-  `IndexDataCacheFile`. Its cache watches only the file that defines a function, so after a change
-  to an inlined helper in another file the old kernel would go on running.
-- Numba's `call_conv`, `get_pointer_to_function` and `fndesc.mangled_name`. Graphs call a kernel by
-  its symbol. Called directly, the kernel would be optimised again inside every graph.
+In this module:
+
+- `numba.core.caching`: `Dispatcher._cache`, `FunctionCache` (`_index_key`, `_py_func`,
+  `_cache_file`) and `IndexDataCacheFile`. Numba's cache watches only the file that defines a
+  function, so after a change to an inlined helper in another file the old kernel would still run.
+- `numba.core.cgutils`, `call_conv`, `get_pointer_to_function` and `fndesc.mangled_name`. Graphs
+  call a kernel by its symbol. Called directly, it would be optimised again inside every graph.
 - PyTensor's `Function.vm.jit_fn`, and Numba's `Dispatcher.targetoptions`. A PyTensor function holds
   the GIL and its own storage, so chains could not run side by side.
+- Python's `PyGILState_Ensure`, in `keep_thread_state`, and `eval`, in `written_out`.
+
+Imported where they are used, because the kernels import this module and must not need PyMC:
+
+- `pytensor.link.numba.dispatch.basic`: `numba_njit` and the `register_funcify_*` decorators give
+  an Op of ours Numba code that PyTensor caches on disk (`parts/kernel_op.py`, `nuts/quick_ops.py`).
+- `nutpie.compiled_pyfunc`: `from_pyfunc` samples a density that is already compiled, where nutpie's
+  own route compiles again for every new set of numbers (`nuts/chain.py`).
+- `pymc.initial_point` and `pymc.pytensorf`: `make_initial_point_expression` and `rewrite_pregrad`
+  are the steps that `pm.sample` takes before it compiles (`nuts/driver.py`, `nuts/density.py`).
+- `pymc.logprob.utils`: `local_remove_check_parameter`, so that a density can be evaluated at many
+  draws at once (`evaluation.py`), and `ParameterValueError`, to name a bad prior.
 """
 
+import ctypes
 import hashlib
 import re
 from collections.abc import Callable
@@ -106,3 +122,22 @@ def without_the_gil(function: Any) -> Callable[..., Any]:
     code = function.vm.jit_fn
     code.targetoptions["nogil"] = True
     return code
+
+
+def keep_thread_state() -> None:
+    """Keep Python's state for the calling thread, which nutpie started, while that thread lives.
+
+    Otherwise Python sets one up and frees it at every gradient, which takes longer than a small
+    model's gradient does.
+    """
+    ctypes.pythonapi.PyGILState_Ensure()
+
+
+def written_out(name: str, source: str, **names: Any) -> Callable[..., Any]:
+    """The function of a lambda's `source`, which holds only our own names and whole numbers.
+
+    Numba cannot loop over a tuple of unlike arrays, so each step has to be spelled out for it.
+    """
+    function: Callable[..., Any] = eval(source, names)
+    function.__name__ = name
+    return function

@@ -4,6 +4,7 @@ import ast
 import shutil
 import subprocess
 import sys
+import tomllib
 from operator import attrgetter
 from pathlib import Path
 
@@ -12,6 +13,8 @@ import numpy as np
 import pytest
 from numba.core.caching import FunctionCache
 from numba.core.registry import cpu_target
+from packaging.requirements import Requirement
+from packaging.version import Version
 
 import bayes_oc as boc
 from bayes_oc.inference import private
@@ -68,6 +71,28 @@ def test_no_other_module_imports_a_private_name_of_a_library():
             if isinstance(node, ast.ImportFrom) and not node.module.startswith("bayes_oc"):
                 parts = [*node.module.split("."), *(alias.name for alias in node.names)]
                 assert not [x for x in parts if x[0] == "_" and x[-1] != "_"], path
+
+
+def test_every_undocumented_module_that_is_imported_is_listed():
+    inner = ("nutpie.", "pytensor.link", "numba.core.", "pymc.initial_point", "pymc.pytensorf")
+    inner += ("pymc.logprob.utils", "pymc.sampling.", "pymc.step_methods.", "pymc.backends.")
+    for path in Path(boc.__file__).parent.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith(inner):
+                assert f"`{node.module}`" in private.__doc__, path
+            elif isinstance(node, ast.Name) and node.id in ("eval", "exec", "ctypes"):
+                assert path.name == "private.py", path
+
+
+@pytest.mark.parametrize("library", ["numba", "llvmlite", "nutpie", "pymc", "pytensor"])
+def test_no_minor_version_after_the_tested_one_is_allowed(library):
+    project = Path(__file__).parents[2]
+    needed = tomllib.loads((project / "pyproject.toml").read_text())["project"]["dependencies"]
+    allowed = next(x.specifier for x in map(Requirement, needed) if x.name == library)
+    pins = (project / "requirements/python-3.12.txt").read_text().split()
+    tested = Version(next(x.split("==")[1] for x in pins if x.startswith(f"{library}==")))
+    assert tested in allowed
+    assert f"{tested.major}.{tested.minor + 1}" not in allowed
 
 
 def test_a_change_to_an_inlined_helper_is_not_served_from_the_cache(tmp_path):

@@ -1,6 +1,5 @@
 """One chain of nutpie's, which can wait while others use the cores, and then run on."""
 
-import ctypes
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -14,6 +13,7 @@ from nutpie.compiled_pyfunc import from_pyfunc
 from bayes_oc.errors import BayesOCError
 from bayes_oc.inference.compat import group
 from bayes_oc.inference.nuts.density import Density
+from bayes_oc.inference.private import keep_thread_state
 
 Array = NDArray[Any]
 _SECONDS_BETWEEN_LOOKS = 0.01
@@ -32,9 +32,7 @@ class Chain:
             return {"first": position[:1].copy()}
 
         def on_the_chains_thread() -> Density:
-            # Otherwise Python sets up and frees a state for nutpie's thread at every gradient,
-            # which takes longer than a small model's gradient does.
-            ctypes.pythonapi.PyGILState_Ensure()
+            keep_thread_state()
             return density
 
         self._model = from_pyfunc(

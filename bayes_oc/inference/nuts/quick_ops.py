@@ -11,6 +11,8 @@ from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor.math import Dot
 
+from bayes_oc.inference.private import written_out
+
 
 class QuickDot(Op):
     """Numba's own `np.dot`. PyTensor 3's binding to BLAS takes ten seconds more to compile."""
@@ -79,11 +81,8 @@ class Unpack(Op):
 
 @register_funcify_default_op_cache_key(Unpack)
 def _funcify_unpack(op: Unpack, node: Apply, **options: Any) -> Any:
-    # Numba cannot build a tuple of unlike arrays in a loop, so the views are written out.
     views = []
     for start, stop, *axes in op.rows():
         shape = "".join(f"at[{axis}], " for axis in axes)
         views.append(f"x[at[{start}]:at[{stop}]].reshape(({shape}))")
-    unpack = eval(f"lambda x, at: ({', '.join(views)})")
-    unpack.__name__ = "unpack"
-    return numba_njit(unpack)
+    return numba_njit(written_out("unpack", f"lambda x, at: ({', '.join(views)})"))

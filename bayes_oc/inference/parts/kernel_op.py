@@ -14,7 +14,7 @@ from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from bayes_oc.inference.compat import gradient_method
-from bayes_oc.inference.private import call_by_symbol
+from bayes_oc.inference.private import call_by_symbol, written_out
 
 Shapes = Callable[..., Sequence[tuple[int | None, ...]]]
 Pullback = Callable[[Sequence[Any], Sequence[Any], Sequence[Any]], Sequence[Any]]
@@ -66,10 +66,8 @@ setattr(KernelOp, gradient_method(), KernelOp._pullback)
 def _funcify(op: KernelOp, node: Apply, **options: Any) -> tuple[Any, str]:
     arguments = tuple(types.Array(types.float64, x.ndim, "C") for x in node.inputs)
     call, result = call_by_symbol(op.kernel, arguments, op.name)
-    # Numba cannot map a function over a tuple of unlike arrays, so the call is written out.
     names = [f"x{i}" for i in range(len(arguments))]
     contiguous = "".join(f"np.ascontiguousarray({name}), " for name in names)
     source = f"lambda {', '.join(names)}: call(({contiguous})){'[0]' * (len(node.outputs) == 1)}"
-    wrapper = eval(source, {"np": np, "call": call})
-    wrapper.__name__ = op.kernel.__name__
+    wrapper = written_out(op.kernel.__name__, source, np=np, call=call)
     return numba_njit(wrapper), hashlib.sha256(f"{op.name}{source}{result}".encode()).hexdigest()

@@ -3,8 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, cast
 
-import numpy as np
-
 import bayes_oc as boc
 from bayes_oc.errors import InputError
 from bayes_oc.report.findings import SHARED_ERRORS, Findings, records
@@ -91,6 +89,8 @@ def extremes_findings(
 ) -> Findings:
     if bool(pathways) != bool(len(years)):
         raise InputError("Give both pathways, as projections by name, and the years to report.")
+    import numpy as np
+
     periods, warming = list(np.atleast_1d(periods)), list(np.atleast_1d(np.array(warming, object)))
     data, table = fit.data, fit.return_levels(periods, warming, level)
     is_year = event is not None and not isinstance(event, boc.Attribution)

@@ -62,6 +62,26 @@ def notify(message: str, category: type[Warning] = DataWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+_options: ContextVar[frozenset[str] | None] = ContextVar("options", default=None)
+
+
+@contextmanager
+def offering(options: frozenset[str]) -> Iterator[None]:
+    """Within a user's call that takes these options. The outermost call decides."""
+    outer = _options.get()
+    token = _options.set(options if outer is None else outer)
+    try:
+        yield
+    finally:
+        _options.reset(token)
+
+
+def advice(option: str, with_it: str, without_it: str) -> str:
+    """One remedy or the other: shared code must not name an option that the user's call lacks."""
+    options = _options.get()
+    return with_it if options is None or option in options else without_it
+
+
 def report_reading(source: str, words: str) -> None:
     """Say how an input was read: on the command line always, and in Python through `logging`."""
     logging.getLogger("bayes_oc.reading").info("Read %s: %s.", source, words)

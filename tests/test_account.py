@@ -291,6 +291,25 @@ def runs_and_record_of_extremes():
     return Trial(lambda x, y, z: boc.ExtremesData(x, y, warming=z), inputs)
 
 
+@trial("read_heat")
+def heat_content():
+    table = filled(grid(year=range(1990, 2000)), "heat", "sd", "land")
+    return Trial(lambda x: boc.read_heat(csv(x, "heat.csv")), {"heat": table})
+
+
+@trial("RealWorldEBM", pytest.mark.slow)
+def record_heat_and_aerosols():
+    fit, record = boc.datasets.cmip6_fit(), boc.datasets.synthetic_observations()
+    heat = array(year=range(2000, 2030)) + 10 * np.arange(30)
+    aerosols = array(year=range(1840, 2110))
+    inputs = {
+        "observations": record.assign(flux=record["sd"] + 3),
+        "heat": xr.Dataset({"heat": heat, "sd": 0 * heat + 9, "ice": heat}),
+        "aerosols": xr.Dataset({"aerosols": aerosols, "ozone": aerosols}),
+    }
+    return Trial(lambda x, y, z: boc.RealWorldEBM(fit, x, heat=y, aerosols=z), inputs)
+
+
 @pytest.mark.parametrize("build", [x for _, x in TRIALS.values()])
 def test_every_number_changes_the_result_or_is_named_as_not_used(build):
     assert faults(build()) == []

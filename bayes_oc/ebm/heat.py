@@ -12,6 +12,7 @@ import xarray as xr
 from bayes_oc.errors import InputError, listed
 from bayes_oc.labelled import units
 from bayes_oc.labelled.account import accounted, not_used
+from bayes_oc.labelled.series import year_range
 
 ZJ_PER_WATT_YEAR = 16.09
 """The heat that 1 W m-2 brings to the whole Earth in a year."""
@@ -62,7 +63,7 @@ def _check_years(years: np.ndarray) -> None:
         raise InputError(
             f"Observed heat has several values in: {listed(repeated)}. Give one a year."
         )
-    if len(gaps := np.setdiff1d(np.arange(years[0], years[-1]), years)):
+    if len(gaps := np.setdiff1d(year_range(years, "Observed heat"), years)):
         raise InputError(f"Observed heat needs a value in every year; it lacks: {listed(gaps)}.")
 
 

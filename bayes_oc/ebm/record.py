@@ -98,6 +98,10 @@ def _members(observations: xr.Dataset) -> Array | None:
     return values if len(values) >= _FEWEST_MEMBERS else None
 
 
+def errors_are_from_members(observations: xr.Dataset) -> bool:
+    return _members(observations) is not None
+
+
 def flag_assumptions(observations: xr.Dataset) -> None:
     if _lacks_its_baseline(observations):
         notify(

@@ -145,7 +145,10 @@ def _of_source(
         if reading.get("zero") != "match":  # What it is counted from is known.
             return found
     elif isinstance(source, xr.Dataset):
-        found = {joining.name_of(source): source}
+        rest = source.encoding.get("rest", {})  # What `Projection.forcing` does not show.
+        found = {
+            joining.name_of(source): source.assign({x: rest[x] for x in rest if x not in source})
+        }
     else:
         found = _of_table(source, most, last_year, reading)
     zero = {"zero": str(reading["zero"])} if "zero" in reading else {}

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_oc.errors import InputError, listed, notify, unknown
+from bayes_oc.errors import InputError, advice, listed, notify, unknown
 from bayes_oc.io import plausible
 from bayes_oc.io.limits import MOST_BYTES_IN_MEMORY, check_bytes
 from bayes_oc.io.netcdf.opening import account_for_variables, valid_values
@@ -48,9 +48,10 @@ def check_one_series(table: Table, times: Times) -> None:
         few = 1 < frame[label].nunique() <= len(frame) / 2
         if few and label not in times.columns and not is_numeric(table, label):
             names = frame[label].dropna().unique()
+            choose = f"Choose one with `where`, such as {label}={names[0]}."
             raise InputError(
                 f"{table.path} holds several series, by {label}: {listed(names)}. "
-                f"Choose one with `where`, such as {label}={names[0]}."
+                + advice("where", choose, "Keep one in the file.")
             )
     table.check_distinct(keys, times.columns[0])
 

@@ -5,18 +5,20 @@ of the input says so with `not_used`. The entries are kept as JSON in the attrib
 what is returned, so they follow the data into a fit and into its saved file.
 """
 
+import dataclasses
 import functools
+import inspect
 import json
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from numbers import Integral
-from typing import Any, NamedTuple, ParamSpec, TypeVar
+from typing import Any, NamedTuple, ParamSpec, TypeVar, get_args, is_typeddict
 
 import pandas as pd
 import xarray as xr
 
-from bayes_oc.errors import is_muted, notify
+from bayes_oc.errors import is_muted, notify, offering
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray, pd.DataFrame)
 Returned = TypeVar("Returned")
@@ -171,12 +173,25 @@ def own_account(*, inherit: bool = True) -> Iterator[None]:
         _open.reset(token)
 
 
+def options_of(function: Callable[..., Any]) -> frozenset[str]:
+    """The names of its parameters, and of the fields of any that is a group of options."""
+    names = set()
+    for name, parameter in inspect.signature(function).parameters.items():
+        names.add(name)
+        for kind in (parameter.annotation, *get_args(parameter.annotation)):
+            if is_typeddict(kind) or dataclasses.is_dataclass(kind):
+                names.update(kind.__annotations__)
+    return frozenset(names)
+
+
 def accounted(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
     """Keep an account while `function` runs, starting with the accounts of its arguments.
 
     An array or table that it returns carries the account. A constructor calls `with_account` on
-    the Dataset that it keeps. Calls within calls write to one account.
+    the Dataset that it keeps. Calls within calls write to one account. Meanwhile
+    `errors.advice` names only the options that `function` takes.
     """
+    options = options_of(function)
 
     @functools.wraps(function)
     def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
@@ -184,7 +199,8 @@ def accounted(function: Callable[Arguments, Returned]) -> Callable[Arguments, Re
         token = _open.set({} if ledger is None else ledger)
         try:
             _enter(entries_of([*args, *kwargs.values()]))
-            result: Any = function(*args, **kwargs)
+            with offering(options):
+                result: Any = function(*args, **kwargs)
             return with_account(result) if isinstance(result, _HOLDERS) else result
         finally:
             _open.reset(token)

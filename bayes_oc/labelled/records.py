@@ -102,8 +102,8 @@ def check_record(given: Any, source: str = "the observations") -> xr.Dataset:
         data.attrs["baseline"] = list(series.as_period(data.attrs["baseline"], "baseline"))
     if data.attrs.get("measure", MEASURES[0]) not in MEASURES:
         raise unknown("measure", data.attrs["measure"], MEASURES)
-    roles = dict.fromkeys(parts, "error") | {"temperature": in_words(data)}
-    account_for_record(source, given, roles)
+    # Which of its errors are used is for the model to say.
+    account_for_record(source, given.drop_vars(parts[1:]), {"temperature": in_words(data)})
     return data
 
 

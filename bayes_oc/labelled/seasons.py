@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from bayes_oc.errors import InputError, listed, notify, unknown
+from bayes_oc.errors import InputError, advice, listed, notify, unknown
 from bayes_oc.labelled.account import not_used
 from bayes_oc.labelled.series import check_is_xarray
 
@@ -100,7 +100,7 @@ def _hint(years: NDArray[Any], months: NDArray[Any]) -> str:
             ", in steps of three months. If these are means of seasons, select one season's first, "
             "or give the monthly values."
         )
-    return f", in the months {listed(present)} only; is `season` right?"
+    return f", in the months {listed(present)} only" + advice("season", "; is `season` right?", ".")
 
 
 def seasonal_mean(values: xr.DataArray, season: str = "annual", name: str = "") -> xr.DataArray:

@@ -1,6 +1,7 @@
 """Tables of pathways as other programs write them: every row counts, is refused or is named."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -67,6 +68,11 @@ def test_every_sheet_of_data_is_read(tmp_path):
         for name, part in (("data", table[:2]), ("data2", table[2:]), ("meta", table.iloc[:1, :2])):
             part.to_excel(book, sheet_name=name, index=False)
     assert in_2100(path) == {"CO2 FFI": 8, "CO2 AFOLU": -1, "CH4": 120}
+
+
+def test_a_year_whose_header_is_spoilt_is_named():
+    with pytest.warns(boc.DataWarning, match="the column '#ref!' is not used"):
+        in_2100(iamc(FOSSIL, LAND).rename(columns={2020: "#REF!"}))
 
 
 def test_a_stage_after_the_name_is_no_sector():
@@ -246,6 +252,29 @@ class TestUpToFair:
         assert ('fill="nearest"' in str(caught[0].message)) == is_far
         with pytest.warns(boc.DataWarning, match=f"filled from {title}"):
             one_pathway(co2, 2100, fill="nearest")
+
+
+@pytest.mark.slow
+def test_a_projection_keeps_the_account_and_gives_itself_back_from_its_forcing(real_data, tmp_path):
+    projection = boc.load(Path(__file__).parents[1] / "fixtures/format3/projection.nc")
+    level = 3.93 * projection.forcing["doublings"].sel(year=projection.observations.year[-1]).item()
+    rows = [(name, unit, [*x, 8, 8]) for name, unit, x in (FOSSIL, LAND, ("H2", *METHANE[1:]))]
+    table = iamc(*rows, years=[*YEARS, 2110, 2130])
+    with without_notices():
+        emitted = projection.under(table, last_year=2100, zero="match")
+        again = projection.under(emitted.forcing)
+        steady = pd.DataFrame({"year": range(2010, 2101, 10), "doublings": level / 3.93})
+        both = projection.under_each({"plan": table, "steady": steady}, 2100, zero="match")
+    np.testing.assert_allclose(again.trajectories(), emitted.trajectories(), atol=1e-6)
+    assert "member" not in emitted.forcing.dims
+    for holder in (boc.load(emitted.save(tmp_path / "a.nc")), both):
+        assert ("Emissions|H2",) in set(boc.account(holder).query("not used")["names"])
+    np.testing.assert_allclose(
+        both.warmings["plan"].avoided(projection).values,
+        emitted.avoided(projection).values,
+        atol=1e-5,
+    )
+    assert both.table(fair=True)["answer_of"].tolist() == ["FaIR"]
 
 
 @pytest.mark.slow

@@ -15,7 +15,8 @@ from bayes_oc.ebm.results.pathways import aerosols_of
 from bayes_oc.ebm.structure import Structure
 from bayes_oc.errors import InputError, listed
 from bayes_oc.labelled import units
-from bayes_oc.labelled.account import accounted, not_used
+from bayes_oc.labelled.account import account_for, accounted, not_used
+from bayes_oc.labelled.records import ERRORS
 
 _STRONGEST_AEROSOLS = 10.0  # W m-2
 
@@ -61,6 +62,19 @@ class RealInputs:
 
 
 @accounted
+def _record(given: xr.Dataset, years: np.ndarray, structure: Structure) -> xr.Dataset:
+    observations = check_observations(given, years)
+    if structure is Structure.EXTENDED:
+        record.flag_assumptions(observations)
+    has_members = structure is Structure.EXTENDED and record.errors_are_from_members(observations)
+    errors = [name for name in ERRORS if name in observations]
+    used = [name for name in errors if (name != "sd") == has_members]
+    reason = f"the errors are taken from the {used[0]}"
+    account_for("the observations", "variable", errors, dict.fromkeys(used, "error"), reason)
+    return observations
+
+
+@accounted
 def _heat_within(given: xr.Dataset, years: np.ndarray) -> xr.Dataset:
     heat = check_heat(given)
     inside = heat["year"].isin(years)
@@ -75,6 +89,7 @@ def _heat_within(given: xr.Dataset, years: np.ndarray) -> xr.Dataset:
     return heat.sel(year=inside)
 
 
+@accounted
 def _aerosols(given: bool | xr.Dataset, ensemble: xr.Dataset) -> xr.Dataset:
     """The forcing by man-made aerosols in every year of the ensemble."""
     if not isinstance(given, xr.Dataset) and given is not True:
@@ -85,6 +100,11 @@ def _aerosols(given: bool | xr.Dataset, ensemble: xr.Dataset) -> xr.Dataset:
             "To scale the aerosols, their forcing must be known, as it is for the SSPs. Give it as "
             "aerosols=, a Dataset with 'aerosols' in W m-2 by year."
         )
+    if isinstance(given, xr.Dataset):
+        spare = [name for name in given.data_vars if name != "aerosols"]
+        not_used("the aerosols", "variable", spare, "only 'aerosols' is read", warn=True)
+        outside = np.setdiff1d(forcing["year"], ensemble["year"])
+        not_used("the aerosols", "year", outside, "it is outside the ensemble's years")
     factor = units.factor(forcing.attrs.get("units"), "W m-2", "The aerosol forcing")
     forcing = (factor * forcing).reindex(year=ensemble["year"].values).reset_coords(drop=True)
     if len(gaps := forcing["year"].values[forcing.isnull().values]):
@@ -104,9 +124,7 @@ def check_real_inputs(
     priors: Any,
 ) -> RealInputs:
     """The arguments of `RealWorldEBM`, validated. A prior for `aerosol_scale` frees that scale."""
-    observations = check_observations(observations, ensemble["year"].values)
-    if structure is Structure.EXTENDED:
-        record.flag_assumptions(observations)
+    observations = _record(observations, ensemble["year"].values, structure)
     if aerosols is False and isinstance(priors, Mapping) and "aerosol_scale" in priors:
         aerosols = True
     return RealInputs(

@@ -136,7 +136,10 @@ class Projection(EnsembleFit, Observed):
         After `under` its attributes hold the `join_year`, the `offset` and `shift` in W m-2, any
         species that were `filled`, and a `note` of all these.
         """
-        return self._forcing[["doublings", "aerosol_depth"]]
+        shown = self._forcing[["doublings", "aerosol_depth"]].copy()
+        # For `under`. As variables, FaIR's members would multiply the rows of `to_dataframe`.
+        shown.encoding = {"rest": self.groups.get("pathway", shown).drop_vars(list(shown))}
+        return shown
 
     def under(
         self,
@@ -164,7 +167,7 @@ class Projection(EnsembleFit, Observed):
         Warns:
             DataWarning: Outside the forcing or the years of the fitted runs.
         """
-        given = scenarios.one_pathway(forcing, **reading)
+        given = scenarios.one_pathway(forcing, last_year, **reading)
         (pathway,) = pathways.joined(self, [(name or joining.name_of(given), given)], last_year)
         return self._under_joined(pathway)
 
@@ -185,7 +188,7 @@ class Projection(EnsembleFit, Observed):
         Returns:
             The projections by name.
         """
-        given = scenarios.read_pathways(forcings, **reading)
+        given = scenarios.read_pathways(forcings, last_year=last_year, **reading)
         titled = [(scenarios.title_of(name, x), x) for name, x in given.items()]
         joined = dict(zip(given, pathways.joined(self, titled, last_year), strict=True))
         futures = worlds_of(self).futures([*joined.values()], self.trajectories())

@@ -135,10 +135,12 @@ class ScenarioSet(Mapping[str, Trunk], Generic[Trunk]):
             baseline: By default that of the observations.
             by: The last year of the 20 whose mean is given, and by which warming is back under a
                 threshold. By default 2100, or a pathway's last year if that is earlier.
-            fair: FaIR's own answer for the pathways from emissions, in place of ours.
+            fair: FaIR's own answer for the pathways from emissions, in place of ours. The table
+                is headed so, and has a column `answer_of`.
         """
         if fair:
-            return _summaries(self._by_fair(), level, baseline, by)
+            theirs = _summaries(self._by_fair(), level, baseline, by).assign(answer_of="FaIR")
+            return theirs.rename_axis(columns="FaIR's own answer")
         joins = [{x: y.attrs.get(x, "") for x in _JOIN} for y in self.pathways.values()]
         return _summaries(self.warmings, level, baseline, by).join(pd.DataFrame(joins, list(self)))
 

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_oc.core.storage import PathLike, as_path
-from bayes_oc.errors import InputError, listed, notify, report_reading
+from bayes_oc.errors import InputError, advice, listed, notify, report_reading
 from bayes_oc.io.netcdf.opening import account_for_variables, open_netcdf, valid_values
 from bayes_oc.io.netcdf.periods import check_is_mean, dated, to_years
 from bayes_oc.labelled import cells, units
@@ -85,7 +85,11 @@ def spatial_mean(data: xr.Dataset, name: str, regional: bool) -> xr.DataArray:
         if share < 0.995 and not regional:
             raise InputError(
                 f"{name} covers {share:.2%} of the globe, so its mean is not a global mean. "
-                "Pass regional=True to average it all the same."
+                + advice(
+                    "regional",
+                    "Pass regional=True to average it all the same.",
+                    "Give the whole field.",
+                )
             )
         mean = field.weighted(areas).mean(areas.dims, skipna=regional)
     else:

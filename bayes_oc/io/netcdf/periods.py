@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from bayes_oc.errors import InputError, listed, notify
+from bayes_oc.errors import InputError, advice, listed, notify
 from bayes_oc.io.tables.dates import DateError, from_numbers, from_text
 from bayes_oc.labelled import series
 from bayes_oc.labelled.account import not_used
@@ -192,7 +192,7 @@ def _other_periods(values: xr.DataArray, wanted: tuple[int, ...], name: str) -> 
         return values.assign_coords(time=middles // 12)
     how_many = "one mean" if _is_yearly(values) else "means"
     asked = "an annual mean" if len(wanted) == 12 else f"that of {season_name(wanted)}"
-    remedy = f" To use it, set `season` to {own}." if 0 <= last - first < 12 else ""
+    remedy = advice("season", f" To use it, set `season` to {own}.", "") * (0 <= last - first < 12)
     raise InputError(f"{name} has {how_many} of {days:.0f} days in each year, not {asked}.{remedy}")
 
 
@@ -215,7 +215,12 @@ def _yearly_stamps(values: xr.DataArray, wanted: tuple[int, ...], name: str) -> 
     elif len(wanted) == 12 and (months == 12).all() and (days < 28).all():
         notify(
             f"{name} has one value a year, stamped in December, which is taken as that year's "
-            "mean. If these are winters, set `season` to DJF: each then counts toward its January."
+            "mean."
+            + advice(
+                "season",
+                " If these are winters, set `season` to DJF: each then counts toward its January.",
+                "",
+            )
         )
     return values
 

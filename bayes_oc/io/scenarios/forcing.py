@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_oc.core.storage import PathLike
-from bayes_oc.errors import InputError, listed, notify, report_reading
+from bayes_oc.errors import InputError, advice, listed, notify, report_reading
 from bayes_oc.io.tables.headers import parse
 from bayes_oc.io.tables.reader import Table, as_file, load_table
 from bayes_oc.io.tables.roles import is_numeric, roles_in_words
@@ -136,10 +136,14 @@ def forcing_of(table: Table, variable: str | None = None) -> xr.Dataset | None:
 
 def required_forcing(table: Table, variable: str | None = None) -> xr.Dataset:
     if (forcing := forcing_of(table, variable)) is None:
+        other = (
+            " For a pathway, `variable` (--under-variable) names another column of forcing. "
+            "Emissions need the IAMC layout."
+        )
         raise InputError(
             f"{table.path} needs one of the columns doublings, co2_ppm or total (W m-2), or those "
-            f"of an IAMC table; it has: {listed(table.frame.columns)}. For a pathway, `variable` "
-            "(--under-variable) names another column of forcing. Emissions need the IAMC layout."
+            f"of an IAMC table; it has: {listed(table.frame.columns)}."
+            + advice("variable", other, "")
         )
     return forcing
 

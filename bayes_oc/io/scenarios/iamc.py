@@ -99,6 +99,11 @@ def _labels(columns: pd.DataFrame, source: str) -> pd.MultiIndex:
             raise InputError(f"{source}: the {name} is empty in the row of {row}.")
     defaults = {"model": "", "scenario": Path(source).stem, "region": "World", "unit": ""}
     defaults["variable"] = "total"
+    # Numbers that tell no rows apart may be a year's, whose header was spoilt.
+    for name in columns.columns.difference(list(defaults)):
+        is_spare = columns.shape[1] > 1 and not columns.drop(columns=name).duplicated().any()
+        if is_spare and pd.to_numeric(columns[name], errors="coerce").nunique() > 1:
+            not_used(source, "column", [name], "its header is no year", warn=True)
     columns = columns.assign(**{x: value for x, value in defaults.items() if x not in columns})
     labels = columns.astype(object).where(columns.notna(), "")
     labels = labels.apply(lambda x: x.map({label: _plain(label) for label in x.unique()}))

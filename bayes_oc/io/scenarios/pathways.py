@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
@@ -49,6 +49,12 @@ class Emissions(NamedTuple):
     unused: list[str]
     model: str
     account: xr.Dataset
+
+
+class FileLayout(TypedDict, total=False):
+    sheet: str
+    decimal: str
+    encoding: str
 
 
 Found = dict[str, xr.Dataset | Emissions]
@@ -209,12 +215,13 @@ def pathways_in(
     variable: str | None = None,
     most: int | None = None,
     last_year: int | None = None,
-    **layout: str,
+    **given_layout: Unpack[FileLayout],
 ) -> Found:
     """The pathways with the `wanted` labels, by name. More than `most` is an error that lists them.
 
-    `layout` is the sheet, decimal mark and encoding of a file.
+    `given_layout` is the sheet, decimal mark and encoding of a file.
     """
+    layout = {name: str(x) for name, x in given_layout.items()}
     if hasattr(source, "timeseries"):  # Of pyam or scmdata.
         source = source.timeseries()
     if isinstance(source, pd.Series):

@@ -8,7 +8,7 @@ import cftime
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_oc.errors import InputError
+from bayes_oc.errors import InputError, advice
 from bayes_oc.labelled.seasons import month_number
 
 ORDERS = ("day-first", "month-first")
@@ -177,7 +177,8 @@ def _single_dates(cells: NDArray[Any], order: str | None) -> Times:
         raise DateError(
             row,
             f"{texts[row]!r} may have its day or its month first, and no other row shows which: "
-            "set `dates` to day-first or month-first, or call the column 'date (dd/mm/yyyy)' or "
+            + advice("dates", "set `dates` to day-first or month-first, or ", "")
+            + "call the column 'date (dd/mm/yyyy)' or "
             "'date (mm/dd/yyyy)'.",
         )
     months, days = (days, months) if order == "day-first" else (months, days)

@@ -16,7 +16,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_oc.core.storage import PathLike, as_path
-from bayes_oc.errors import InputError, listed, notify, report_reading, unknown
+from bayes_oc.errors import InputError, advice, listed, notify, report_reading, unknown
 from bayes_oc.io.tables import source
 from bayes_oc.io.tables.cells import (
     decimal_evidence,
@@ -170,7 +170,10 @@ def _decimal_mark(layout: Layout) -> str:
         doubt = evidence["1,234"]
     else:
         return "," if "," in evidence else "."
-    raise InputError(f"{doubt} could have a decimal or a thousands mark: set `decimal` to . or ,")
+    remedy = advice(
+        "decimal", "set `decimal` to . or ,", "write decimal points, and no other marks."
+    )
+    raise InputError(f"{doubt} could have a decimal or a thousands mark: {remedy}")
 
 
 def _column(path: Path, name: str, cells: list[str], decimal: str) -> Any:

@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from bayes_oc.errors import InputError, listed, notify, unknown
+from bayes_oc.errors import InputError, advice, listed, notify, unknown
 from bayes_oc.io.limits import LONGEST_LINE, MOST_BYTES, check_bytes, check_shape
 from bayes_oc.io.tables.cells import plain_typography
 from bayes_oc.labelled.account import account_for
@@ -211,7 +211,8 @@ def read_sheet(path: Path, sheet: str | None) -> list[Row]:
     if sheet is not None and sheet not in filled:
         raise unknown("sheet", sheet, filled)
     if sheet is None and len(filled) > 1:
-        raise InputError(f"{path} has several sheets ({listed(filled)}): choose one with `sheet`.")
+        remedy = advice("sheet", "choose one with `sheet`", "save the one that you need by itself")
+        raise InputError(f"{path} has several sheets ({listed(filled)}): {remedy}.")
     name = sheet or filled[0]
     account_for(path.name, "sheet", filled, {name: "table"}, "it is not the one that is read")
     with _workbook(path, computed=True) as computed:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_oc.errors import InputError, listed, notify
+from bayes_oc.errors import InputError, advice, listed, notify
 from bayes_oc.io.tables import headers as headers
 from bayes_oc.io.tables.reader import Table
 from bayes_oc.labelled import units
@@ -42,13 +42,15 @@ def declared(table: Table) -> list[str]:
     return units.declared_in(table.layout.remarks)
 
 
+def _state_units(column: str, example: str = "") -> str:
+    either = f"Set `units` for {column!r}{example}, or put them in its header."
+    return advice("units", either, f"Put the units of {column!r} in its header{example}.")
+
+
 def _one_of(table: Table, column: str, found: list[str], wanted: str) -> str:
     steps = {units.factor(x, wanted, f"{table.path}: {column!r}"): x for x in found}
     if len(steps) > 1:
-        raise InputError(
-            f"{table.path} mentions {listed(steps.values())}: set `units` for {column!r}, or put "
-            "them in its header."
-        )
+        raise InputError(f"{table.path} mentions {listed(steps.values())}. {_state_units(column)}")
     return found[0] if found else ""
 
 
@@ -76,10 +78,8 @@ def temperature_units(table: Table, column: str) -> str:
 def _check_no_factor(table: Table, column: str) -> None:
     """A note does not say whether its factor has been applied, or is still to be."""
     if found := next(filter(None, map(_FACTOR.search, table.layout.remarks)), None):
-        raise InputError(
-            f"{table.path} says {found[0]!r}. Set `units` for {column!r}, such as '0.1 degC' or "
-            "'degC', or put them in its header."
-        )
+        remedy = _state_units(column, ", such as '0.1 degC' or 'degC'")
+        raise InputError(f"{table.path} says {found[0]!r}. {remedy}")
 
 
 def celsius_if_absolute(values: NDArray[Any], units_in_words: str) -> NDArray[Any]:

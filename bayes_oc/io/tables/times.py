@@ -8,7 +8,7 @@ import cftime
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_oc.errors import InputError, listed, notify
+from bayes_oc.errors import InputError, advice, listed, notify
 from bayes_oc.io.tables.cells import time_words
 from bayes_oc.io.tables.dates import (
     LAST_YEAR,
@@ -224,7 +224,7 @@ def read_times(
     if any(np.abs(x.years - readings[0].years).max() > 1 for x in readings):
         raise InputError(
             f"{table.path}: the columns {listed(x.columns[0] for x in readings)} give different "
-            "times: remove one, or name one as the role `time`."
+            "times: remove one" + advice("roles", ", or name one as the role `time`.", ".")
         )
     best = max(readings, key=lambda x: len(np.unique(x.stamps())))
     month = month or table.find(*_MONTH_COLUMNS)

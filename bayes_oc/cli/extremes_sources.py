@@ -13,6 +13,7 @@ from bayes_oc.cli.pathway_options import usable
 from bayes_oc.errors import InputError, notify
 
 NAMED = ("paris", "synthetic")
+_GLOBAL_RECORDS = ("hadcrut4", "hadcrut5", "igcc")
 
 
 class Extreme(Group):
@@ -74,8 +75,14 @@ def _tables(files: Files, layout: dict[str, Any]) -> tuple[Any, Any]:
 
 
 def _global_temperature(name: str | None, record: Any, layout: dict[str, Any]) -> Any:
+    from bayes_oc.io.observations import read_on_own_baseline
+    from bayes_oc.io.tables.roles import Choices
+
+    if name is not None and name.lower() in _GLOBAL_RECORDS:
+        return getattr(boc.datasets, name.lower())()
     if name is not None:
-        return sources.observations(name, None, None, None, **usable(layout, name))
+        path = sources.existing(name, _GLOBAL_RECORDS)
+        return read_on_own_baseline(path, None, Choices({}), **usable(layout, name))
     if record is None or (hasattr(record, "keys") and _has(record, "warming")):
         return None
     if hasattr(record, "keys"):

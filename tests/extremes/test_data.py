@@ -68,6 +68,7 @@ SPELLINGS = {
     "dates": lambda x: x.assign(year=x["year"].astype(str) + "-07-01"),
     "a repeated history": with_repeated_history,
     "a Dataset": as_dataset,
+    "a DataArray": lambda x: as_dataset(x).set_coords("warming")["value"].rename("tx"),
 }
 
 
@@ -186,6 +187,21 @@ def test_a_models_calendar_has_whole_years(calendar, length):
     time = xr.date_range("2003", periods=2 * length, calendar=calendar, use_cftime=True)
     days = xr.DataArray(np.arange(2.0 * length), {"time": time})
     assert boc.block_extremes(days).values.tolist() == [length - 1, 2 * length - 1]
+
+
+def test_any_kind_of_date_is_the_local_day(daily):
+    expected, dates = daily.groupby(daily.index.year).max(), daily.index
+    for index in (dates.tz_localize("Asia/Tokyo"), dates.to_period("D"), pd.Index(dates.date)):
+        np.testing.assert_array_equal(boc.block_extremes(daily.set_axis(index)), expected)
+        data = boc.ExtremesData(None, daily.set_axis(index), warming=WARMING)
+        np.testing.assert_array_equal(data.observed()["value"], expected)
+
+
+def test_codes_for_missing_values_are_flagged(daily, record):
+    with pytest.warns(boc.DataWarning, match="has -999, kept as a value"):
+        boc.block_extremes(daily.mask(daily.index == "2003-01-05", -999))
+    with pytest.warns(boc.DataWarning, match="far from all other values, but kept: 0"):
+        boc.ExtremesData(None, record.mask(record.index == 1970, 0), warming=WARMING)
 
 
 def test_monthly_and_hourly_values_are_refused(daily):

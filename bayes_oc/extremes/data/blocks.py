@@ -11,6 +11,16 @@ from bayes_oc.labelled.account import accounted, not_used
 from bayes_oc.labelled.seasons import season_months, season_name
 
 _LEAP_DAY = 229
+_CODES = (-99.9, -99.99, -999, -999.9, -9999)
+
+
+def local_dates(times: pd.Index) -> pd.Index:
+    """Dates as the clocks of the place show them, without a time zone. Other labels are kept."""
+    if isinstance(times, pd.PeriodIndex):
+        return times.to_timestamp()
+    if times.inferred_type in ("date", "datetime", "datetime64"):
+        return pd.DatetimeIndex(times).tz_localize(None)
+    return times
 
 
 def _day_numbers(time: xr.DataArray) -> np.ndarray:
@@ -79,8 +89,10 @@ def block_extremes(
         array([30., 30.])
     """
     if isinstance(daily, pd.Series):
-        daily = xr.DataArray(daily.rename_axis("time")).assign_attrs(daily.attrs)
-    name = f"The series {daily.name!r}" if getattr(daily, "name", None) else "The series"
+        by_date = daily.set_axis(local_dates(daily.index)).rename_axis("time")
+        daily = xr.DataArray(by_date).assign_attrs(daily.attrs)
+    source = str(getattr(daily, "name", None) or "the daily values")
+    name = f"In {source}, the series"
     if "time" not in getattr(daily, "dims", ()) or daily["time"].dtype.kind not in "MO":
         raise InputError(f"{name} needs dates along a dimension `time`.")
     months = season_months(season)
@@ -89,11 +101,12 @@ def block_extremes(
             raise InputError(
                 f"{option} must be a whole number from {least} to {28 * len(months)}: {given!r}."
             )
+    if codes := [f"{code:g}" for code in _CODES if (daily == code).any()]:
+        notify(f"{name} has {listed(codes)}, kept as a value. If it means 'missing', make it NaN.")
     every = _on_every_day(daily.astype(float), name)
     year, month = every["day"].values // 10000, every["day"].values // 100 % 100
     block_of_day = np.where(np.isin(month, months), year + (month > months[-1]), -1)
 
-    source = str(daily.name or "the daily values")
     outside = sorted(set(daily["time"].dt.month.values.tolist()) - set(months))
     not_used(source, "month", outside, "it is outside the season")
     not_used(source, "value", ["all but each block's extreme"], "only extremes are fitted")
@@ -110,11 +123,15 @@ def block_extremes(
 
     what = "year" if season_name(months) == "annual" else f"{season_name(months)} season"
     if np.isnan(list(extremes.values())).all():
-        raise InputError(f"{name} has no {what} that lacks at most {missing_days} day(s).")
+        raise InputError(
+            f"{name} has no {what} that lacks at most {missing_days} day(s). Set the season that "
+            "it covers, or allow missing days."
+        )
     count = int(np.sum(list(is_short.values())))
     if short := [int(block) for block in is_short if is_short[block].any()]:
         notify(
-            f"{name}: left out {count} incomplete {what}(s), with days missing: {listed(short)}."
+            f"In {source}, {count} incomplete {what}(s) are left out, for their missing days: "
+            f"{listed(short)}."
         )
         not_used(source, "year", short, "it has days missing")
     place = every.isel(day=0, drop=True)

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_oc.errors import InputError, listed, notify
-from bayes_oc.extremes.data.blocks import block_extremes
+from bayes_oc.extremes.data.blocks import block_extremes, local_dates
 from bayes_oc.labelled.account import account_for
 from bayes_oc.labelled.names import RUN_LABELS, match_column, split_units
 from bayes_oc.labelled.units import factor, is_unit
@@ -22,8 +22,8 @@ NAMES = RUN_LABELS | {
 }
 """What the column or variable of each role may be called."""
 _MEASURED = ("value", "warming")
-_STRAY = 30
-"""A value so many interquartile ranges from the median is likely a code for a missing one."""
+_MILDEST, _MOST_EXTREME = -6, 30
+"""In interquartile ranges from the median. A value beyond is likely a code for a missing one."""
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def years_of(times: pd.Series, source: str) -> pd.Series:
 def _times(column: pd.Series, source: str) -> pd.Series:
     """Numbers or dates. Text must be years or ISO dates, since other orders are ambiguous."""
     if column.dtype.kind in "iufM" or hasattr(column.iloc[0], "year"):
-        return column
+        return pd.Series(local_dates(pd.Index(column)), column.index)
     try:
         return pd.to_datetime(column.astype(str), format="ISO8601")
     except ValueError:
@@ -170,18 +170,21 @@ def columns_of(
         rows = _extremes_of_days(rows, labels, blocks, source)
     key = [*(x for x in labels if x in RUN), "year"]
     if (twice := rows.duplicated(key)).any():
-        raise InputError(f"In {source}, {listed(rows[twice].iloc[0][key])} occurs more than once.")
-    _flag_strays(rows, source)
+        raise InputError(
+            f"In {source}, {listed(rows[twice][key].astype(str).iloc[0])} occurs more than once."
+        )
+    _flag_strays(rows, blocks.minima, source)
     units = split_units(names["value"])[1] or str(attrs.get("units", ""))
     return Columns(rows.drop(columns="time", errors="ignore"), units, bool(was_daily))
 
 
-def _flag_strays(rows: pd.DataFrame, source: str) -> None:
+def _flag_strays(rows: pd.DataFrame, minima: bool, source: str) -> None:
     values = rows["value"].dropna()
     if values.nunique() < 2:
         raise InputError(f"There are no values in {source}, or they are all the same.")
     lower, median, upper = np.quantile(values, [0.25, 0.5, 0.75])
-    if upper > lower and len(far := values[abs(values - median) > _STRAY * (upper - lower)]):
+    extremity = (median - values if minima else values - median) / ((upper - lower) or np.inf)
+    if len(far := values[~extremity.between(_MILDEST, _MOST_EXTREME)]):
         notify(
             f"In {source}, these are far from all other values, but kept: "
             f"{listed((f'{x:g}' for x in far.unique()), 4)}. Blank any that means 'missing'."

@@ -30,9 +30,9 @@ class ExtremesData:
     years, in a model as the mean of its members, to give the forced warming.
 
     Args:
-        runs: A long table or a Dataset with `model`, `year`, `value`, and `warming`, which is the
-            run's global temperature. It may have `member`, `scenario` and `family`. A history that
-            several scenarios repeat counts once.
+        runs: A long table or an xarray object with `model`, `year`, `value`, and `warming`, which
+            is the run's global temperature. It may have `member`, `scenario` and `family`. A
+            history that several scenarios repeat counts once.
         observations: A series by year or date, or a table with `value` and perhaps `warming`.
         warming: The real world's global temperature by year, such as `datasets.hadcrut5()`.
         families: Each model's family, by name. Without any, the models are independent.
@@ -60,7 +60,7 @@ class ExtremesData:
     @accounted
     def __init__(
         self,
-        runs: Table | None = None,
+        runs: Table | xr.DataArray | None = None,
         observations: Series | Table | None = None,
         *,
         warming: Series | xr.Dataset | None = None,
@@ -80,7 +80,7 @@ class ExtremesData:
         self.runs: xr.Dataset | None = None
         record = xr.Dataset({x: ("year", []) for x in ("value", "warming")}, {"year": np.arange(0)})
         if runs is not None:
-            modelled = columns_of(runs, [*RUN, "family"], blocks, "the runs")
+            modelled = columns_of(records.as_table(runs), [*RUN, "family"], blocks, "the runs")
             self.runs = runs_dataset(modelled.rows, families, forced)
         if observations is not None:
             observed = columns_of(records.as_table(observations), [], blocks, records.SOURCE)
@@ -162,14 +162,29 @@ class ExtremesData:
         return float(np.nanmin(levels)), float(np.nanmax(levels))
 
     def with_units(self, value: float) -> str:
+        """A value as text, such as "39.9 °C"."""
         return f"{value:.4g} {self.units}".strip()
 
     def observed(self, leave_out: int | None = None) -> xr.Dataset:
-        """The `value` and forced `warming` of the record's years, but for `leave_out`."""
+        """The years of the record that have a value.
+
+        Args:
+            leave_out: A year to omit.
+
+        Returns:
+            `value` (year) in the record's units, and forced `warming` in °C over 1850-1900.
+        """
         return self.record.sel(year=[year for year in self.years if year != leave_out])
 
     def warming_in(self, year: int) -> float:
-        """The real world's forced warming in a past year, in °C over 1850-1900."""
+        """The real world's forced warming.
+
+        Args:
+            year: One that its global temperature covers.
+
+        Returns:
+            The warming in °C over 1850-1900.
+        """
         years = self.record["year"].values
         if year not in years:
             raise InputError(
@@ -218,6 +233,7 @@ class ExtremesData:
         return found
 
     def check_positive(self) -> None:
+        """Raise an `InputError` if any value is negative."""
         lowest = {x: float(self._runs_of([x])["value"].min()) for x in self.models}
         lowest["the record"] = self.observed()["value"].values.min(initial=np.inf)
         if negative := [name for name, value in lowest.items() if value < 0]:
@@ -237,7 +253,16 @@ class ExtremesData:
         return self._changed(runs=None)
 
     def since(self, year: int) -> Self:
-        """The same data with the record's values from `year` on."""
+        """Shorten the record.
+
+        Args:
+            year: The first to keep.
+
+        Returns:
+            The same runs, with the record's values from that year on.
+        """
+        if not len(self.years) or year > self.now:
+            raise InputError(f"The record has no value from {year} on.")
         recent = self.record["value"].where(self.record["year"] >= year)
         return self._changed(record=self.record.assign(value=recent))
 
@@ -284,10 +309,10 @@ def _provenance(given: Any) -> dict[str, str]:
 def _check_arguments(runs: Any, observations: Any, warming: Any, families: Any) -> None:
     if runs is None and observations is None:
         raise InputError("Give runs, observations, or both.")
-    if not isinstance(runs, pd.DataFrame | xr.Dataset | None):
+    if not isinstance(runs, pd.DataFrame | xr.Dataset | xr.DataArray | None):
         raise InputError(
-            f"runs must be a DataFrame or a Dataset; got {type(runs).__name__}. Give a record as "
-            "observations=, and read a file with read_extremes."
+            f"runs must be a DataFrame or an xarray object; got {type(runs).__name__}. "
+            "Give a record as observations=, and read a file with read_extremes."
         )
     if runs is None and families is not None:
         raise InputError("families are those of the runs, and there are no runs.")

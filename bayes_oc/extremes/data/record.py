@@ -44,7 +44,7 @@ def _global_temperature(given: Any) -> tuple[pd.Series, Any]:
     """In K by year, and the baseline that it states."""
     if not isinstance(given, pd.Series | xr.DataArray | xr.Dataset):
         raise InputError(f"warming must be a series by year; got {type(given).__name__}.")
-    baseline = given.attrs.get("baseline")
+    baseline = given.attrs.get("baseline", given.attrs.get("own_baseline") or None)
     if isinstance(given, xr.Dataset):
         if "temperature" not in given:
             raise InputError(f"warming has no `temperature`, only: {listed(given.data_vars)}.")

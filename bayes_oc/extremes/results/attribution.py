@@ -115,7 +115,14 @@ class Attribution(Result):
         return SampleEstimate(self._draws("intensity_change"), units=self.settings.units)
 
     def headline(self, level: float = 0.9) -> str:
-        """The attribution in words, with intervals of this `level`."""
+        """The attribution in words.
+
+        Args:
+            level: The probability of the intervals.
+
+        Returns:
+            A few sentences.
+        """
         event = self.settings
         name = "An event" if event.year is None else f"The event of {event.year}"
         value = f"{event.value:.4g} {event.units}".strip()

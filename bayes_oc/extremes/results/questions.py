@@ -87,8 +87,8 @@ def warming_draws(warming: Warming, data: ExtremesData, count: int, seed: int) -
     level = float(np.median(draws))
     if not _PLAUSIBLE_WARMING[0] < level < _PLAUSIBLE_WARMING[1]:
         raise InputError(
-            f"warming is in °C over 1850-1900, and {level:g} cannot be that. Give a year as year=, "
-            "with a projection as warming= if it lies ahead."
+            f"warming is in °C over 1850-1900, and {level:g} cannot be that. Give a year as year= "
+            "(--year), with a projection if it lies ahead."
         )
     lowest, highest = data.warming_range
     margin = 0.5 if data.models else highest - lowest
@@ -111,7 +111,7 @@ def event_value(year: int | None, value: float | None, data: ExtremesData) -> fl
     if year is None or year not in years:
         raise InputError(
             f"Give a year of the record, which runs from {years[0]} to {years[-1]}, or the "
-            f"event's size as value=.{'' if year is None else f' It has no value for {year}.'}"
+            f"event's value.{'' if year is None else f' It has no value for {year}.'}"
         )
     return float(data.observed()["value"].sel(year=year))
 

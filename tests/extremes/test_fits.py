@@ -121,7 +121,9 @@ def test_minima_are_the_maxima_of_the_negated_record():
 @pytest.mark.long
 def test_held_out_families_at_paris_are_covered_and_beat_the_record_alone(real_data):
     with without_notices():
-        values = run("validate", "paris", "--method", "extremes", "--by", "family")
+        values = run(
+            "validate", "paris", "--method", "extremes", "--by", "family", "--executor", "serial"
+        )
     scores = pd.DataFrame(values["scores"]).set_index(["method", "quantity"])
     ours, alone = scores.loc["ExtremesModel"], scores.loc["observations alone"]
     assert len(ours) == len(scores.loc["shifted models"]) == 3

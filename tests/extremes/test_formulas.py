@@ -14,7 +14,7 @@ with quietly():
     import pymc as pm
     import pytensor.tensor as pt
 
-    from bayes_oc.extremes.model.coordinates import RecordInside
+    from bayes_oc.extremes.model.coordinates import GivenTheModels, RecordInside
     from bayes_oc.inference.parts.graphs import uncompiled
     from bayes_oc.inference.parts.related_estimates import density_and_slopes
 
@@ -133,17 +133,36 @@ def test_the_models_likelihood_is_scipys(kind, form):
     assert log_likelihood(model, point) == pytest.approx(of_record + of_models)
 
 
-def test_the_samplers_coordinates_keep_the_record_inside_and_have_the_right_jacobian():
+def test_the_gradient_of_the_samplers_coordinates_is_their_finite_difference():
+    warming, rng = WARMING[:60], np.random.default_rng(0)
+    typical = np.array([*THETA["shift"], -0.3])
+    values = scipys("shift", typical, warming).rvs(random_state=0)
+    transform, covariance = GivenTheModels(Climate(), values, warming, typical), pt.matrix()
+    arguments = pt.as_tensor(rng.normal(size=5)), pt.as_tensor(typical), covariance
+    total = transform.backward(*arguments).sum() + transform.log_jac_det(*arguments)
+    evaluate = uncompiled([covariance], [total, pt.grad(total, covariance)])
+    point, step = stats.wishart.rvs(8, 0.01 * np.eye(5), 2, random_state=rng)
+    change = evaluate(point + 1e-6 * step)[0] - evaluate(point - 1e-6 * step)[0]
+    assert (evaluate(point)[1] * step).sum() == pytest.approx(change / 2e-6, rel=1e-5)
+
+
+@pytest.mark.parametrize("with_models", [False, True])
+def test_the_samplers_coordinates_keep_the_record_inside_and_have_the_right_jacobian(with_models):
     warming = WARMING[:60]
     values = scipys("shift", [*THETA["shift"], -0.3], warming).rvs(random_state=0)
-    transform, z = RecordInside(Climate(), values, warming), pt.vector()
-    theta = transform.backward(z)
-    outputs = [theta, transform.forward(theta), transform.log_jac_det(z)]
-    evaluate, gaps = uncompiled([z], outputs), []
-    for point in np.random.default_rng(0).normal(size=(8, 5)) * [2, 2, 2, 2, 4]:
-        parameters, back, log_jacobian = evaluate(point)
+    typical, record = np.array([*THETA["shift"], -0.3]), (Climate(), values, warming)
+    transform = GivenTheModels(*record, typical) if with_models else RecordInside(*record)
+    z, covariance, rng = pt.vector(), pt.matrix(), np.random.default_rng(0)
+    prior = pt.as_tensor(typical), covariance
+    theta = transform.backward(z, *prior)
+    outputs = [theta, transform.forward(theta, *prior), transform.log_jac_det(z, *prior)]
+    evaluate, gaps = uncompiled([z, covariance], [*outputs, prior[1]]), []
+    for point in rng.normal(size=(8, 5)) * [1, 1, 1, 1, 4]:
+        spread = stats.wishart.rvs(8, 0.01 * np.eye(5), random_state=rng)
+        parameters, back, log_jacobian, _ = evaluate(point, spread)
         assert (1 + parameters[4] * Climate().standardised(parameters, values, warming) > 0).all()
         np.testing.assert_allclose(back, point, atol=1e-5)
-        slopes = [evaluate(point + x)[0] - evaluate(point - x)[0] for x in 1e-4 * np.eye(5)]
+        steps = 1e-4 * np.eye(5)
+        slopes = [evaluate(point + x, spread)[0] - evaluate(point - x, spread)[0] for x in steps]
         gaps.append(np.linalg.slogdet(slopes)[1] - log_jacobian)
     assert np.ptp(gaps) < 1e-3

@@ -181,20 +181,24 @@ class ExtremesModel(BayesianModel[ExtremesFit]):
         self, model: "pm.Model", options: SamplerOptions, earlier: xr.Dataset | None
     ) -> "pm.Model":
         """Coordinates without units, in which the record stays inside the distribution's bound."""
-        from bayes_oc.extremes.model.coordinates import RecordInside
+        from bayes_oc.extremes.model.coordinates import GivenTheModels, RecordInside
         from bayes_oc.inference.evaluation import observed_values
         from bayes_oc.inference.parts.transforms import Affine, with_coordinates
 
         # From the PyMC model, which may hold simulated data.
         observed = observed_values(model)
         warming = self.data.observed(self.leave_out)["warming"].values
-        inside = RecordInside(self.climate, observed["record"], warming)
-        transforms: dict[str, Any] = {"theta": inside}
-        if self.data.models:
-            centre = observed["estimates"].mean(0)
-            spread = self.climate.natural_sizes(centre) * _SPREAD[self.form]
-            transforms["mu"] = Affine(centre, spread / 2)
-            transforms["bias"] = Affine(inside.centre[0] - centre[0], spread[0])
+        record = self.climate, observed["record"], warming
+        if not self.data.models:
+            return with_coordinates(model, {"theta": RecordInside(*record)})
+        typical = observed["estimates"].mean(0)
+        theta = GivenTheModels(*record, typical)
+        spread = self.climate.natural_sizes(typical) * _SPREAD[self.form]
+        transforms = {
+            "theta": theta,
+            "mu": Affine(typical, spread / 2),
+            "bias": Affine(theta.centre[0] - typical[0], spread[0]),
+        }
         return with_coordinates(model, transforms)
 
     def inputs(self) -> dict[str, xr.Dataset]:

@@ -100,7 +100,6 @@ def test_the_rainfall_form_recovers_simulated_truth():
         draws = np.array([*fit.parameter_draws, fit.return_level(100, 3).values])
         errors.append((draws.mean(1) - [*truth, level]) / draws.std(1))
         widths.append(draws[1].std())
-    print(np.mean(errors, 0), np.sqrt(np.mean(np.square(errors), 0)), np.mean(widths))
     assert_mean(errors, 0)
     assert_mean(np.mean(np.square(errors), 1), 1)
     assert np.mean(widths) < 0.07 / 2

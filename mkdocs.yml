@@ -13,8 +13,7 @@ nav:
       - kriging.md
       - regions.md
       - extremes.md
-      - climloco.md
-      - hec.md
+      - constraints.md
       - calibration.md
       - proxies.md
   - Evidence:

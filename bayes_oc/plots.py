@@ -14,13 +14,10 @@ from bayes_oc.checks.figures import (
     plot_validation,
     plot_validation_errors,
 )
-from bayes_oc.constraints.figures.regression import (
-    plot_constraint,
-    plot_hec_map,
-    plot_noise_effect,
-    plot_predictive_check,
-)
+from bayes_oc.constraints.figures.regression import plot_constraint
 from bayes_oc.constraints.figures.targets import plot_constraint_band, plot_constraint_map
+from bayes_oc.constraints.figures.theory import plot_hec_map, plot_noise_effect
+from bayes_oc.constraints.figures.validation import plot_predictive_check
 from bayes_oc.core.forest_plots import plot_intervals
 from bayes_oc.ebm.figures.posteriors import (
     plot_abrupt_check,

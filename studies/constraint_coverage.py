@@ -10,6 +10,7 @@ from scipy.special import stdtr
 
 import bayes_oc as boc
 from bayes_oc.constraints import closed_form, weighting
+from bayes_oc.constraints.variability import Variability
 from bayes_oc.core.estimate import SampleEstimate
 
 CORRELATION = 0.85
@@ -38,7 +39,9 @@ def coverage(
         if method == "bayes":
             below = DefaultPosterior(x, y, seen[i], noise, priors, rng).probability_below(truth)
         elif method == "bootstrap":
-            below = np.mean(weighting.bootstrap(x, y, seen[i], noise, 400, rng) < truth)
+            below = np.mean(
+                weighting.bootstrap(x, y, seen[i], Variability(noise), rng, 400) < truth
+            )
         elif method == "climwip":
             lower, upper = SampleEstimate(y, weighting.climwip(x, y, seen[i])[0]).interval()
             return bool(lower <= truth <= upper)

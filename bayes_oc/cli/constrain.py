@@ -7,11 +7,11 @@ from typer import Option
 
 import bayes_oc as boc
 from bayes_oc.cli import flags as o
-from bayes_oc.cli.constraint_options import ConstraintColumns, read_constraint
+from bayes_oc.cli.constraint_options import ConstraintColumns, read_constraint, read_test_ensemble
 from bayes_oc.cli.groups import Group
 from bayes_oc.cli.output import Output, OutputOptions
 from bayes_oc.cli.reading_options import TableLayout
-from bayes_oc.errors import check_level
+from bayes_oc.errors import InputError, check_level, listed
 from bayes_oc.report.constraint import FILES, constraint_findings, seed_of
 
 
@@ -28,11 +28,45 @@ class MethodOptions(Group):
         False
     )
     internal_variability: Annotated[
-        bool, Option("--internal-variability", help="For bayes: use the scatter between runs.")
+        bool,
+        Option("--internal-variability", help="Take it out of the result: predict the forced Y."),
     ] = False
     sign_confidence: Annotated[
-        float | None, Option(help="For bayes: your confidence in the slope's sign.")
+        float | None,
+        Option(help="For bayes: the real slope keeps its sign with probability (1 + this) / 2."),
     ] = None
+
+
+class Questions(Group):
+    panel = "Further questions"
+    predict: Annotated[
+        list[str] | None,
+        Option(help="Also give Y at this X, with commas between predictors; repeat for more."),
+    ] = None
+    test_on: Annotated[
+        str | None, Option(help="Test on another ensemble: a table like the first, or a name.")
+    ] = None
+    test_where: Annotated[
+        list[str] | None,
+        Option(help="COLUMN=VALUE: the rows to test on, of --test-on or else of TABLE."),
+    ] = None
+    search: Annotated[
+        bool, Option("--search", help="Use the best of the --x, and test the search for it.")
+    ] = False
+
+
+def _points(given: list[str], predictors: list[str]) -> list[list[float]]:
+    """The values of each --predict."""
+    try:
+        points = [[float(word) for word in text.split(",")] for text in given]
+    except ValueError:
+        points = [[]]
+    if any(len(point) != len(predictors) for point in points):
+        raise InputError(
+            f"--predict takes a number for each of {listed(predictors)}, separated by commas; "
+            f"got {' and '.join(given)}."
+        )
+    return points
 
 
 def constrain(
@@ -43,6 +77,7 @@ def constrain(
     ],
     columns: ConstraintColumns,
     options: MethodOptions,
+    asked: Questions,
     layout: TableLayout,
     sampling: o.Sampling,
     destination: OutputOptions,
@@ -64,21 +99,27 @@ def constrain(
     check_level(level)
     output = Output(context, destination, FILES)
     if method != "bayes":
-        o.refuse(
-            f"to the method {method}",
-            shrinkage=options.shrinkage,
-            family=columns.family,
-            internal_variability=options.internal_variability,
-        )
+        o.refuse(f"to the method {method}", shrinkage=options.shrinkage, family=columns.family)
     if method not in ("hec", "cox", "bayes-hec"):
         o.refuse(f"to the method {method}", ddof=options.ddof)
     data = read_constraint(table, columns, layout.given())
+    points, other, search = _points(asked.predict or [], data.predictors), None, None
+    if asked.test_on or asked.test_where:
+        other = read_test_ensemble(
+            asked.test_on or table, asked.test_where, data, columns, layout.given()
+        )
+    if asked.search:
+        scored = method if method in ("hec", "cox", "noiseless") else "climloco"
+        search = boc.compare_predictors(data, method=scored, level=level, seed=sampling.seed or 0)
+        points = [[x[data.predictors.index(name)] for name in search.best] for x in points]
+        data = data.select(predictors=search.best)
     keywords = options.given() | sampling.keywords
     if columns.family is not None:
         keywords["families"] = True
     result = boc.constrain(data, method, seed=sampling.seed, **keywords)
     seed = sampling.seed or seed_of(result) or 0
     comparison = boc.compare_methods(data, level=level, seed=seed) if compare else None
-    findings = constraint_findings(result, level, comparison)
+    validation = None if other is None else result.validate_on(other, level)
+    findings = constraint_findings(result, level, comparison, points or None, validation, search)
     findings.values["method"] = method  # As it was spelled here.
     output.finish(findings)

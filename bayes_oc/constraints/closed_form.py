@@ -17,7 +17,14 @@ Student = tuple[Array, Array, Array]
 
 
 class Moments(NamedTuple):
-    """The size, mean and covariance of (X..., Y); the covariance divides by `count - ddof`."""
+    """An ensemble's size, and the mean and covariance of its predictors X and target Y.
+
+    Attributes:
+        count: The number of models; NaN for published moments that do not give it.
+        mean: Of (X..., Y), each in its own units.
+        covariance: Of (X..., Y). It divides by `count - ddof`.
+        ddof: 1 for the usual estimate, and 0 for that of Bowman et al.
+    """
 
     count: Any
     mean: Array
@@ -25,7 +32,14 @@ class Moments(NamedTuple):
     ddof: int = 1
 
     def over(self, ddof: int) -> Array:
-        """The covariance with another divisor."""
+        """The covariance with another divisor.
+
+        Args:
+            ddof: The divisor is `count - ddof`.
+
+        Returns:
+            A matrix like `covariance`.
+        """
         if ddof == self.ddof:
             return self.covariance
         ratio = np.asarray((self.count - self.ddof) / np.maximum(self.count - ddof, 1))
@@ -47,6 +61,33 @@ def sample_moments(x: Array, y: Array) -> Moments:
     # What is left of a constant is rounding error.
     varies = np.einsum("...ii->...i", covariance) > (1e-13 * mean) ** 2
     return Moments(count, mean, covariance * varies[..., None] * varies[..., None, :])
+
+
+def filled_moments(x: Array, y: Array) -> tuple[Moments, Array]:
+    """The moments of all models, though some lack a predictor; and X with its gaps filled.
+
+    They are the EM algorithm's estimates for a normal distribution.
+    """
+    values = np.column_stack([x, y])
+    gaps, count = np.isnan(values), len(y)
+    if not gaps.any():
+        return sample_moments(x, y), x
+    centre, sd = np.nanmean(values, 0), np.nanstd(values, 0)
+    filled = np.nan_to_num((values - centre) / sd)
+    mean, covariance = np.zeros(len(sd)), np.eye(len(sd))
+    for _ in range(100):
+        # One model's worth of spread keeps the matrix invertible when few models have every value.
+        unseen = np.eye(len(sd))
+        for lacks in np.unique(gaps[gaps.any(1)], axis=0):
+            rows, cross = (gaps == lacks).all(1), covariance[np.ix_(~lacks, lacks)]
+            slopes = np.linalg.solve(covariance[np.ix_(~lacks, ~lacks)], cross)
+            filled[np.ix_(rows, lacks)] = mean[lacks] + (filled - mean)[rows][:, ~lacks] @ slopes
+            left = covariance[np.ix_(lacks, lacks)] - cross.T @ slopes
+            unseen[np.ix_(lacks, lacks)] += rows.sum() * left
+        mean = filled.mean(0)
+        covariance = ((filled - mean).T @ (filled - mean) + unseen) / count
+    moments = Moments(np.float64(count), centre + sd * mean, covariance * np.outer(sd, sd))
+    return moments, (centre + sd * filled)[:, :-1]
 
 
 class Regression(NamedTuple):
@@ -191,8 +232,21 @@ def width_error(
 ) -> float | NDArray[np.float64]:
     """The relative error in width from treating estimated parameters as known.
 
-    Equation 7, or for a constraint equation 16, where `distance` is the observation's distance from
-    the ensemble's mean in standard deviations of X.
+    This is Portmann et al.'s equation 7, or for a constraint their equation 16.
+
+    Args:
+        n_models: The ensemble's size; one number or an array.
+        level: The probability of the interval.
+        distance: The observation's distance from the ensemble's mean, in standard deviations of X.
+            Without it the interval is the unconstrained one.
+
+    Returns:
+        The share of the right width that is missing, shaped like the arguments.
+
+    Examples:
+        >>> import bayes_oc as boc
+        >>> round(float(boc.width_error(10)), 2)
+        0.14
     """
     m, p = np.asarray(n_models, dtype=float), (1 + check_level(level)) / 2
     df, leverage = (m - 1, 0.0) if distance is None else (m - 2, np.asarray(distance) ** 2)

@@ -1,4 +1,4 @@
-"""The closed forms on a `ConstraintData`, for one target or many."""
+"""The methods without MCMC on a `ConstraintData`, for one target or many."""
 
 import inspect
 from collections.abc import Callable
@@ -7,12 +7,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_oc.constraints import closed_form
-from bayes_oc.constraints.closed_form import regress, sample_moments
+from bayes_oc.constraints import closed_form, weighting
+from bayes_oc.constraints.closed_form import Array, Moments, regress
 from bayes_oc.constraints.data.constraint_data import ConstraintData
+from bayes_oc.constraints.data.runs import JOINT
+from bayes_oc.constraints.variability import Variability
+from bayes_oc.core.estimate import MixtureEstimate, SampleEstimate, StudentEstimate
+from bayes_oc.core.options import stream
 from bayes_oc.errors import InputError, unknown
 
-Parts = tuple[xr.Dataset, dict[str, Any]]
+FORCED = "internal_variability"
 BROADCASTING: dict[str, Callable[..., closed_form.Student]] = {
     "unconstrained": closed_form.unconstrained,
     "noiseless": closed_form.noiseless,
@@ -20,15 +24,33 @@ BROADCASTING: dict[str, Callable[..., closed_form.Student]] = {
     "hec": closed_form.hec,
     "cox": closed_form.cox,
 }
+CORE_DIMS = {
+    "observed": ["predictor"],
+    "noise": ["predictor", "other_predictor"],
+    "x": ["model", "predictor"],
+    "y": ["model"],
+    "error_covariance": ["model", *JOINT],
+    "run_covariance": [*JOINT],
+}
 
 
-def check_options(
-    method: str, function: Callable[..., Any], skip: int, options: dict[str, Any]
-) -> None:
-    known = list(inspect.signature(function).parameters)[skip:]
+def check_options(method: str, options: dict[str, Any]) -> None:
+    """A method's options are the parameters of its function that have defaults."""
+    functions: dict[str, Any] = BROADCASTING | {
+        "climwip": weighting.climwip,
+        "bootstrap": weighting.bootstrap,
+    }
+    parameters = inspect.signature(functions[method]).parameters if method in functions else {}
+    known = [name for name, x in parameters.items() if x.default is not x.empty]
+    known += [FORCED] * (method != "climwip")
     for name in options:
         if name not in known:
-            raise unknown(f"option of {method}", name, known or ["(none)"])
+            raise unknown(f"option of {method}", name, known)
+
+
+def split_options(options: dict[str, Any]) -> tuple[dict[str, Any], bool]:
+    """The options of the method's own function, and whether the forced Y is predicted."""
+    return {name: x for name, x in options.items() if name != FORCED}, bool(options.get(FORCED))
 
 
 def unusable(data: ConstraintData, method: str) -> InputError:
@@ -42,9 +64,70 @@ def unusable(data: ConstraintData, method: str) -> InputError:
     return InputError("The predictors are collinear: drop one, or use ClimLoco with shrinkage.")
 
 
-def line_details(data: ConstraintData) -> dict[str, Any]:
+def divisor(method: str, options: dict[str, Any]) -> int:
+    """The `ddof` of the models' moments, which must be applied before their errors are removed."""
+    return int(options["ddof"]) if method == "hec" and options.get("ddof") is not None else 1
+
+
+def moments_of(
+    data: ConstraintData, variability: Variability, ddof: int = 1, at: Array | None = None
+) -> Moments:
+    """The moments that a closed form takes for one target; of the predictors `at`, or of all."""
+    at = np.arange(len(data.predictors)) if at is None else at
+    if data.models:
+        x, y = data.points()
+        return variability.keep(at).moments(x[:, at], y, ddof)
+    published, joint = data.moments(), np.r_[at, -1]
+    covariance = published.covariance[np.ix_(joint, joint)]
+    return published._replace(mean=published.mean[joint], covariance=covariance)
+
+
+def unconstrained(data: ConstraintData, variability: Variability) -> StudentEstimate[float]:
+    """Y's distribution among all the models, whichever predictors they have."""
+    known = {"known_parameters": not data.n_models}
+    return solve(data, "unconstrained", known, data.observed, variability)[0]
+
+
+def solve(
+    data: ConstraintData,
+    method: str,
+    options: dict[str, Any],
+    observed: Array,
+    variability: Variability,
+    seed: int = 0,
+) -> tuple[Any, dict[str, Any]]:
+    """One target's `Estimate` by a method without MCMC, and what the method found on the way.
+
+    A predictor that is NaN in `observed` is left out. With none left, Y is unconstrained.
+    """
+    at = np.flatnonzero(np.isfinite(observed) & (method != "unconstrained"))
+    seen, kept = observed[at] if len(at) else np.zeros(1), variability.keep(at)
+    if method == "climwip":
+        x, y = data.points(method)
+        weights, radius = weighting.climwip(x[:, at], y, seen, **options)
+        by_model = dict(zip(data.models, weights.tolist(), strict=True))
+        return SampleEstimate(y, weights, data.units), {"performance": radius, "weights": by_model}
+    if method == "bootstrap":
+        x, y = data.points(method)
+        values = weighting.bootstrap(x[:, at], y, seen, kept, stream(seed, method), **options)
+        return SampleEstimate(values, units=data.units), {"seed": seed}
+    problem = moments_of(data, variability, divisor(method, options), at), seen, kept.noise
+    parts = BROADCASTING["noiseless" if method == "exact" else method](*problem, **options)
+    if np.isnan(parts).any():
+        raise unusable(data, method)
+    if method != "exact":
+        return StudentEstimate(*parts, data.units), {}
+    if not kept.noise.any():  # Every component of the mixture is then the same.
+        centre, scale, df = closed_form.reference_posterior(*problem, points=1)
+        return StudentEstimate(centre[0], scale[0], df, data.units), {}
+    centres, scales, df = closed_form.reference_posterior(*problem)
+    return MixtureEstimate(centres, scales, float(df), data.units), {}
+
+
+def line_details(data: ConstraintData, forced: bool = False) -> dict[str, Any]:
     """Bowman et al.'s equations 8 to 13, 18, 19 and 24, and the noisy slope of ClimLoco's 21."""
-    moments, observed, noise = data.moments(), data.observed, data.noise
+    variability = data._variability(forced)
+    moments, observed, noise = moments_of(data, variability), data.observed, variability.noise
     mean, covariance = moments.mean, moments.covariance
     plain, noisy = (regress(mean, covariance, observed, n) for n in (0.0, noise))
     spread, sd = covariance[:-1, :-1], np.sqrt(np.diag(covariance))
@@ -67,45 +150,37 @@ def line_details(data: ConstraintData) -> dict[str, Any]:
     }
 
 
-def by_formula(data: ConstraintData, method: str, options: dict[str, Any]) -> Parts:
+def by_target(data: ConstraintData, method: str, options: dict[str, Any]) -> xr.Dataset:
+    """The `centre`, `scale` and `df` of Student's t at each of many targets."""
+    if method not in BROADCASTING:
+        data.single(method)
     formula, dataset = BROADCASTING[method], data._dataset.reset_coords(drop=True)
-    check_options(method, formula, 3, options)
-    if not data.target_dims:
-        parts = formula(data.moments(), data.observed, data.noise, **options)
-        if np.isnan(parts).any():
-            raise unusable(data, method)
-        return xr.Dataset(dict(zip(("centre", "scale", "df"), parts, strict=True))), line_details(
-            data
-        )
+    options, forced = split_options(options)
+    ddof = divisor(method, options)
+    names = [name for name in CORE_DIMS if name in dataset]
 
-    def cells(*arrays: np.ndarray) -> closed_form.Student:
-        if len(arrays) == 2:
-            return formula(
-                data.from_dataset(dataset.isel(dict.fromkeys(data.target_dims, 0))).moments(),
-                *arrays,
-                **options,
-            )
-        parts = formula(sample_moments(*arrays[2:]), *arrays[:2], **options)
-        shape = np.broadcast_shapes(parts[0].shape, arrays[1].shape[:-2])
+    def cells(*values: np.ndarray) -> closed_form.Student:
+        arrays = dict(zip(names, values, strict=True))
+        variability = Variability.of(arrays, dataset.attrs, forced)
+        if "y" in arrays:
+            moments = variability.moments(arrays["x"], arrays["y"], ddof)
+        else:
+            first = dataset.isel(dict.fromkeys(data.target_dims, 0))
+            moments = data.from_dataset(first).moments()
+        parts = formula(moments, arrays["observed"], variability.noise, **options)
+        shape = np.broadcast_shapes(parts[0].shape, variability.noise.shape[:-2])
         return tuple(np.broadcast_to(part, shape) for part in parts)  # type: ignore[return-value]
 
-    core = {
-        "observed": ["predictor"],
-        "noise": ["predictor", "other_predictor"],
-        "x": ["model", "predictor"],
-        "y": ["model"],
-    }
-    names = [name for name in core if name in dataset]
     labelled = xr.apply_ufunc(
         cells,
         *(
-            dataset[n].chunk(dict.fromkeys(core[n], -1)) if dataset[n].chunks else dataset[n]
+            dataset[n].chunk(dict.fromkeys(CORE_DIMS[n], -1)) if dataset[n].chunks else dataset[n]
             for n in names
         ),
-        input_core_dims=[core[name] for name in names],
+        input_core_dims=[CORE_DIMS[name] for name in names],
         output_core_dims=[[], [], []],
         dask="parallelized",
         output_dtypes=[float] * 3,
         keep_attrs=False,
     )
-    return xr.Dataset(dict(zip(("centre", "scale", "df"), labelled, strict=True))), {}
+    return xr.Dataset(dict(zip(("centre", "scale", "df"), labelled, strict=True)))

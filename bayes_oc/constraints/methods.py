@@ -5,28 +5,33 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_oc.constraints import closed_form, weighting
 from bayes_oc.constraints.data.constraint_data import ConstraintData
 from bayes_oc.constraints.formulas import (
     BROADCASTING,
-    Parts,
-    by_formula,
+    by_target,
     check_options,
     line_details,
-    unusable,
+    solve,
+    split_options,
 )
 from bayes_oc.constraints.model.climloco import ClimLoco
 from bayes_oc.constraints.model.hec import HEC
 from bayes_oc.constraints.results import Constraint
-from bayes_oc.constraints.targets import closed_form_scores, report_missing
-from bayes_oc.core.options import resolve_seed, stream
+from bayes_oc.constraints.screening import (
+    complete,
+    has_every_predictor,
+    require_variability,
+    warn_if_all_is_variability,
+    warn_of_extrapolation,
+)
+from bayes_oc.constraints.targets import report_missing
+from bayes_oc.core.estimate import MixtureEstimate, SampleEstimate
+from bayes_oc.core.options import resolve_seed
 from bayes_oc.core.result import TableResult, TableSettings
-from bayes_oc.errors import InputError, check_level, notify, unknown
-from bayes_oc.labelled.areas import cell_areas
+from bayes_oc.errors import InputError, notify, unknown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,39 +39,36 @@ if TYPE_CHECKING:
 METHODS = ("bayes", "bayes-hec", "exact", *BROADCASTING, "climwip", "bootstrap")
 
 
-def _exact(data: ConstraintData, seed: int | None) -> Parts:
-    problem = data.moments(), data.observed, data.noise
-    if np.isnan(closed_form.noiseless(*problem)).any():
-        raise unusable(data, "exact")
-    centre, scale, df = closed_form.reference_posterior(*problem)
-    return xr.Dataset(
-        {"centre": ("component", centre), "scale": ("component", scale), "df": df}
-    ), line_details(data)
+def _stored(estimate: Any) -> xr.Dataset:
+    """The numbers from which a `Constraint` makes the `Estimate` again."""
+    if isinstance(estimate, SampleEstimate):
+        parts = {"values": ("draw", estimate.values), "weights": ("draw", estimate.weights)}
+        return xr.Dataset(parts)
+    if isinstance(estimate, MixtureEstimate):
+        parts = {"centre": ("component", estimate.centres), "scale": ("component", estimate.scales)}
+        return xr.Dataset(parts).assign(df=estimate.df)
+    return xr.Dataset({"centre": estimate.centre, "scale": estimate.scale, "df": estimate.df})
 
 
-def _climwip(
-    data: ConstraintData,
-    seed: int | None,
-    performance: float | None = None,
-    independence: float = 0.5,
-) -> Parts:
-    x, y = data.points("climwip")
-    weights, radius = weighting.climwip(x, y, data.observed, performance, independence)
-    details = {
-        "performance": radius,
-        "weights": dict(zip(data.models, weights.tolist(), strict=True)),
-    }
-    return xr.Dataset({"values": ("draw", y), "weights": ("draw", weights)}), details
-
-
-def _bootstrap(data: ConstraintData, seed: int | None, draws: int = 20_000) -> Parts:
-    seed = resolve_seed(seed)
-    values = weighting.bootstrap(
-        *data.points("bootstrap"), data.observed, data.noise, draws, stream(seed, "bootstrap")
-    )
-    return xr.Dataset({"values": ("draw", values), "weights": ("draw", np.ones(draws))}), {
-        "seed": seed
-    }
+def _screened(data: ConstraintData, method: str, forced: bool) -> ConstraintData:
+    """The data that a method without MCMC can use. Warnings say what it passes over."""
+    if forced:
+        require_variability(data)
+    if data.target_dims:
+        report_missing(data)
+    elif method != "unconstrained":
+        data = complete(data, method)
+        warn_of_extrapolation(data)
+    if method not in ("unconstrained", "climwip"):
+        warn_if_all_is_variability(data, forced)
+    if method == "climwip" and "run_covariance" in data._dataset:
+        notify("climwip weights the models' means, and ignores their internal variability.")
+    if "family" in data._dataset:
+        notify(
+            f"{method} takes the models as independent, and ignores their families: use 'bayes' "
+            "with families=True."
+        )
+    return data
 
 
 def constrain(
@@ -89,6 +91,25 @@ def constrain(
 
     The five from `climloco` to `cox` broadcast over many targets, lazily on Dask arrays. A target
     that is masked, has too few models or has collinear predictors is NaN.
+
+    All but `climwip` allow for the internal variability that the data show or state, and take
+    `internal_variability=True` to predict the forced Y, and not that of the real world's one run.
+    Only `bayes` and `unconstrained` use the models that lack a predictor.
+
+    Args:
+        data: The problem.
+        method: One of the table above.
+        seed: Fixes the draws of `bayes`, `bayes-hec` and `bootstrap`.
+        **options: Those of the method.
+
+    Returns:
+        The distribution of the real world's Y, in the units of Y. From MCMC it is a
+        `ConstraintFit`.
+
+    Examples:
+        >>> import bayes_oc as boc
+        >>> boc.constrain(boc.datasets.snow_albedo_moments(), "hec").describe(0.95)
+        '-0.92 %/K (95% interval -1.24 to -0.59)'
     """
     if not isinstance(data, ConstraintData):
         raise InputError(f"Expected a ConstraintData; got {type(data).__name__}.")
@@ -100,21 +121,18 @@ def constrain(
             n: options.pop(n) for n in list(options) if n in inspect.signature(family).parameters
         }
         return family(data, **own).fit(seed, **options)
-    if not data.target_dims and method != "unconstrained":
-        data._warn_of_extrapolation()
-    if "family" in data._dataset:
-        notify(
-            f"{method} takes the models as independent, and ignores their families: use 'bayes' "
-            "with families=True."
-        )
+    check_options(method, options)
+    own, forced = split_options(options)
+    data = _screened(data, method, forced)
+    details: dict[str, Any] = {}
     if data.target_dims:
-        report_missing(data)
-    if method in BROADCASTING:
-        estimate, details = by_formula(data, method, options)
+        estimate = by_target(data, method, options)
     else:
-        function: Any = {"exact": _exact, "climwip": _climwip, "bootstrap": _bootstrap}[method]
-        check_options(method, function, 2, options)
-        estimate, details = function(data, seed, **options)
+        problem = data.observed, data._variability(forced), resolve_seed(seed)
+        solution, details = solve(data, method, own, *problem)
+        estimate = _stored(solution)
+        if not details and has_every_predictor(data).all():
+            details = line_details(data, forced)
     groups = {"estimate": estimate, "input_data": data._dataset}
     return Constraint.from_groups(groups, method=method, options=options, details=details)
 
@@ -133,7 +151,7 @@ class MethodComparison(TableResult):
     settings: ComparisonSettings
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """A forest plot of the intervals."""
+        """Draw a forest plot of the intervals on `ax`, or on new axes, and return the axes."""
         settings = self.settings
         from bayes_oc.core.forest_plots import plot_intervals
 
@@ -146,6 +164,7 @@ class MethodComparison(TableResult):
         )
 
     def headline(self) -> str:
+        """What the table holds, in words."""
         return f"{self.settings.target} by each method, with {self.settings.level:.0%} intervals."
 
 
@@ -156,8 +175,20 @@ def compare_methods(
     level: float = 0.9,
     seed: int | None = None,
 ) -> MethodComparison:
-    """Constrain Y by several methods; by default all that the data allow, without MCMC."""
+    """Constrain Y by several methods.
+
+    Args:
+        data: The problem, with one target.
+        methods: Those of `constrain`. By default all that the data allow, without MCMC.
+        level: The probability of the intervals.
+        seed: Fixes the methods that draw random numbers.
+
+    Returns:
+        A table with a row for each method, in the units of Y.
+    """
     data.single("compare_methods")
+    if not any(method == "bayes" for method in methods or ()):
+        data = complete(data, "compare_methods")
     if methods is None:
         methods = (
             ["unconstrained", "noiseless", "hec", "cox", "climloco", "exact"]
@@ -168,68 +199,3 @@ def compare_methods(
     rows = {method: constrain(data, method, seed=seed).to_dict(level) for method in methods}
     table = pd.DataFrame(rows).T.rename_axis("method")
     return MethodComparison.from_table(table, target=data.target, units=data.units, level=level)
-
-
-class PredictorComparison(TableResult):
-    """Each set of predictors by its held-out scores, the best first.
-
-    `gain` is how much lower its CRPS is than with no constraint, and `gain_se` its standard error.
-    """
-
-    kind = "predictor comparison"
-
-    def headline(self) -> str:
-        name, best = next(self.summary().iterrows())
-        return (
-            f"{name} predicts held-out models best: it lowers the CRPS by {best['gain']:.3g} ± "
-            f"{best['gain_se']:.2g}. Having been chosen on these scores, it will do less well."
-        )
-
-
-def compare_predictors(
-    data: ConstraintData,
-    candidates: Sequence[Sequence[str]] | None = None,
-    method: str = "climloco",
-    *,
-    level: float = 0.9,
-    seed: int = 0,
-) -> PredictorComparison:
-    """Score sets of predictors on held-out models; whole families, if the data have them.
-
-    On a grid the scores are averaged by area.
-
-    Args:
-        data: The problem, with every candidate among its predictors.
-        candidates: Lists of predictors; by default each alone, and all together.
-        method: A closed form that broadcasts.
-        level: Of the intervals.
-        seed: Fixes the noise through which a held-out model is seen.
-    """
-    names, families, rows = data.predictors, data.families(), {}
-    folds = [
-        [name for name in families if families[name] == x] for x in dict.fromkeys(families.values())
-    ]
-    areas = cell_areas(data._dataset)
-
-    def mean(scores: xr.DataArray) -> float:
-        return float((scores if areas is None else scores.weighted(areas)).mean())
-
-    for chosen in candidates or [*([name] for name in names), names]:
-        chosen = [chosen] if isinstance(chosen, str) else list(chosen)
-        scores = closed_form_scores(
-            data.select(predictors=chosen), method, {}, folds, check_level(level), seed
-        )
-        own, gain = scores.isel(approach=0), scores["crps"].diff("approach").squeeze("approach")
-        gains = [mean(gain.sel(model=fold)) for fold in folds]
-        covered = ((own["lower"] <= own["truth"]) & (own["truth"] <= own["upper"])).where(
-            own["mean"].notnull() & own["truth"].notnull()
-        )
-        rows[" + ".join(chosen)] = {
-            "crps": mean(own["crps"]),
-            "gain": mean(gain),
-            "gain_se": np.nanstd(gains, ddof=1) / np.sqrt(len(gains)),
-            "coverage": mean(covered),
-        }
-    return PredictorComparison.from_table(
-        pd.DataFrame(rows).T.sort_values("crps").rename_axis("predictors")
-    )

@@ -51,21 +51,23 @@ class PredictiveCheck(TableResult):
         return self.group("replicas")
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Where each statistic of the data falls among the replicas."""
-        from bayes_oc.constraints.figures.regression import draw_predictive_check
+        """Draw where each statistic falls among the replicas, on `ax` or new axes; return those."""
+        from bayes_oc.constraints.figures.validation import draw_predictive_check
 
         return draw_predictive_check(self.summary(), self.settings.stage, ax)
 
     def headline(self) -> str:
+        """Which statistics of the data are unusual, in words."""
         p = self.summary()["p_value"]
         odd = p.index[(p < 0.01) | (p > 0.99)]
         verdict = f"the data are unusual in: {listed(odd)}" if len(odd) else "nothing is unusual"
         return f"{self.settings.stage.capitalize()} predictive check: {verdict}."
 
 
-def _statistics(x: np.ndarray, y: np.ndarray) -> dict[str, np.ndarray]:
+def _statistics(x: np.ndarray, y: np.ndarray, gaps: np.ndarray) -> dict[str, np.ndarray]:
     """What a straight line with even, normal scatter would get wrong."""
-    x, centred = x - x.mean(1, keepdims=True), y - y.mean(1, keepdims=True)
+    x, centred = np.where(gaps, np.nan, x), y - y.mean(1, keepdims=True)
+    x = np.where(gaps, 0, x - np.nanmean(x, 1, keepdims=True))
     x = x / x.std(1, keepdims=True)
     line = (x @ (np.linalg.pinv(x) @ centred[..., None]))[..., 0]
     residuals = (centred - line) / (centred - line).std(1, keepdims=True).clip(1e-300)
@@ -101,8 +103,9 @@ def predictive_check(
         with np.errstate(all="ignore"):  # A wide prior overflows under the log link.
             link = np.log if source._chosen.link == "log" else np.asarray
             linked = np.nan_to_num(link(drawn["y"]), posinf=_LARGEST_LOG, neginf=-_LARGEST_LOG)
-        actual = _statistics(seen["x"][None], link(seen["y"])[None])
-        replicated = _statistics(drawn["x"], linked)
+        gaps = np.isnan(seen["x"])
+        actual = _statistics(seen["x"][None], link(seen["y"])[None], gaps)
+        replicated = _statistics(drawn["x"], linked, gaps)
         statistics |= {name: (actual[name][0], replicated[name]) for name in actual}
     replicas = xr.Dataset({name: labelled(model, name, x, "draw") for name, x in drawn.items()})
     return PredictiveCheck._from(

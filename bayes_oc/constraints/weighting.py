@@ -4,7 +4,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
-from bayes_oc.constraints.closed_form import Array, hec, sample_moments
+from bayes_oc.constraints.closed_form import Array, hec
+from bayes_oc.constraints.variability import Variability
 from bayes_oc.core.estimate import weighted_quantile
 from bayes_oc.errors import InputError, notify
 
@@ -56,7 +57,12 @@ def climwip(
 
 
 def bootstrap(
-    x: Array, y: Array, observed: Array, noise: Array, draws: int, rng: np.random.Generator
+    x: Array,
+    y: Array,
+    observed: Array,
+    variability: Variability,
+    rng: np.random.Generator,
+    draws: int = 20_000,
 ) -> Array:
     """A draw of Y from the noisy regression on each resample of the models.
 
@@ -66,7 +72,9 @@ def bootstrap(
     for _ in range(200):
         chosen = np.sort(rng.integers(len(y), size=(draws, len(y))), axis=1)
         chosen = chosen[(np.diff(chosen) > 0).sum(1) > len(observed)]
-        centre, scale, _ = hec(sample_moments(x[chosen], y[chosen]), observed, noise)
+        errors = None if variability.errors is None else variability.errors[chosen]
+        moments = variability._replace(errors=errors).moments(x[chosen], y[chosen])
+        centre, scale, _ = hec(moments, observed, variability.noise)
         values = centre + scale * rng.normal(size=len(chosen))
         found = np.r_[found, values[np.isfinite(values)]]
         if len(found) >= draws:

@@ -1,6 +1,8 @@
 from .constraints import cox2018 as cox2018
 from .constraints import cropper2023 as cropper2023
+from .constraints import fredriksen2023 as fredriksen2023
 from .constraints import portmann2025 as portmann2025
+from .constraints import simpson2021 as simpson2021
 from .constraints import snow_albedo as snow_albedo
 from .constraints import snow_albedo_moments as snow_albedo_moments
 from .extremes import paris_heat as paris_heat

@@ -139,6 +139,12 @@ SOURCES = {
         f"Portmann et al. 2025, doi:10.5194/gmd-18-9015-2025; Morice et al. 2021; {_CMIP}",
         ("portmann2025/*",),
     ),
+    "fredriksen2023": Source(
+        "Up to ten runs each of CMIP6 models under SSP2-4.5, and 200 members of HadCRUT5",
+        "MIT; CMIP6 terms of use; HadCRUT5: Open Government Licence",
+        f"Fredriksen et al. 2023, doi:10.1029/2023GL102916; Morice et al. 2021; {_CMIP}",
+        ("fredriksen-*/*_historical_*", "fredriksen-*/*_ssp245_*", "portmann2025/HadCRUT*"),
+    ),
     "simpson2021": Source(
         "Latitude of the southern winter jet in 37 CMIP5 and 38 CMIP6 models, and four reanalyses",
         "none stated; the providers' terms",

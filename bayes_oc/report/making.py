@@ -74,9 +74,11 @@ def make_report(
         **options: What else to show. A projection takes `pathways` (from its `under_each`),
             `hindcast`, `heat_uptake` and `replicas` (those checks). A region takes `period`,
             `baseline` and `pathways` (results of its `under`, by name). A constraint takes
-            `comparison` (from `compare_methods`), a verification `calibration` and `errors`,
-            and a ranking `amplitude`. Extremes take `periods`, levels of `warming`, an `event` (a
-            year or an `Attribution`), and `pathways` (projections by name) with their `years`.
+            `comparison` (from `compare_methods`), `predict` (rows of X), `validation` (from its
+            `validate_on`) and `search` (from `compare_predictors`); a verification `calibration`
+            and `errors`, and a ranking `amplitude`. Extremes take `periods`, levels of `warming`,
+            an `event` (a year or an `Attribution`), and `pathways` (projections by name) with their
+            `years`.
 
     Returns:
         The report, which a notebook shows as a page.

@@ -228,7 +228,8 @@ def test_a_grid_gives_each_cells_own_result_lazily_and_stays_masked(method):
     for place in ({"lat": 0, "lon": 90}, {"lat": 30, "lon": 0}):
         with without_notices():
             one = boc.ConstraintData(x.sel(place), y.sel(place), observed.sel(place), [0.2, 0])
-        assert upper.sel(place) == pytest.approx(boc.constrain(one, method).interval().upper)
+            alone = boc.constrain(one, method)
+        assert upper.sel(place) == pytest.approx(alone.interval().upper)
 
 
 def test_one_predictor_constrains_many_years(problem):

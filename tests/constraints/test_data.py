@@ -54,6 +54,7 @@ def test_labelled_extras_are_matched_by_label():
         families=table["family"][::-1],
         x_sd=x_sd.iloc[::-1, ::-1],
         y_sd=table["sd"].to_xarray()[::-1],
+        observed_includes_variability=False,
     ).to_dataset()
     assert data["family"].values.tolist() == list("abcdefghijkl")
     np.testing.assert_array_equal(data["x_sd"], x_sd)
@@ -67,20 +68,36 @@ def test_labelled_extras_are_matched_by_label():
     assert interval(shuffled) == pytest.approx(interval(plain))
 
 
-def test_runs_of_one_model_count_once(problem):
+def test_runs_of_one_model_count_once():
     runs = pd.concat(
         [TABLE.assign(run=i, x=TABLE["x"] + d, y=TABLE["y"] - d) for i, d in enumerate((-0.1, 0.1))]
     )
+    settled = {"observed_includes_variability": False}
+    # One run of each model, with the moments of a mean plus half of a run's variability.
+    x, y = TABLE["x"], TABLE["y"]
+    x_sd, y_sd = np.sqrt(x.var() + 0.01), np.sqrt(y.var() + 0.01)
+    single = ConstraintData.from_moments(
+        x_mean=x.mean(),
+        x_sd=x_sd,
+        y_mean=y.mean(),
+        y_sd=y_sd,
+        correlation=(x.cov(y) - 0.01) / x_sd / y_sd,
+        observed=0.6,
+        observed_sd=0.5,
+        n_models=12,
+    )
     with pytest.warns(boc.DataWarning, match=r"averaged as runs of one model: GCM-0 \(2\)"):
-        unmarked = ConstraintData.from_table(runs.drop(columns="run"), "x", "y", 0.6, 0.5)
+        unmarked = ConstraintData.from_table(
+            runs.drop(columns="run"), "x", "y", 0.6, 0.5, **settled
+        )
     grid = runs.set_index(["model", "run"]).to_xarray().reindex(run=[0, 1, 2])
     for data in (
         unmarked,
-        ConstraintData.from_table(runs, "x", "y", 0.6, 0.5),
-        ConstraintData(grid["x"], grid["y"], 0.6, 0.5),
+        ConstraintData.from_table(runs, "x", "y", 0.6, 0.5, **settled),
+        ConstraintData(grid["x"], grid["y"], 0.6, 0.5, **settled),
     ):
         assert data.n_models == 12
-        assert interval(data) == pytest.approx(interval(problem))
+        assert interval(data) == pytest.approx(interval(single))
         np.testing.assert_allclose(data.to_dataset()["y_sd"], 0.1)
 
 

@@ -1,4 +1,4 @@
-"""Constraints from pandas and xarray objects, against the formula of docs/climloco.md."""
+"""Constraints from pandas and xarray objects, against the formula of docs/constraints.md."""
 
 import numpy as np
 import pandas as pd
@@ -31,9 +31,9 @@ def interval(data):
     return tuple(boc.constrain(data, "climloco").interval(0.9))
 
 
-def by_hand(x=X[:, 0], y=Y, seen=0.4, noise=0.04):
+def by_hand(x=X[:, 0], y=Y, seen=0.4, noise=0.04, lost=0):
     x = np.reshape(np.asarray(x), (len(y), -1))
-    (m, p), s = x.shape, np.cov(np.c_[x, y].T)
+    (m, p), s = x.shape, np.cov(np.c_[x, y].T) + lost
     a, d = s[:p, :p] + noise, seen - x.mean(0)
     b = np.linalg.solve(a, s[:p, p])
     scale = np.sqrt((s[p, p] - b @ s[:p, p]) * (1 + (1 + d @ np.linalg.solve(a, d)) / m))
@@ -79,7 +79,7 @@ def test_model_and_member_index():
     index = pd.MultiIndex.from_product([NAMES, ["r1i1p1f1", "r2i1p1f1"]], names=["model", "member"])
     runs = pd.DataFrame(TABLE.to_numpy().repeat(2, 0), index, TABLE.columns)
     runs += np.tile([-0.1, 0.1], 14)[:, None]
-    x, y = runs["a"], runs["y"][::-1]
+    x, y, settled = runs["a"], runs["y"][::-1], {"observed_includes_variability": False}
     joined = y.set_axis([f"{model.lower()}_{member}" for model, member in y.index])
     for pair in (
         (x, y),
@@ -91,10 +91,13 @@ def test_model_and_member_index():
         (x.to_xarray().stack(row=["member", "model"]), y),
         (x, pd.concat({"ssp245": y}, names=["experiment"])),
     ):
-        data = ConstraintData(*pair, 0.4, 0.2)
+        data = ConstraintData(*pair, 0.4, 0.2, **settled)
         assert data.n_models == 14
-        assert interval(data) == by_hand()
-    assert interval(ConstraintData.from_table(runs, "a", "y", 0.4, 0.2)) == by_hand()
+        # The mean of two runs has lost half of a run's covariance, which is 0.02.
+        varies = np.array([1, pair[1].size > 14])
+        assert interval(data) == by_hand(lost=0.01 * np.outer(varies, varies))
+    data = ConstraintData.from_table(runs, "a", "y", 0.4, 0.2, **settled)
+    assert interval(data) == by_hand(lost=0.01)
 
 
 def test_names_match_as_headers_do():

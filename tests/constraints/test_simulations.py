@@ -38,7 +38,9 @@ def test_it_also_does_with_five_models_and_three_predictors():
 def test_families_variability_and_shrinkage_give_the_stated_likelihood():
     x, y, forced = np.random.default_rng(0).normal(size=(3, 6))
     family = np.array(list("aaabbc"))
-    data = boc.ConstraintData(x, y, 0.2, 0.5, families=family, x_sd=0.3, y_sd=0.4)
+    data = boc.ConstraintData(
+        x, y, 0.2, 0.5, families=family, x_sd=0.3, y_sd=0.4, observed_includes_variability=True
+    )
     model = boc.ClimLoco(data, families=True, internal_variability=True, shrinkage=True).model
     point = {"x_mean": [0.1], "intercept": 0.3, "slope": [2.0], "shrinkage": 0.25, "sigma": 0.7}
     point |= {"family_correlation": 0.6, "forced_x": forced[:, None], "real_x": [0.4]}
@@ -131,9 +133,12 @@ def test_shrinkage_gives_the_posterior_of_a_quadrature():
 @pytest.mark.slow
 def test_cross_validation_adds_the_held_out_models_own_noise(monkeypatch, climloco_fit):
     table = table_of_models()
-    model = boc.ClimLoco(
-        boc.ConstraintData(table["x"], table["y"], 0.6, 0.5, y_sd=2), internal_variability=True
-    )
+    y_sd = np.where(table.index == 0, 2, 0.1)
+    data = boc.ConstraintData(table["x"], table["y"], 0.6, 0, y_sd=y_sd)
     monkeypatch.setattr(boc.ClimLoco, "fit", lambda *_: climloco_fit)
-    draws = model.hold_out(["model 1"], 1).predictions[0].draws
-    assert_mean((draws - climloco_fit.posterior["prediction"].values.ravel()) ** 2, 4)
+    fold = boc.ClimLoco(data, internal_variability=True).hold_out(["model 1"], 1)
+    p = climloco_fit.posterior.squeeze("predictor")
+    forced = (
+        p["intercept"] + p["slope"] * (table["x"][0] - p["x_mean"]) + p["sigma"] * p["residual"]
+    )
+    assert_mean((fold.predictions[0].draws - forced.values.ravel()) ** 2, 4)

@@ -45,6 +45,7 @@ RUNS = pd.concat(
 ).swaplevel()
 FAMILIES = pd.Series(list("aaabbccdef"), NAMES)
 X_SD = pd.DataFrame(RNG.uniform(0.05, 0.2, (10, 2)), NAMES, ["a", "b"])
+SETTLED = {"observed_includes_variability": False}
 Y_SD = pd.Series(RNG.uniform(0.05, 0.2, 10), NAMES)
 SEEN, NOISE = pd.Series({"a": 0.4, "b": -0.2}), pd.Series({"a": 0.2, "b": 0.3})
 COVARIANCE = pd.DataFrame([[0.04, 0.01], [0.01, 0.09]], ["a", "b"], ["a", "b"])
@@ -52,7 +53,7 @@ MEMBERS = pd.DataFrame(RNG.normal(size=(6, 2)) @ [[0.2, 0.1], [0, 0.3]], columns
 
 
 def extras(s):
-    return {"families": s(FAMILIES), "x_sd": s(X_SD), "y_sd": s(Y_SD)}
+    return {"families": s(FAMILIES), "x_sd": s(X_SD), "y_sd": s(Y_SD), **SETTLED}
 
 
 def from_series(s):
@@ -76,7 +77,9 @@ def from_row_numbers(s):
 def from_runs(s):
     members = s({name: MEMBERS[name] for name in MEMBERS})
     x, y = s(RUNS[["a", "b"]]), s(RUNS["y"])
-    return boc.ConstraintData(x, y, observed_members=members, families=s(FAMILIES.to_dict()))
+    return boc.ConstraintData(
+        x, y, observed_members=members, families=s(FAMILIES.to_dict()), **SETTLED
+    )
 
 
 def from_xarray(s):
@@ -89,6 +92,7 @@ def from_xarray(s):
         observed_cov=s(xr.DataArray(COVARIANCE)),
         families=s(xr.DataArray(FAMILIES.tolist(), {"model": NAMES})),
         x_sd=s(xr.DataArray(X_SD, dims=("model", "predictor"))),
+        **SETTLED,
     )
 
 

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_oc.constraints.data.by_model import Column, ModelAxis, column
+from bayes_oc.constraints.data.by_model import Column, ModelAxis, column, with_gaps
 from bayes_oc.errors import InputError, listed
 from bayes_oc.labelled import matching
 from bayes_oc.labelled.arrays import as_floats
 
 MATRIX = ("predictor", "other_predictor")
+_RANGES = {"xy_correlation": (-1, 1, "from -1 to 1"), "n_runs": (1, 1e9, "at least 1")}
 
 
 def default_names(count: int) -> list[str]:
@@ -59,6 +60,8 @@ def _predictors(x: Any) -> dict[str, Column]:
 def ensemble(x: Any, y: Any, models: Any) -> tuple[xr.Dataset, ModelAxis]:
     """`x` (model, predictor, ...) and `y` (model, ...) with a row for each model or run."""
     predictors, target = _predictors(x), column(y, "y")
+    if len(predictors) > 1:
+        predictors = {name: with_gaps(one, target) for name, one in predictors.items()}
     columns = [*predictors.values(), target]
     axis = ModelAxis(columns, models)
     # A predictor may be called y, as the target is in messages.
@@ -89,8 +92,15 @@ def _with_same_runs(arrays: dict[str, xr.DataArray]) -> dict[str, xr.DataArray]:
     }
 
 
+def columns_named(given: Any) -> list[str]:
+    """The names of columns in an option such as `x_sd`, which may also hold numbers."""
+    entries = list(given.values()) if isinstance(given, Mapping) else given
+    entries = entries if isinstance(entries, list | tuple) else [entries]
+    return [entry for entry in entries if isinstance(entry, str)]
+
+
 def variability(given: Any, what: str, axis: ModelAxis, predictors: Sequence[str]) -> np.ndarray:
-    """`x_sd` (model, predictor); or with no `predictors`, `y_sd` (model,)."""
+    """What is stated of the variability: (model, predictor), or with no `predictors` (model,)."""
 
     def of_models(one: Any) -> np.ndarray:
         if np.ndim(one) == 0 and not isinstance(one, Mapping):
@@ -100,13 +110,16 @@ def variability(given: Any, what: str, axis: ModelAxis, predictors: Sequence[str
             raise InputError(f"{what} has one value per model, but varies along {values.dims}.")
         return values.to_numpy()
 
+    if named := columns_named(given):
+        raise InputError(f"{what} names a column, {named[0]!r}, which only from_table can look up.")
     if predictors:
         found = np.column_stack([of_models(x) for x in _by_predictor(given, what, predictors)])
     else:
         found = of_models(given)
-    if not (found >= 0).all():
-        lacking = np.array(axis.names)[~(found >= 0).reshape(axis.count, -1).all(1)]
-        raise InputError(f"{what} must be non-negative, which it is not for: {listed(lacking)}.")
+    least, most, words = _RANGES.get(what, (0, np.finfo(float).max, "non-negative"))
+    if (outside := (found < least) | (found > most)).any():
+        names = np.array(axis.names)[outside.reshape(axis.count, -1).any(1)]
+        raise InputError(f"{what} must be {words}, which it is not for: {listed(names)}.")
     return found
 
 

@@ -139,6 +139,20 @@ def column(given: Any, what: str) -> Column:
     return Column(what, xr.DataArray(array, dims="model", name=name), matching.labels_of(given))
 
 
+def with_gaps(predictor: Column, target: Column) -> Column:
+    """A predictor that names only some of the target's models, with NaN for the others."""
+    have, want = predictor.labels, target.labels
+    if have is None or want is None or _is_numbered(have) or not have.is_unique:
+        return predictor
+    at = matching.positions(have, want)
+    if (at >= 0).all() or len(set(at[at >= 0])) < len(have):
+        return predictor
+    lacking = _runs(want[at < 0], target.what).get_level_values("model").unique()
+    notify(f"{predictor.what} is taken as missing where it is not given: {listed(lacking)}.")
+    values = predictor.values.isel(model=at).where(xr.DataArray(at >= 0, dims="model"))
+    return Column(predictor.what, values, want, target.numbers)
+
+
 class ModelAxis:
     """The rows of a constraint, to which every input is matched by names or by row numbers.
 

@@ -2,13 +2,19 @@
 
 import re
 from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_oc.constraints.data.assembly import columns_named, each
 from bayes_oc.constraints.data.by_model import run_levels
+from bayes_oc.constraints.data.runs import STATED
+from bayes_oc.constraints.data.units import stated_by
 from bayes_oc.errors import InputError, listed, notify
+from bayes_oc.labelled.account import account_for
 from bayes_oc.labelled.names import (
     EXPERIMENT_COLUMNS,
     MEMBER_COLUMNS,
@@ -21,6 +27,7 @@ from bayes_oc.labelled.names import (
     split_member,
     split_units,
 )
+from bayes_oc.labelled.units import factor
 
 _MARK_OF_A_RUN = re.compile(r"\s*(#\d+|\(\d+\)|[*†]+)$")
 
@@ -60,23 +67,24 @@ def _unlabelled_names(table: pd.DataFrame, used: list[str]) -> str | None:
     return found[0] if found else None
 
 
-def model_names(table: pd.DataFrame, model: str | None, used: list[str]) -> list[str]:
+def model_names(table: pd.DataFrame, model: str | None, used: list[str]) -> tuple[list[str], Any]:
+    """Each row's model, and the column that says so, if one does."""
     column = (
         require_column(table.columns, model)
         if model
         else match_column(table.columns, *MODEL_COLUMNS)
     )
     if column is None and table.index.dtype.kind in "OT":
-        return [str(name).strip() for name in table.index]
+        return [str(name).strip() for name in table.index], None
     if column is None:
         column = _unlabelled_names(table, used)
     if column is None:
-        return [f"row {i + 1}" for i in range(len(table))]
+        return [f"row {i + 1}" for i in range(len(table))], None
     if table[column].isna().any():
         raise InputError(
             f"Row {table[column].isna().argmax() + 1} has no name in the column {column!r}."
         )
-    return [str(name).strip() for name in table[column]]
+    return [str(name).strip() for name in table[column]], column
 
 
 def numeric_column(table: pd.DataFrame, column: str, names: list[str]) -> xr.DataArray:
@@ -90,6 +98,26 @@ def numeric_column(table: pd.DataFrame, column: str, names: list[str]) -> xr.Dat
     return xr.DataArray(
         values.to_numpy(float, na_value=np.nan), dims="model", name=name, attrs={"units": units}
     )
+
+
+def looked_up(
+    table: pd.DataFrame, what: str, given: Any, of: Sequence[xr.DataArray], names: list[str]
+) -> Any:
+    """The option `what`, with the values of each column that it names, for the variables `of`."""
+    if not columns_named(given):
+        return given
+
+    def values(entry: Any, variable: xr.DataArray) -> Any:
+        if not isinstance(entry, str):
+            return entry
+        column = numeric_column(table, require_column(table.columns, entry), names)
+        wanted = stated_by(variable) if what.endswith("_sd") else ""
+        return column.values * factor(stated_by(column), wanted, f"The column {entry!r}")
+
+    if what in ("y_sd", "n_runs"):
+        return values(given, of[-1])
+    predictors = [str(variable.name) for variable in of[:-1]]
+    return dict(zip(predictors, map(values, each(given, predictors, what), of), strict=True))
 
 
 def check_one_experiment(table: pd.DataFrame, names: list[str]) -> None:
@@ -144,3 +172,42 @@ def flag_doubtful_rows(values: np.ndarray, names: list[str]) -> None:
             )
             names = names[:-1]
     _flag_doubtful_names(names)
+
+
+def read_columns(
+    table: pd.DataFrame,
+    x: Sequence[str],
+    y: str,
+    model: str | None,
+    family: str | None,
+    options: Mapping[str, Any],
+) -> dict[str, Any]:
+    """The arguments of `ConstraintData`, from those of its `from_table`."""
+    if not isinstance(table, pd.DataFrame):
+        raise InputError("from_table takes a DataFrame: use bayes_oc.read_table for a file.")
+    index, table = table.index, with_levels_as_columns(table)
+    columns = [require_column(table.columns, name) for name in (*x, y)]
+    if len(set(columns)) < len(columns):
+        raise InputError(f"A column is used twice among x and y: {listed(columns)}.")
+    roles = dict.fromkeys(columns[:-1], "predictor") | {columns[-1]: "target"}
+    names, names_column = model_names(table, model, columns)
+    arrays, arguments = [numeric_column(table, column, names) for column in columns], dict(options)
+    for what in (what for what in STATED if what in options):
+        arguments[what] = looked_up(table, what, options[what], arrays, names)
+        roles |= {require_column(table.columns, x): what for x in columns_named(options[what])}
+    if family is not None:
+        family = require_column(table.columns, family)
+        arguments["families"] = table[family].to_numpy()
+    members = match_column(table.columns, *MEMBER_COLUMNS)
+    labels = {names_column: "model", members: "member", family: "family"}
+    roles |= {column: role for column, role in labels.items() if column is not None}
+    account_for("the table", "column", table.columns, roles)
+    check_one_experiment(table, names)
+    flag_doubtful_rows(np.column_stack(arrays), names)
+    return arguments | {
+        "x": {array.name: array for array in arrays[:-1]},
+        "y": arrays[-1],
+        "models": pd.Series(names, index),
+        "_runs_expected": members is not None
+        and pd.MultiIndex.from_arrays([names, table[members]]).is_unique,
+    }

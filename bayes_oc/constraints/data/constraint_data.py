@@ -11,19 +11,21 @@ from numpy.typing import ArrayLike
 from bayes_oc.constraints.closed_form import Moments, sample_moments
 from bayes_oc.constraints.data import assembly, observation
 from bayes_oc.constraints.data.assembly import MATRIX
-from bayes_oc.constraints.data.columns import (
-    check_one_experiment,
-    flag_doubtful_rows,
-    model_names,
-    numeric_column,
-    with_levels_as_columns,
-)
+from bayes_oc.constraints.data.columns import read_columns
 from bayes_oc.constraints.data.moments import from_published
-from bayes_oc.constraints.data.rows import average_runs, flag_outliers, only_models, stack_runs
+from bayes_oc.constraints.data.rows import (
+    check_spread,
+    flag_outliers,
+    only_models,
+    stack_runs,
+    with_x_and_y,
+)
+from bayes_oc.constraints.data.runs import JOINT, STATED, average_runs, settle_noise
 from bayes_oc.constraints.data.units import in_units_of, of_target
-from bayes_oc.errors import InputError, listed, notify, unknown
+from bayes_oc.constraints.variability import Variability
+from bayes_oc.errors import InputError, listed, unknown
 from bayes_oc.labelled import matching
-from bayes_oc.labelled.names import MEMBER_COLUMNS, match_column, require_column
+from bayes_oc.labelled.account import accounted, with_account
 from bayes_oc.labelled.screening import flag_duplicate_rows
 
 Values: TypeAlias = (
@@ -45,19 +47,23 @@ class DataOptions(TypedDict, total=False):
     families: Values | None
     x_sd: Values | None
     y_sd: Values | None
+    xy_correlation: Values | None
+    n_runs: Values | None
+    observed_includes_variability: bool | None
     units: str | None
     observed_units: Values | None
 
 
-_CORE = ("model", *MATRIX, "variable", "other_variable")
+_CORE = ("model", "run", *MATRIX, *JOINT)
 
 
 class ConstraintData:
     """Each climate model's predictors X and target Y, and the real world's noisy observation of X.
 
-    Whatever has labels is matched by them: see docs/labels.md. Dimensions other than `model` (grid
-    cells, years) are separate targets. Runs of one model are averaged; they lie along a `run` or
-    `member` dimension, in an index of (model, member), or under a repeated name.
+    Whatever has labels is matched by them: see docs/inputs.md. Dimensions other than `model` (grid
+    cells, years) are separate targets. Runs of one model lie along a `run` or `member` dimension,
+    in an index of (model, member), or under a repeated name. They are averaged, and their scatter
+    is the internal variability, which the real world has too. A model may lack some predictors.
 
     Args:
         x: (models,) or (models, predictors); a DataArray; or a Dataset, DataFrame or dict of them.
@@ -70,11 +76,23 @@ class ConstraintData:
         families: Each model's family, as a list, or a dict or Series by name.
         x_sd: The internal variability of one run's X: per predictor, or (models, predictors).
         y_sd: That of Y: a number, or one per model. Both default to the scatter between runs.
+        xy_correlation: The correlation of a run's errors in X and in Y, shaped like `x_sd`. By
+            default that among the runs, or 0.
+        n_runs: For a table of means with `x_sd` or `y_sd`, the number of runs behind each row.
+        observed_includes_variability: Whether the observation's noise already includes the
+            internal variability. By default it is taken to, unless it is smaller than one run's;
+            a warning says which.
         units: The units of Y.
         observed_units: Those of the observation and its noise, one or one per predictor; by
             default a DataArray's. They are converted to the predictor's.
+
+    Examples:
+        >>> import bayes_oc as boc
+        >>> boc.ConstraintData([0.1, 0.2, 0.3, 0.25], [2.1, 3.2, 4.4, 3.3], 0.18, 0.02)
+        ConstraintData: y from x; 4 models
     """
 
+    @accounted
     def __init__(
         self,
         x: Values,
@@ -88,6 +106,9 @@ class ConstraintData:
         families: Values | None = None,
         x_sd: Values | None = None,
         y_sd: Values | None = None,
+        xy_correlation: Values | None = None,
+        n_runs: Values | None = None,
+        observed_includes_variability: bool | None = None,
         units: str | None = None,
         observed_units: Values | None = None,
         _runs_expected: bool = False,
@@ -97,18 +118,15 @@ class ConstraintData:
         units = of_target(data["y"], units)
         if families is not None:
             data["family"] = ("model", axis.families(families))
-        if x_sd is not None:
-            data["x_sd"] = (
-                ("model", "predictor"),
-                assembly.variability(x_sd, "x_sd", axis, names),
-            )
-        if y_sd is not None:
-            data["y_sd"] = ("model", assembly.variability(y_sd, "y_sd", axis, []))
+        for what, stated in zip(STATED, (x_sd, y_sd, xy_correlation, n_runs), strict=True):
+            if stated is not None:
+                values = assembly.variability(stated, what, axis, names * what.startswith("x"))
+                data[what] = (("model", "predictor")[: values.ndim], values)
         if has_runs := "run" in data.dims:
             data = stack_runs(data)
         data = only_models(data)
         flag_outliers(data, target)
-        data = average_runs(data, _runs_expected or has_runs or axis.runs_are_marked)
+        data = with_x_and_y(average_runs(data, _runs_expected or has_runs or axis.runs_are_marked))
         if data["y"].ndim == 1 and data["x"].ndim == 2:
             rows = np.column_stack([data["x"].transpose("model", ...), data["y"]])
             flag_duplicate_rows(rows, data["model"].values.tolist())
@@ -120,7 +138,8 @@ class ConstraintData:
         value, noise = in_units_of(data["x"], value, noise, theirs, observed_units is not None)
         parts = {"x": data["x"], "y": data["y"], "observed": value, "the noise": noise}
         _, _, value, noise = matching.aligned(parts)
-        self._set(data.assign(observed=value, noise=noise).assign_attrs(target=target, units=units))
+        data = data.assign(observed=value, noise=noise).assign_attrs(target=target, units=units)
+        self._set(with_account(settle_noise(data, observed_includes_variability)))
 
     def _set(self, dataset: xr.Dataset) -> Self:
         self._dataset = dataset.transpose(..., *_CORE, missing_dims="ignore")
@@ -132,19 +151,17 @@ class ConstraintData:
             self._dataset = self._dataset.compute()
             if not (np.isfinite(self.observed).all() and np.isfinite(self.noise).all()):
                 raise InputError("The observation and its noise must be finite numbers.")
-            flat = np.flatnonzero(~(np.diag(self.moments().covariance) > 0))
-            if len(flat):
-                raise InputError(
-                    f"{[*self.predictors, self.target][flat[0]]} is the same in every model."
-                )
+            if self.models:
+                check_spread(*self.points(), [*self.predictors, self.target])
         return self
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset) -> Self:
-        """The inverse of `to_dataset`."""
+        """The problem again, from the `dataset` that `to_dataset` gave."""
         return cls.__new__(cls)._set(dataset)
 
     @classmethod
+    @accounted
     def from_table(
         cls,
         table: pd.DataFrame,
@@ -159,38 +176,25 @@ class ConstraintData:
     ) -> Self:
         """From a table with one row per model or per run; see `read_table` for files.
 
-        `x`, `y`, `model` and `family` name columns, whatever their case. The names of the models
-        are found without `model` in a column called model or name, or in a text index. `options`
-        are those of the constructor.
+        Columns are named whatever their case, and with or without their units in brackets.
+
+        Args:
+            table: The models' values.
+            x: The column of the predictor, or a list of them.
+            y: The column of the target.
+            observed: The observation of each predictor, in its units.
+            observed_sd: The standard deviation of each observation.
+            model: The column of the models' names. By default it is one called model or name, or a
+                text index.
+            family: The column of the models' families.
+            **options: Those of the constructor. `x_sd`, `y_sd`, `xy_correlation` and `n_runs` may
+                name columns: one for each predictor, where they are by predictor.
+
+        Returns:
+            The problem.
         """
-        if not isinstance(table, pd.DataFrame):
-            raise InputError("from_table takes a DataFrame: use bayes_oc.read_table for a file.")
-        index, table = table.index, with_levels_as_columns(table)
-        wanted = [x] if isinstance(x, str) else list(x)
-        columns = [require_column(table.columns, name) for name in (*wanted, y)]
-        if len(set(columns)) < len(columns):
-            raise InputError(f"A column is used twice among x and y: {listed(columns)}.")
-        names = model_names(table, model, columns)
-        arrays = [numeric_column(table, column, names) for column in columns]
-        if family is not None:
-            options["families"] = table[require_column(table.columns, family)].to_numpy()
-        runs = match_column(table.columns, *MEMBER_COLUMNS)
-        distinct = (
-            runs is not None
-            and not pd.DataFrame({"m": names, "r": table[runs].to_numpy()}).duplicated().any()
-        )
-        check_one_experiment(table, names)
-        flag_doubtful_rows(np.column_stack(arrays), names)
-        x_arrays = {array.name: array for array in arrays[:-1]}
-        return cls(
-            x_arrays,
-            arrays[-1],
-            observed,
-            observed_sd,
-            models=pd.Series(names, index),
-            _runs_expected=distinct,
-            **options,
-        )
+        columns = read_columns(table, [x] if isinstance(x, str) else x, y, model, family, options)
+        return cls(observed=observed, observed_sd=observed_sd, **columns)
 
     @classmethod
     def from_moments(
@@ -212,10 +216,24 @@ class ConstraintData:
     ) -> Self:
         """From published moments.
 
-        `correlation` is that of X and Y, or with several predictors the matrix of (X..., Y). If it
-        has labels, they are matched to `predictors` and `target`, as those of the others are.
-        Methods that allow for the ensemble's size need `n_models`, and `ddof`: the published
-        variances divide by `n_models - ddof`.
+        Args:
+            x_mean: The models' mean of each predictor.
+            x_sd: The standard deviation of each predictor between the models.
+            y_mean: The models' mean of the target.
+            y_sd: The standard deviation of the target between the models.
+            correlation: That of X and Y, or with several predictors the matrix of (X..., Y). Its
+                labels, if any, are matched to `predictors` and `target`.
+            observed: The observation of each predictor.
+            observed_sd: The standard deviation of each observation.
+            observed_cov: Or the covariance of their noise.
+            n_models: The ensemble's size, which methods that allow for it need.
+            ddof: The published variances divide by `n_models - ddof`.
+            predictors: The predictors' names.
+            target: The target's name.
+            units: The target's units.
+
+        Returns:
+            A problem with no single models, so that nothing can be held out of it.
         """
         names, mean, covariance = from_published(
             (x_mean, x_sd), (y_mean, y_sd), correlation, predictors, target
@@ -231,19 +249,29 @@ class ConstraintData:
         return cls.from_dataset(xr.Dataset(variables, attrs=attrs))
 
     def to_dataset(self) -> xr.Dataset:
-        """A copy of the validated data."""
+        """A copy of the validated data.
+
+        Returns:
+            `x` (model, predictor), `y` (model), `observed` (predictor) and `noise` as it was given.
+            With internal variability also the errors of the models' means (`x_sd`, `y_sd`,
+            `error_covariance`), one run's `run_covariance`, and any `runs`. Along `variable` lie
+            the predictors and then the target.
+        """
         return self._dataset.copy(deep=True)
 
     @property
     def predictors(self) -> list[str]:
+        """The predictors' names."""
         return [str(name) for name in self._dataset["predictor"].values]
 
     @property
     def target(self) -> str:
+        """The name of Y."""
         return str(self._dataset.attrs["target"])
 
     @property
     def units(self) -> str:
+        """The units of Y; empty if none were stated."""
         return str(self._dataset.attrs["units"])
 
     @property
@@ -253,6 +281,7 @@ class ConstraintData:
 
     @property
     def n_models(self) -> int | None:
+        """The number of models; None for published moments that do not give it."""
         return len(self.models) or int(self._dataset.attrs["n_models"]) or None
 
     @property
@@ -262,11 +291,12 @@ class ConstraintData:
 
     @property
     def observed(self) -> np.ndarray:
+        """The observation of each predictor, in the predictor's units."""
         return self._dataset["observed"].to_numpy()
 
     @property
     def noise(self) -> np.ndarray:
-        """The covariance of the observation's noise."""
+        """The covariance of the observation's noise as it was given, (predictors, predictors)."""
         return self._dataset["noise"].to_numpy()
 
     def families(self) -> dict[str, str]:
@@ -279,7 +309,7 @@ class ConstraintData:
         return dict(zip(self.models, map(str, labels.values), strict=True))
 
     def moments(self) -> Moments:
-        """The ensemble's size, mean and covariance of (X..., Y), for a single target."""
+        """The size, mean and covariance of (X..., Y), over the models that have every value."""
         data = self.single("This")
         if "y" in data:
             return sample_moments(data["x"].values, data["y"].values)
@@ -295,7 +325,16 @@ class ConstraintData:
         models: Sequence[str] | None = None,
         **where: object,
     ) -> Self:
-        """The problem with fewer predictors or models, or at one place (`lat=..., lon=...`)."""
+        """A part of the problem.
+
+        Args:
+            predictors: The predictors to keep. A model that has none of them is left out.
+            models: The models to keep.
+            **where: One target, by its coordinates, such as `year=2100`.
+
+        Returns:
+            The smaller problem.
+        """
         if odd := [dim for dim in where if dim not in self._dataset.dims]:
             raise unknown("dimension", odd[0], self.target_dims or ["(none)"])
         try:
@@ -306,10 +345,10 @@ class ConstraintData:
             data = data.isel(model=matching.chosen("model", models, self.models))
         if predictors is not None:
             at = matching.chosen("predictor", predictors, self.predictors)
-            places = dict.fromkeys(MATRIX, at) | dict.fromkeys(_CORE[3:], [*at, -1])  # noqa: RUF024
+            places = dict.fromkeys(MATRIX, at) | dict.fromkeys(JOINT, [*at, -1])  # noqa: RUF024
             data = data.isel(places, missing_dims="ignore")
-        if where and "y" in data:
-            data = only_models(data)
+        if "y" in data:
+            data = with_x_and_y(only_models(data))
         return self.from_dataset(data)
 
     def single(self, who: str = "This") -> xr.Dataset:
@@ -322,22 +361,14 @@ class ConstraintData:
         return self._dataset
 
     def points(self, who: str = "This") -> tuple[np.ndarray, np.ndarray]:
-        """X (models, predictors) and Y (models,)."""
+        """X (models, predictors), with NaN for a gap, and Y (models,). `who` begins any error."""
         data = self.single(who)
         if "y" not in data:
             raise InputError(f"{who} needs each model's values, but only moments were given.")
         return data["x"].to_numpy(), data["y"].to_numpy()
 
-    def _warn_of_extrapolation(self) -> None:
-        moments = self.moments()
-        spread = np.sqrt(np.diag(moments.covariance)[:-1] + np.diag(self.noise))
-        distances = np.abs(self.observed - moments.mean[:-1]) / spread
-        for name, distance in zip(self.predictors, distances, strict=True):
-            if distance > 4:
-                notify(
-                    f"The observed {name} is {distance:.0f} standard deviations from the models' "
-                    "mean, so the result is an extrapolation. Are the units and baseline the same?"
-                )
+    def _variability(self, forced: bool = False) -> Variability:
+        return Variability.of(self.single(), self._dataset.attrs, forced)
 
     def __repr__(self) -> str:
         source = f"{self.n_models} models" if self.models else "published moments"

@@ -48,7 +48,7 @@ def _combined(name: str, value: Any, sd: Any) -> tuple[xr.DataArray, xr.DataArra
     return value, sd.where(sd >= 0) ** 2
 
 
-def _stacked(parts: Sequence[xr.DataArray], names: Sequence[str]) -> xr.DataArray:
+def stacked(parts: Sequence[xr.DataArray], names: Sequence[str]) -> xr.DataArray:
     labelled = {f"the observed {name}": part for name, part in zip(names, parts, strict=True)}
     joined = xr.concat(xr.broadcast(*matching.aligned(labelled)), "predictor", combine_attrs="drop")
     return joined.assign_coords(predictor=list(names))
@@ -98,7 +98,7 @@ def observation(
         if not isinstance(members, Mapping | pd.DataFrame | xr.DataArray):
             members = list(np.atleast_2d(as_floats(members, "observed_members").T))
         parts = [_along_members(x) for x in each(members, names, "observed_members")]
-        runs = _stacked(parts, names)
+        runs = stacked(parts, names)
         if runs.sizes.get("member", 0) < 2:
             raise InputError(
                 "observed_members needs a 'member' dimension with two or more members."
@@ -116,13 +116,13 @@ def observation(
         *map(_combined, names, each(observed, names, "observed"), sds), strict=True
     )
     if sd is not None:
-        noise = _stacked(variances, names) * xr.DataArray(np.eye(len(names)), dims=MATRIX)
+        noise = stacked(variances, names) * xr.DataArray(np.eye(len(names)), dims=MATRIX)
     elif covariance is not None:
         covariance = square(covariance, names, "observed_cov")
         noise = xr.DataArray(
             checked_covariance(covariance, len(names), "observed_cov"), dims=MATRIX
         )
-    return _stacked(values, names), noise
+    return stacked(values, names), noise
 
 
 def units_of(names: Sequence[str], stated: Any, given: Sequence[Any]) -> list[str]:

@@ -1,11 +1,11 @@
-"""From rows, which may be runs, summaries or slips, to one row per climate model."""
+"""The rows that are climate models or their runs, and not summaries, padding or slips."""
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from bayes_oc.errors import InputError, listed, notify
-from bayes_oc.labelled.names import is_observation, is_summary, key, split_member
+from bayes_oc.labelled.account import not_used
+from bayes_oc.labelled.names import is_observation, is_summary
 
 
 def _as_rows(array: xr.DataArray) -> xr.DataArray:
@@ -28,11 +28,12 @@ def stack_runs(data: xr.Dataset) -> xr.Dataset:
 
 
 def only_models(data: xr.Dataset) -> xr.Dataset:
-    """Without rows that are summaries or observations, or that lack a value."""
+    """Without rows that are summaries or observations, or that are empty."""
     names = data["model"].values
     others = np.array([is_summary(name) or is_observation(name) for name in names], dtype=bool)
     if others.any():
         notify(f"Left out because they are not climate models: {listed(names[others])}.")
+        not_used("the ensemble", "model", names[others], "it is not a climate model")
         data = data.isel(model=~others)
     if data["y"].ndim > 1 or data["x"].ndim > 2:
         return data
@@ -41,20 +42,34 @@ def only_models(data: xr.Dataset) -> xr.Dataset:
     names = data["model"].values
     if np.isinf(values).any():
         raise InputError(f"Infinite values for: {listed(names[np.isinf(values).any(1)])}.")
-    if (lacking := np.isnan(values).any(1)).any():
-        gone = (f"a run of {x}" if x in names[~lacking] else x for x in names[lacking])
+    return _without(data, np.isnan(values).all(1))
+
+
+def with_x_and_y(data: xr.Dataset) -> xr.Dataset:
+    """Without the models that lack Y or every predictor. With many targets each has its own."""
+    if data["y"].ndim > 1 or data["x"].ndim > 2:
+        return data
+    return _without(data, (data["y"].isnull() | data["x"].isnull().all("predictor")).values)
+
+
+def _without(data: xr.Dataset, lacking: np.ndarray) -> xr.Dataset:
+    if lacking.any():
+        names = data["model"].values
+        gone = [f"a run of {x}" if x in names[~lacking] else x for x in names[lacking]]
+        not_used("the ensemble", "model", gone, "a value is missing")
         notify(f"Left out because a value is missing: {listed(gone)}.")
     return data.isel(model=~lacking)
 
 
 def flag_outliers(data: xr.Dataset, target: str) -> None:
     """A few values far from all others are more likely a slip than a model."""
-    count = data.sizes["model"]
-    if data["y"].ndim > 1 or data["x"].ndim > 2 or count < 6:
+    if data["y"].ndim > 1 or data["x"].ndim > 2:
         return
     columns = [*data["x"].transpose("predictor", "model").values, data["y"].values]
     for name, values in zip([*data["predictor"].values, target], columns, strict=True):
-        order = np.argsort(values)
+        if (count := np.isfinite(values).sum()) < 6:
+            continue
+        order = np.argsort(values)[:count]
         split = int(np.diff(values[order]).argmax()) + 1
         few, many = sorted(np.split(order, [split]), key=len)
         gap = values[order[split]] - values[order[split - 1]]
@@ -66,27 +81,11 @@ def flag_outliers(data: xr.Dataset, target: str) -> None:
             )
 
 
-def average_runs(data: xr.Dataset, expected: bool) -> xr.Dataset:
-    """One row per model. The scatter between runs gives the means' internal variability."""
-    names = [split_member(str(name))[0] or str(name) for name in data["model"].values]
-    codes, _ = pd.factorize(np.array([key(name) for name in names]))
-    runs = np.bincount(codes)
-    if (runs <= 1).all():
-        return data
-    data = data.assign_coords(model=np.array(names, dtype=str))
-    first = data.isel(model=np.unique(codes, return_index=True)[1])
-    if not expected:
-        repeated = (
-            f"{name} ({n})" for name, n in zip(first["model"].values, runs, strict=True) if n > 1
-        )
-        notify(f"Rows with the same name are averaged as runs of one model: {listed(repeated)}.")
-    if "family" in data and (data["family"].values != first["family"].values[codes]).any():
-        raise InputError("Runs of one model are given different families.")
-    counts = xr.DataArray(runs, dims="model")
-    for name in ("x", "y"):
-        values = data[name].assign_coords(model=codes)
-        mean = values.groupby("model").mean(keep_attrs=True)
-        pooled = ((values - mean.sel(model=codes)) ** 2).sum("model") / (len(codes) - len(runs))
-        first[name] = mean.assign_coords(model=first["model"])
-        first[f"{name}_sd"] = first.get(f"{name}_sd", np.sqrt(pooled)) / np.sqrt(counts)
-    return first
+def check_spread(x: np.ndarray, y: np.ndarray, names: list[str]) -> None:
+    """Each predictor and the target, called `names`, must differ between at least 3 models."""
+    for name, column in zip(names, [*x.T, y], strict=True):
+        values = column[np.isfinite(column)]
+        if len(values) < 3:
+            raise InputError(f"A constraint needs at least 3 models; {len(values)} have {name}.")
+        if not values.std(ddof=1) > 1e-13 * abs(values.mean()):
+            raise InputError(f"{name} is the same in every model.")

@@ -1,21 +1,21 @@
-"""Figures of emergent constraints."""
+"""The figure of a constraint: the models, the fitted relation, and the result."""
 
 from typing import Any, Protocol
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import FormatStrFormatter
+from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike
 
-from bayes_oc.constraints import closed_form
+from bayes_oc.constraints.closed_form import Array
 from bayes_oc.constraints.data.constraint_data import ConstraintData
-from bayes_oc.constraints.predictive import PredictiveCheck
+from bayes_oc.constraints.formulas import unconstrained
 from bayes_oc.core import style
-from bayes_oc.core.estimate import Estimate, Interval, StudentEstimate
+from bayes_oc.core.estimate import Estimate, Interval
 from bayes_oc.core.point_labels import label_points
-from bayes_oc.errors import unknown
+from bayes_oc.errors import check_level
+from bayes_oc.labelled import matching
 
 _MOST_LABELS = 70
 _STRIP = 0.17
@@ -53,50 +53,86 @@ class Constrained(Protocol):
     def to_dict(self, level: float = ...) -> dict[str, Any]: ...
 
 
-def _one_predictor(data: ConstraintData, predictor: str | None) -> ConstraintData:
+def place_of(data: ConstraintData, predictor: str | None) -> int:
     data.single("This figure")
-    return data.select(predictors=[predictor or data.predictors[0]])
+    return matching.chosen("predictor", predictor or data.predictors[0], data.predictors)[0]
 
 
-def _along(data: ConstraintData, formula: Any, grid: np.ndarray) -> StudentEstimate:
-    """What a method gives for each value of the observation."""
-    known = {} if data.n_models else {"known_parameters": True}
-    return StudentEstimate(*formula(data.moments(), grid[:, None], data.noise, **known))
-
-
-def _unconstrained(data: ConstraintData) -> StudentEstimate:
-    return StudentEstimate(
-        *closed_form.unconstrained(data.moments(), data.observed, data.noise, not data.n_models)
-    )
-
-
-def _scatter(ax: Axes, data: ConstraintData) -> np.ndarray:
-    """Draw the models and the observation; returns a grid over X."""
-    moments, observed, error = data.moments(), data.observed[0], np.sqrt(data.noise[0, 0])
-    x = moments.mean[0] + np.sqrt(moments.covariance[0, 0]) * np.array([-2.2, 2.2])
-    if data.models:
-        points, y = data.points("This figure")
-        x = points[:, 0]
-        ax.plot(x, y, "o", color=style.INK, markersize=3.5, zorder=3, label=f"{len(y)} models")
-    ax.axvspan(observed - error, observed + error, color=style.ORANGE, alpha=0.25, linewidth=0)
-    ax.axvline(observed, color=style.ORANGE, linewidth=1.4, label="Observation ± 1 sd")
-    low, high = min(x.min(), observed - error), max(x.max(), observed + error)
-    grid = np.linspace(low - 0.14 * (high - low), high + 0.14 * (high - low), 100)
-    units = (
-        data.to_dataset()["predictor_units"].item()
-        if "predictor_units" in data.to_dataset().coords
-        else ""
-    )
+def label_axes(ax: Axes, data: ConstraintData, at: int) -> None:
+    units = data._dataset.coords.get("predictor_units")
     ax.set(
-        xlim=grid[[0, -1]],
-        xlabel=style.with_units(data.predictors[0], units),
+        xlabel=style.with_units(data.predictors[at], "" if units is None else units.values[at]),
         ylabel=style.with_units(data.target, data.units),
     )
-    return grid
 
 
-def _corner(data: ConstraintData) -> str:
-    return "upper left" if data.moments().covariance[0, 1] > 0 else "lower left"
+def draw_models(
+    ax: Axes, data: ConstraintData, at: int, name: str = "models", **look: Any
+) -> tuple[Array, Array, Array]:
+    """Each model that has predictor `at`, with its errors. Returns their X, Y and names."""
+    points, y = data.points("This figure")
+    shown, dataset = np.isfinite(points[:, at]), data._dataset
+    x, y, label = points[shown, at], y[shown], f"{shown.sum()} {name}"
+    look = {"color": style.INK, "marker": "o", "markersize": 3.5, **look}
+    x_sd = dataset["x_sd"].values[shown, at] if "x_sd" in dataset else 0 * x
+    y_sd = dataset["y_sd"].values[shown] if "y_sd" in dataset else 0 * y
+    if x_sd.any() or y_sd.any():
+        label += ", ± 1 sd of internal variability"
+        ax.errorbar(x, y, y_sd, x_sd, fmt="none", ecolor=look["color"], elinewidth=0.6, alpha=0.45)
+    ax.plot(x, y, linestyle="", zorder=3, label=style.plain(label), **look)
+    return x, y, np.array(data.models)[shown]
+
+
+def draw_data(
+    ax: Axes, data: ConstraintData, at: int, observed: float, measured: float, total: float
+) -> tuple[Array, tuple[Array, Array, Array] | None]:
+    """The models, and the observation with its sd of measurement and in all.
+
+    Returns:
+        A grid over X, and what `draw_models` returns.
+    """
+    models = draw_models(ax, data, at) if data.models else None
+    if models is None:
+        moments = data.moments()
+        x = moments.mean[at] + np.sqrt(moments.covariance[at, at]) * np.array([-2.2, 2.2])
+    else:
+        x = models[0]
+    label = "Observation ± 1 sd" if total else "Observation, taken as exact"
+    ax.axvspan(observed - total, observed + total, color=style.ORANGE, alpha=0.22, linewidth=0)
+    if total > 1.001 * measured:
+        label += ", with internal variability" + " (darker: without)" * bool(measured)
+        ends = observed - measured, observed + measured
+        ax.axvspan(*ends, color=style.ORANGE, alpha=0.3, linewidth=0)
+    ax.axvline(observed, color=style.ORANGE, linewidth=1.4, label=label)
+    low, high = min(x.min(), observed - total), max(x.max(), observed + total)
+    grid = np.linspace(low - 0.1 * (high - low), high + 0.1 * (high - low), 41)
+    ax.set_xlim(grid[0], grid[-1])
+    label_axes(ax, data, at)
+    return grid, models
+
+
+def legend_below(ax: Axes) -> None:
+    """Under the label of the horizontal axis, where it hides no model."""
+    below = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
+    columns = 2 if ax.get_window_extent().width / ax.figure.dpi > 5 else 1
+    place = {"loc": "upper left", "bbox_to_anchor": (0, 0), "bbox_transform": below}
+    style.legend(ax, ncols=columns, borderaxespad=0, borderpad=0, columnspacing=1.2, **place)
+
+
+def _run_of(data: ConstraintData) -> Array:
+    """The covariance of the internal variability in the real world's X."""
+    return data._variability(forced="run_covariance" in data._dataset).world[:-1, :-1]
+
+
+def _line_words(result: Any, level: float) -> str:
+    if result.method == "unconstrained":
+        return f"Models' mean, {style.percent(level)} band"
+    words = "Posterior line" if result.method.startswith("bayes") else "Regression"
+    if result._variability.errors is not None:
+        words += " of the forced values"
+    if len(result.data.predictors) > 1:
+        words += " on this predictor alone"
+    return f"{words}, {style.percent(level)} band"
 
 
 def plot_constraint(
@@ -107,52 +143,68 @@ def plot_constraint(
     labels: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
-    """The models, their regression, the observation, and Y's density before and after.
+    """Draw the models, the fitted relation, the observation, and Y's density before and after.
 
-    With several predictors the regression is on `predictor` alone (by default the first), while
-    the constrained density uses them all.
+    The line is the posterior mean of the relation between the true, forced X and Y; under the log
+    link it is a curve. The band predicts Y at that X. A closed form draws its own line and band,
+    and `climwip`, which has none, rings each model by its weight. With several predictors the line
+    is what the fit implies for `predictor` alone, while the constrained density uses them all.
+
+    Args:
+        result: From `constrain`, or a fit of `HEC` or `ClimLoco`, with one target.
+        level: The probability of the band and of the shaded intervals.
+        predictor: Which is on the horizontal axis; by default the first.
+        labels: Whether to name the models.
+        ax: The axes to draw on. If they hold another result, only this one's density is added.
+
+    Returns:
+        The axes.
     """
-    data = _one_predictor(result.data, predictor)
-    ax = style.axes(ax, (8.5, 5.5))
-    name = _METHODS[result.method]
+    fitted: Any = result
+    data, level, name = result.data, check_level(level), _METHODS[result.method]
+    at, ax = place_of(data, predictor), style.axes(ax, (7.2, 5.4))
     strips = [x for x in ax.child_axes if x.get_label() == "densities"]
     if strips:  # Another result is there already: add only this one's density.
         colour = style.unused_colour(ax, (style.GREEN, style.PURPLE, style.INK))
         _density(ax, strips[0], result, level, colour, "-", f"{name}: \n{result.describe(level)}")
-        style.legend(ax, loc=_corner(data))
+        legend_below(ax)
         return ax
 
-    grid, several = _scatter(ax, data), len(result.data.predictors) > 1
-    line = _along(data, closed_form.noiseless, grid)
-    lower, upper = line.interval(level)
-    words = (
-        f"Regression{' on this predictor alone' * several}, {style.percent(level)} prediction band"
+    observed, measured = fitted._observation()
+    weighted = result.method == "climwip"
+    total = measured + (not weighted) * _run_of(data)
+    grid, models = draw_data(
+        ax, data, at, observed[at], *np.sqrt([measured[at, at], total[at, at]])
     )
-    style.band(ax, grid, lower, line.mean, upper, style.BLUE, words, linewidth=1.1)
-    before = _unconstrained(data)
-    ends = np.r_[
-        before.interval(0.98), result.interval(0.98), data.points()[1] if data.models else []
-    ]
+    if weighted and models:
+        weights = np.array([fitted.details["weights"][model] for model in models[2]])
+        rings: Any = {"facecolors": "none", "edgecolors": style.BLUE, "label": "Weight, by area"}
+        ax.scatter(*models[:2], s=250 * weights / weights.max(), **rings)
+    else:
+        line, lower, upper = fitted._curve(at, grid, level)
+        style.band(ax, grid, lower, line, upper, style.BLUE, _line_words(result, level))
+    before = unconstrained(data, fitted._variability)
+    ends = np.r_[before.interval(0.98), result.interval(0.98), models[1] if models else []]
     ax.set_ylim(ends.min() - 0.08 * np.ptp(ends), ends.max() + 0.08 * np.ptp(ends))
     ticks = [x for x in ax.get_xticks() if grid[0] <= x <= grid[-1]]
     ax.set(xticks=ticks, xlim=(grid[0], grid[0] + np.ptp(grid) / (1 - _STRIP)))
 
     strip = ax.inset_axes((1 - _STRIP, 0, _STRIP, 1), sharey=ax, label="densities")
     _density(ax, strip, before, level, style.GREY, "--", "Unconstrained")
-    given = f" by all {len(result.data.predictors)} predictors" * several
+    given = f" by all {len(data.predictors)} predictors" * (len(data.predictors) > 1)
     _density(ax, strip, result, level, style.VERMILION, "-", f"Constrained{given}")
     strip.spines[["top", "right", "bottom"]].set_visible(False)
     strip.set(xticks=[], xlabel="Density")
     strip.tick_params(left=False, labelleft=False)
-    ax.set_title(style.plain(f"{name}\n{result.describe(level)}"), loc="left", fontsize="medium")
-    style.legend(ax, loc=_corner(data))
-    if (
-        labels
-        and 0 < len(data.models) <= _MOST_LABELS
-        and not data.models[0].startswith(("row ", "model "))
-    ):
-        x, y = data.points()
-        label_points(ax, x[:, 0], y, data.models)
+    part = "Forced part: " * fitted._forced
+    title = f"{name}\n{part}{result.describe(level)}"
+    ax.set_title(style.plain(title), loc="left", fontsize="medium")
+    legend_below(ax)
+    named = 0 < len(data.models) <= _MOST_LABELS and not data.models[0].startswith(
+        ("row ", "model ")
+    )
+    if labels and named and models:
+        label_points(ax, models[0], models[1], list(models[2]))
     return ax
 
 
@@ -172,116 +224,3 @@ def _density(
     strip.fill_betweenx(values, density, where=inside, color=colour, alpha=0.2, linewidth=0)
     strip.set_xlim(0, 1.05 * strip.dataLim.x1)
     ax.plot([], [], color=colour, linestyle=dashes, label=style.plain(label))
-
-
-def plot_noise_effect(
-    data: ConstraintData,
-    *,
-    level: float = 0.9,
-    predictor: str | None = None,
-    ax: Axes | None = None,
-) -> Axes:
-    """How noise flattens the line and widens the interval (ClimLoco's figure 10)."""
-    data = _one_predictor(data, predictor)
-    ax = style.axes(ax, (7.5, 5))
-    grid = _scatter(ax, data)
-    intervals = [(_unconstrained(data), style.INK, 1.2)]
-    for formula, colour, width, dashes, name in (
-        (closed_form.noiseless, style.VERMILION, 1.2, "--", "Noise ignored"),
-        (closed_form.climloco, style.BLUE, 2.4, "-", "Noise allowed for (ClimLoco)"),
-    ):
-        line = _along(data, formula, grid)
-        lower, upper = line.interval(level)
-        style.band(
-            ax, grid, lower, line.mean, upper, colour, name, linewidth=width, linestyle=dashes
-        )
-        intervals.append((_along(data, formula, data.observed), colour, width))
-    ax.plot([], [], color=style.INK, linewidth=1.2, label="Unconstrained")
-    step = 0.04 * np.ptp(grid)
-    for i, (estimate, colour, width) in enumerate(intervals):
-        half = estimate.interval(level).upper - estimate.mean
-        ax.errorbar(
-            grid[-1] + (i + 1) * step,
-            estimate.mean,
-            half,
-            fmt="o",
-            color=colour,
-            elinewidth=width,
-            capsize=4,
-            markersize=4,
-        )
-    ax.set_xlim(grid[0], grid[-1] + 4 * step)
-    ax.set_title(
-        f"{style.percent(level)} intervals, along X and at the observation (right)", loc="left"
-    )
-    style.legend(ax, loc=_corner(data))
-    return ax
-
-
-def plot_hec_map(
-    data: ConstraintData | None = None, quantity: str = "variance", *, ax: Axes | None = None
-) -> Axes:
-    """Bowman et al.'s maps over correlation and signal-to-noise ratio, with `data` marked.
-
-    `quantity` is "update" (their figure 4) or "variance" (figure 5).
-    """
-    maps = {
-        "update": (closed_form.hec_update, "Shift of Y per shift of X (standardised)"),
-        "variance": (closed_form.hec_variance_ratio, "Share of Y's variance that is left"),
-    }
-    if quantity not in maps:
-        raise unknown("quantity", quantity, maps)
-    ax, (formula, name), top = style.axes(ax, (6.2, 4.6)), maps[quantity], 10.0
-    if data is not None:
-        data = _one_predictor(data, None)
-        covariance = data.moments().covariance
-        rho = abs(covariance[0, 1]) / np.sqrt(covariance[0, 0] * covariance[1, 1])
-        ratio = np.sqrt(covariance[0, 0] / max(data.noise[0, 0], 1e-4 * covariance[0, 0]))
-        top = max(top, 1.2 * ratio)
-        ax.plot(rho, ratio, "o", color="white", markeredgecolor=style.INK, markersize=8, zorder=3)
-        box = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
-        ax.annotate(
-            f"{formula(rho, ratio**2):.2f}",
-            (rho, ratio),
-            (-9, 0),
-            textcoords="offset points",
-            ha="right",
-            va="center",
-            bbox=box,
-        )
-    correlation, snr = np.linspace(0, 1, 200), np.geomspace(0.1, top, 200)
-    filled = ax.contourf(
-        correlation,
-        snr,
-        formula(correlation, snr[:, None] ** 2),
-        np.linspace(0, 1, 11),
-        cmap="cividis",
-    )
-    ax.figure.colorbar(filled, ax=ax, label=name)
-    ax.set(
-        yscale="log",
-        xlabel="Correlation of X and Y (absolute)",
-        ylabel="Spread of X / noise of its observation",
-    )
-    ax.yaxis.set_major_formatter(FormatStrFormatter("%g"))
-    return ax
-
-
-def draw_predictive_check(table: pd.DataFrame, stage: str, ax: Axes | None) -> Axes:
-    """The share of replicas in which each statistic is below the data's."""
-    ax, rows = style.axes(ax, (7, 1.4 + 0.32 * len(table))), np.arange(len(table))
-    ax.axvspan(0.05, 0.95, color=style.PALE, alpha=0.35, linewidth=0)
-    ax.plot(1 - table["p_value"], rows, "o", color=style.BLUE, clip_on=False)
-    ax.set_yticks(rows, [style.plain(name) for name in table.index])
-    ax.set(
-        xlim=(0, 1),
-        ylim=(len(table) - 0.5, -0.5),
-        xlabel="Share of replicas below the data (shaded: central 90%)",
-    )
-    ax.set_title(f"{stage.capitalize()} predictive check", loc="left")
-    return ax
-
-
-def plot_predictive_check(check: PredictiveCheck, *, ax: Axes | None = None) -> Axes:
-    """The share of replicas in which each statistic is below the data's."""
-    return check.plot(ax)

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from bayes_oc.constraints.figures.regression import Constrained
@@ -13,7 +14,17 @@ from bayes_oc.labelled.axes import find_axis
 def plot_constraint_band(
     result: Constrained, *, level: float = 0.9, ax: Axes | None = None, **where: Hashable
 ) -> Axes:
-    """The constrained interval along one dimension, such as year. `where` fixes any others."""
+    """Draw the constrained interval along one dimension of the targets, such as year.
+
+    Args:
+        result: From `constrain`, with many targets.
+        level: The probability of the band.
+        ax: The axes to draw on.
+        **where: A value of each other dimension.
+
+    Returns:
+        The axes.
+    """
     lower, median, upper = (
         x.sel(where) for x in (result.interval(level)[0], result.median, result.interval(level)[1])
     )
@@ -41,7 +52,9 @@ def plot_constraint_band(
         colour,
         f"Constrained ({result.method}), median and {style.percent(level)}",
     )
-    ax.set(xlabel=style.plain(dim), ylabel=style.with_units(data.target, data.units))
+    ax.set(
+        xlabel=style.plain(str(dim).capitalize()), ylabel=style.with_units(data.target, data.units)
+    )
     style.legend(ax, loc="best")
     return ax
 
@@ -54,7 +67,18 @@ def plot_constraint_map(
     ax: Axes | None = None,
     **where: Hashable,
 ) -> Axes:
-    """A map of "median", "mean", "sd", "lower", "upper" or "n_models". `where` picks a year."""
+    """Draw a map of a constraint on a grid. Dots mark where the interval holds both signs.
+
+    Args:
+        result: From `constrain`, with targets along latitude and longitude.
+        quantity: "median", "mean", "sd", "lower", "upper" or "n_models".
+        level: The probability of the interval.
+        ax: The axes to draw on.
+        **where: A value of each other dimension, such as a year.
+
+    Returns:
+        The axes.
+    """
     fields = result.to_dict(level) | (
         {"n_models": result.models_used.sum("model")} if result.data.models else {}
     )
@@ -74,6 +98,14 @@ def plot_constraint_map(
         if field.ndim == 1
         else ax.pcolormesh(x, y, field, shading="nearest", rasterized=True)
     )
+    unsure = (
+        ((fields["lower"] < 0) & (fields["upper"] > 0)).sel(where).transpose(*field.dims).values
+    )
+    if quantity in ("median", "mean") and unsure.any():
+        size = float(np.clip(4000 / field.size, 0.15, 4))
+        ax.scatter(x[unsure], y[unsure], s=size, color="white", linewidths=0, rasterized=True)
+        words = f"Dots: the {style.percent(level)} interval holds both signs"
+        ax.set_title(words, loc="left", fontsize="medium")
     label = (
         "Models with values"
         if quantity == "n_models"

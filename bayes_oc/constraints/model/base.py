@@ -7,15 +7,19 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from bayes_oc.constraints import closed_form
+from bayes_oc.constraints.closed_form import Array, Moments
 from bayes_oc.constraints.data.constraint_data import ConstraintData
+from bayes_oc.constraints.formulas import unconstrained
+from bayes_oc.constraints.held_out import arrays_of, run_names, single_runs
 from bayes_oc.constraints.predictive import PredictiveCheck, predictive_check
-from bayes_oc.constraints.results import ConstraintFit, ConstraintOptions, by_family
-from bayes_oc.core.estimate import StudentEstimate
+from bayes_oc.constraints.relation import ConstraintOptions, Linked, departure_scales
+from bayes_oc.constraints.results import ConstraintFit, by_family
+from bayes_oc.constraints.screening import require_variability, warn_of_extrapolation
+from bayes_oc.constraints.variability import Variability, positive_part
 from bayes_oc.core.options import derive_seed, resolve_seed, stream
 from bayes_oc.core.priors import Priors
 from bayes_oc.core.settings import fields_of
-from bayes_oc.errors import InputError, listed, unknown
+from bayes_oc.errors import InputError, muted, unknown
 from bayes_oc.inference.fit import revised
 from bayes_oc.inference.folds import Fold, Prediction
 from bayes_oc.inference.model import BayesianModel
@@ -25,6 +29,8 @@ _LEAST_NOISE = 1e-6
 
 
 class ConstraintModel(BayesianModel[ConstraintFit]):
+    """The real world's part of a constraint: its observation, its Y, and the held-out test."""
+
     fit_class = ConstraintFit
     _family: str
 
@@ -42,23 +48,29 @@ class ConstraintModel(BayesianModel[ConstraintFit]):
                 f"sign_confidence is a probability between 0.5 and 1; got {confidence}."
             )
         data.single(self._family)
-        data._warn_of_extrapolation()
-        self.data, self._chosen = data, ConstraintOptions(**options)
-        self._moments = data.moments()
-        if options["link"] == "log":
-            x, y = data.points("The log link")
-            if (y <= 0).any():
-                raise InputError(
-                    "The log link needs a positive Y, unlike: "
-                    f"{listed(np.array(data.models)[y <= 0])}."
-                )
-            self._moments = closed_form.sample_moments(x, np.log(y))
+        if options["internal_variability"]:
+            require_variability(data)
+        self._chosen = ConstraintOptions(**options)
+        self.data = self._usable(data)
+        warn_of_extrapolation(self.data)
+        self._moments, self._forced, self._variability = Linked.of(self.data, self._chosen)
         self._sd = np.sqrt(np.diag(self._moments.covariance))
-        self._noise = data.noise + np.diag((_LEAST_NOISE * self._sd[:-1]) ** 2)
-        super().__init__(priors, data=data, **options)
+        self._noise = self._variability.total_noise + np.diag((_LEAST_NOISE * self._sd[:-1]) ** 2)
+        super().__init__(priors, data=self.data, **options)
+
+    def _usable(self, data: ConstraintData) -> ConstraintData:
+        return data
 
     def prior_predictive(self, draws: int = 1000, seed: int | None = None) -> PredictiveCheck:
-        """Replicas of the data under the priors, and how unusual the real data are among them."""
+        """Draw replicas of the data from the priors, and find how unusual the real data are.
+
+        Args:
+            draws: The number of replicas.
+            seed: Fixes them.
+
+        Returns:
+            A table of statistics, with the `replicas` and a figure.
+        """
         return predictive_check(self, None, draws, resolve_seed(seed))
 
     def inputs(self) -> dict[str, xr.Dataset]:
@@ -79,7 +91,7 @@ class ConstraintModel(BayesianModel[ConstraintFit]):
             fit, None, groups, family=self._family, conjugate=self._has_conjugate_priors()
         )
 
-    def _around_observation(self, moments: closed_form.Moments, observed: np.ndarray) -> Any:
+    def _around_observation(self, moments: Moments, observed: np.ndarray) -> Any:
         """Coordinates in which the real X has about the unit normal posterior."""
         from bayes_oc.inference.parts.transforms import Affine
 
@@ -97,69 +109,98 @@ class ConstraintModel(BayesianModel[ConstraintFit]):
         from bayes_oc.inference.parts.covariance import multivariate_normal
 
         noise = pm.Data("observation_noise", self._noise, dims=("predictor", "other_predictor"))
-        multivariate_normal(
+        observed = multivariate_normal(
             "observed", real_x, noise, observed=self.data.observed, dims="predictor"
         )
         if (confidence := self._chosen.sign_confidence) is not None:
             line, sigma = self._depart_from_models(confidence, real_x, line, sigma)
         value = line + sigma * residual
+        if self._variability.world[-1, -1] > 0:
+            value = value + self._variability_of_y(observed - real_x, noise)
         pm.Deterministic("prediction", pm.math.exp(value) if self._chosen.link == "log" else value)
+
+    def _variability_of_y(self, error_of_x: Any, noise: Any) -> Any:
+        """The internal variability in the real world's Y, given the error of its observed X."""
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        cross, variance = self._variability.world[:-1, -1], self._variability.world[-1, -1]
+        slopes = pt.linalg.solve(noise, cross, b_ndim=1)
+        unexplained = pt.sqrt(pt.maximum(variance - (slopes * cross).sum(), 0))
+        return (slopes * error_of_x).sum() + unexplained * pm.Normal("variability")
 
     def _depart_from_models(
         self, confidence: float, real_x: Any, line: Any, sigma: Any
     ) -> tuple[Any, Any]:
         """Williamson and Sansom (2019): the real world's regression scatters around the models'."""
         import pymc as pm
-        from scipy.special import ndtri
 
-        mean, covariance = self._moments.mean, self._moments.over(1)
-        m, p = self._moments.count, len(mean) - 1
-        if not m - 1 - p > 2:
-            raise InputError(f"sign_confidence needs n_models, and at least {p + 4} of them.")
-        fit = closed_form.regress(mean, covariance, mean[:-1], 0.0)
-        variance = fit.residual_variance * (m - 1) / (m - 3 - p)
-        slopes = variance * np.linalg.inv(covariance[:-1, :-1]) / (m - 1)
-        quantile = ndtri((1 + confidence) / 2)
-        inflation = np.maximum(0, fit.slope**2 / quantile**2 / np.diag(slopes) - 1)
-        # A model that takes its parameters as known has yet to count their own variance.
-        inflation = inflation + (self._family == "HEC")
-        root = np.sqrt(inflation)[:, None] * np.linalg.cholesky(slopes)
-        shared = np.sqrt(inflation.mean() * variance / np.array([m, 2 * (m - 1 - p)]))
-        shift = pm.Normal("departure", shape=p + 2)
-        tilt = ((root * shift[2:]).sum(1) * (real_x - mean[:-1])).sum()
+        shared, root = departure_scales(self._forced, confidence, known=self._family == "HEC")
+        shift = pm.Normal("departure", shape=len(root) + 2)
+        tilt = ((root * shift[2:]).sum(1) * (real_x - self._forced.mean[:-1])).sum()
         return line + shared[0] * shift[0] + tilt, abs(sigma + shared[1] * shift[1])
 
     def ensemble_members(self) -> dict[str, str]:
         self.data.points("Cross-validation")
         return self.data.families()
 
-    def _noise_in_model(self) -> np.ndarray:
-        """That of the data, unless `pm.set_data` has changed it."""
-        held = self.model["observation_noise"].get_value()
-        return self.data.noise if np.array_equal(held, self._noise) else np.asarray(held)
+    def _held_out_world(self, name: str) -> Variability:
+        """The errors of one run of this model, seen as the real world is."""
+        world = self.data._variability(self._chosen.internal_variability)._replace(forced=False)
+        in_model = self.model["observation_noise"].get_value()
+        if not np.array_equal(in_model, self._noise):  # `pm.set_data` has changed it.
+            world = world._replace(noise=positive_part(in_model - world.world[:-1, :-1]))
+        if world.errors is not None and self.data._variability().errors is None:
+            world = world._replace(run=world.errors[self.data.models.index(name)])
+        return world
+
+    def _runs_of(self, name: str, seed: int) -> Array:
+        """The model's single runs (run, variable) that have Y and some X."""
+        arrays = arrays_of(self.data)
+        if self.data._variability().errors is None:
+            arrays = {part: arrays[part] for part in ("x", "y")}
+        runs = single_runs(arrays, self.data.models, seed)[self.data.models.index(name)]
+        return runs[np.isfinite(runs[:, -1]) & np.isfinite(runs[:, :-1]).any(1)]
 
     def hold_out(self, names: list[str], seed: int, **options: Any) -> Fold:
-        """Each model's X is seen through the same noise as the real world's."""
-        dataset, predictions, diagnostics = self.data._dataset, [], []
-        noise = self._noise_in_model()
-        for i, name in enumerate(names):
-            held, own_seed = dataset.sel(model=name), seed + i
-            rng = stream(own_seed, "noise")
-            seen = rng.multivariate_normal(held["x"].values, noise)
-            others = dataset.drop_sel(model=names).assign(observed=("predictor", seen))
-            data = ConstraintData.from_dataset(others)
-            fit = self.replace(data=data).fit(own_seed, **options)
+        """Fit without these climate models, and predict each of their runs; for `cross_validate`.
+
+        Args:
+            names: The models to hold out. Each run's X is seen through the real world's noise.
+            seed: Fixes that noise and the fits.
+            **options: Those of `fit`.
+
+        Returns:
+            Draws of each run's Y, by this model and with no constraint.
+        """
+        others, predictions, diagnostics = self.data._dataset.drop_sel(model=names), [], []
+        several = others.sizes.get("run", 1) > 1
+        for own_seed, name in enumerate(names, seed):
+            runs, world = self._runs_of(name, own_seed), self._held_out_world(name)
+            zero, rng = np.zeros(len(world.noise)), stream(own_seed, "noise")
+            seen = runs[:, :-1] + rng.multivariate_normal(zero, world.noise, len(runs))
+            # The fit observes the first run. The other runs are predicted from its draws.
+            first = np.where(np.isnan(seen[0]), others["x"].mean("model"), seen[0])
+            data = ConstraintData.from_dataset(others.assign(observed=("predictor", first)))
+            with muted():
+                fold = self.replace(data=data)
+            fit = fold.fit(own_seed, **options)
             diagnostics.append(fit.diagnostics)
-            values = fit.posterior["prediction"].values.ravel()
-            if self._chosen.internal_variability and "y_sd" in held:
-                # The prediction is of the forced Y, but the model's own Y has its noise.
-                values = values + held["y_sd"].item() * rng.normal(size=values.size)
-            prior: StudentEstimate[float] = StudentEstimate(
-                *closed_form.unconstrained(data.moments(), seen, noise)
+            if world.errors is not None:
+                world = world._replace(errors=data._dataset["error_covariance"].values)
+            if world.errors is None and np.isfinite(seen).all():
+                draws = fit.posterior["prediction"].values.reshape(-1, 1)
+            else:
+                draws = np.column_stack([fit._at(x, world).values for x in seen])
+            baseline = unconstrained(data, world).draws(
+                len(draws), derive_seed(own_seed, "unconstrained")
             )
-            baseline = prior.draws(values.size, derive_seed(own_seed, "unconstrained"))
+            truth = xr.DataArray(runs[:, -1], {"run": run_names(len(runs))})
+            both = {self._family: draws, "unconstrained": np.tile(baseline, (len(runs), 1)).T}
             predictions += [
-                Prediction(name, data.target, method, held["y"].item(), draws)
-                for method, draws in ((self._family, values), ("unconstrained", baseline))
+                Prediction(name, data.target, method, truth, values)
+                if several
+                else Prediction(name, data.target, method, truth.item(), values[:, 0])
+                for method, values in both.items()
             ]
         return Fold(predictions, max(diagnostics, key=lambda x: len(x.problems)))

@@ -6,24 +6,31 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from bayes_oc.constraints.closed_form import regress, sample_moments
+from bayes_oc.constraints.closed_form import filled_moments, regress
 from bayes_oc.constraints.data.constraint_data import ConstraintData
+from bayes_oc.constraints.model.assumptions import of_climloco
 from bayes_oc.constraints.model.base import ConstraintModel
+from bayes_oc.constraints.variability import diagonal
 from bayes_oc.core.options import SamplerOptions
 from bayes_oc.core.priors import Prior, Priors
 from bayes_oc.errors import InputError
+from bayes_oc.inference.assumptions import Assumption
 
 if TYPE_CHECKING:
     import pymc as pm
 
 _WIDE = 10.0
+_LEAST_ERROR = 1e-6
+"""Of a related model's X, as a share of the spread, so that an exact X is no special case."""
 
 
 class ClimLoco(ConstraintModel):
     """The model of Portmann et al. (2025), doi:10.5194/gmd-18-9015-2025, with unknown parameters.
 
     Models have X ~ Normal(x_mean, x_covariance) and Y ~ Normal(intercept + slope (X - x_mean),
-    sigma). The real world is one more draw, whose X is seen through noise.
+    sigma). The real world is one more draw, whose X is seen through noise. With internal
+    variability these are the forced values, about which each model's mean and the real world's one
+    run scatter. A model that lacks some predictors counts through those that it has.
 
     Args:
         data: The problem.
@@ -31,11 +38,20 @@ class ClimLoco(ConstraintModel):
         link: "log" models the logarithm of a positive Y.
         shrinkage: Learn a common scale for the slopes, for many predictors.
         families: Let models of one of the data's families resemble each other.
-        internal_variability: Treat the models' own X and Y as noisy, by the data's `x_sd` and
-            `y_sd`. The prediction is then of the forced part of Y.
-        sign_confidence: How sure you are that the slope has the same sign in the real world
-            (Williamson and Sansom 2019). By default the real world is like a model.
+        internal_variability: Take the internal variability out of the result, which is then the
+            forced Y. By default it is the Y of the real world's one run. Either way the model
+            allows for the variability that the data show or state.
+        sign_confidence: Lets the real world's regression scatter about the models' (Williamson and
+            Sansom 2019), until the central interval of this probability for its slope reaches zero.
+            The slope then has the models' sign with probability (1 + sign_confidence) / 2.
         priors: Overrides by name, or "reference" for the priors of the closed form.
+
+    Examples:
+        >>> import bayes_oc as boc
+        >>> model = boc.ClimLoco(boc.datasets.snow_albedo_moments())
+        >>> list(model.priors)
+        ['intercept', 'slope', 'sigma', 'x_mean', 'x_covariance']
+        >>> model.fit(seed=1).interval(0.9)  # doctest: +SKIP
     """
 
     _family = "ClimLoco"
@@ -69,10 +85,6 @@ class ClimLoco(ConstraintModel):
             data.points("residuals='student_t'")
         if families and "family" not in dataset:
             raise InputError("families=True needs data with families.")
-        if internal_variability and not {"x_sd", "y_sd"} & set(dataset):
-            raise InputError(
-                "internal_variability=True needs data with x_sd, y_sd or several runs."
-            )
         line = regress(self._moments.mean, self._moments.covariance, data.observed, 0.0)
         if not (shrinkage and data.models) and (data.n_models < p + 2 or np.isnan(line.centre)):
             raise InputError(
@@ -88,6 +100,10 @@ class ClimLoco(ConstraintModel):
         flat, jeffreys = Prior("Flat"), Prior("Jeffreys")
         scales = {"sigma": jeffreys, "x_covariance": jeffreys}
         return {"reference": {"intercept": flat, "slope": flat, "x_mean": flat, **scales}}
+
+    def assumptions(self) -> list[Assumption]:
+        """The choices that the answer may rest on, each with alternatives."""
+        return of_climloco(self)
 
     def _has_conjugate_priors(self) -> bool:
         return self.priors == self.named_priors["reference"]
@@ -133,8 +149,7 @@ class ClimLoco(ConstraintModel):
             given = self.priors.get(name)
             return given and from_prior(name, given, dims, positive=positive)
 
-        x, y, names = self._points()
-        model.add_coord("model", names)
+        model.add_coord("model", self._points()[2])
         model.add_coords(dict.fromkeys(("predictor", "other_predictor"), self.data.predictors))
 
         x_mean = prior("x_mean", "predictor")
@@ -145,14 +160,12 @@ class ClimLoco(ConstraintModel):
         sigma, tails = prior("sigma", positive=True), prior("tails", positive=True)
         kinship = prior("family_correlation")
 
-        def line(at: Any) -> Any:
-            return intercept + ((at - x_mean) * slope).sum(-1)
-
-        forced_x = self._model_predictors(x, x_mean, x_covariance, kinship)
-        self._model_targets(y, line(forced_x), sigma, tails, kinship)
+        along_line, own_variance = self._model_predictors(x_mean, x_covariance, kinship, slope)
+        self._model_targets(intercept + along_line, own_variance, sigma, tails, kinship)
         real_x = multivariate_normal("real_x", x_mean, x_covariance, dims="predictor")
         residual = pm.Normal("residual") if tails is None else pm.StudentT("residual", nu=tails)
-        self._observe_and_predict(real_x, line(real_x), sigma, residual)
+        line = intercept + ((real_x - x_mean) * slope).sum(-1)
+        self._observe_and_predict(real_x, line, sigma, residual)
 
     def precondition(
         self, model: "pm.Model", options: SamplerOptions, earlier: xr.Dataset | None
@@ -169,7 +182,7 @@ class ClimLoco(ConstraintModel):
         x, y, _ = self._points()
         seen = {"x": x, "y": y, "observed": self.data.observed} | observed_values(model)
         linked = np.log(seen["y"]) if self._chosen.link == "log" else seen["y"]
-        moments, (m, p) = sample_moments(seen["x"], linked), x.shape
+        (moments, filled), (m, p) = filled_moments(seen["x"], linked), x.shape
         mean, sd = moments.mean, np.sqrt(np.diag(moments.covariance))
         root = np.linalg.cholesky(moments.covariance[:-1, :-1] + np.diag(0.01 * sd[:-1] ** 2))
         transforms = {
@@ -185,13 +198,9 @@ class ClimLoco(ConstraintModel):
             transforms["slope"] = Affine(least_squares, errors, matrix=True)
         if "tails" in self.priors:
             transforms["residual"] = Sinh()
-        if (x_sd := self._variability("x_sd")) is not None:
-            transforms["forced_x"] = Affine(seen["x"], np.maximum(x_sd, 1e-6 * self._sd[:-1]))
+        x_sd = np.maximum(np.sqrt(diagonal(self._errors)[:, :-1]), _LEAST_ERROR * self._sd[:-1])
+        transforms["forced_x"] = Affine(filled, np.where(np.isnan(x), sd[:-1], x_sd))
         return with_coordinates(model, transforms, {"sigma": sd[-1]})
-
-    def _variability(self, name: str) -> np.ndarray | None:
-        given = self.data._dataset.get(name) if self._chosen.internal_variability else None
-        return None if given is None or not given.any() else given.to_numpy()
 
     def _kin(self, kinship: Any) -> Any:
         """The correlation between models."""
@@ -200,41 +209,68 @@ class ClimLoco(ConstraintModel):
             len(family)
         )
 
-    def _model_predictors(self, x: np.ndarray, x_mean: Any, x_covariance: Any, kinship: Any) -> Any:
-        """The distribution of the models' X; returns its forced part."""
-        import pymc as pm
+    @property
+    def _errors(self) -> np.ndarray:
+        """The covariance of each model's mean (X..., Y) about its forced values."""
+        x, errors = self._points()[0], self._variability.errors
+        return np.zeros((len(x), len(self._sd), len(self._sd))) if errors is None else errors
 
+    @property
+    def _x_is_exact(self) -> bool:
+        return bool(np.isfinite(self._points()[0]).all() and not self._errors[:, :-1, :-1].any())
+
+    def _model_predictors(
+        self, x_mean: Any, x_covariance: Any, kinship: Any, slope: Any
+    ) -> tuple[Any, Any]:
+        """Add the models' X.
+
+        Returns:
+            What is known, given X, of each model's slope (forced X - x_mean) plus the internal
+            variability of its Y: the mean and the variance.
+        """
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        from bayes_oc.constraints.model.distributions import in_turn, with_own_errors
         from bayes_oc.inference.parts.covariance import multivariate_normal
 
-        x_sd, dims = self._variability("x_sd"), ("model", "predictor")
-        options: dict[str, Any] = {"name": "x", "observed": x}
-        if x_sd is not None:
-            x_sd = np.maximum(x_sd, 1e-6 * self._sd[:-1])
-            options = {"name": "forced_x", "shape": x.shape}
-        if kinship is None:
-            forced = multivariate_normal(mu=x_mean, covariance=x_covariance, dims=dims, **options)
-        else:
-            centre = x_mean * np.ones((len(x), 1))
-            forced = pm.MatrixNormal(
-                mu=centre, rowcov=self._kin(kinship), colcov=x_covariance, dims=dims, **options
+        def forced_x(name: str, **options: Any) -> Any:
+            if kinship is None:
+                return multivariate_normal(name, x_mean, x_covariance, dims=dims, **options)
+            centre, rows = x_mean * np.ones((m, 1)), self._kin(kinship)
+            return pm.MatrixNormal(
+                name, centre, rowcov=rows, colcov=x_covariance, dims=dims, **options
             )
-        if x_sd is not None:
-            pm.Normal("x", forced, x_sd, observed=x, dims=dims)
-        return forced
 
-    def _model_targets(
-        self, y: np.ndarray, line: Any, sigma: Any, tails: Any, kinship: Any
-    ) -> None:
+        x, errors, dims = self._points()[0], self._errors, ("model", "predictor")
+        m, p = x.shape
+        if self._x_is_exact:
+            return ((forced_x("x", observed=x) - x_mean) * slope).sum(-1), errors[:, -1, -1]
+        # Independent models' forced X is integrated out. That of related models is sampled.
+        loadings = pt.concatenate([np.eye(p), slope[None]])
+        if kinship is None:
+            offset, joint = np.zeros((m, p)), errors + loadings @ x_covariance @ loadings.T
+        else:
+            offset = forced_x("forced_x", shape=x.shape) - x_mean
+            joint = pt.as_tensor(errors + np.diag(np.r_[_LEAST_ERROR * self._sd[:-1], 0] ** 2))
+        values = with_own_errors("x", x_mean + offset, joint[:, :p, :p], x, dims) - x_mean
+        _, mean, covariance = in_turn(values, 1.0 * np.isfinite(x), offset @ loadings.T, joint, p)
+        return mean[:, p], pt.maximum(covariance[:, p, p], 0)
+
+    def _model_targets(self, line: Any, own: Any, sigma: Any, tails: Any, kinship: Any) -> None:
+        """Add the models' Y, which scatter about `line` by `sigma` and by their `own` variances."""
         import pymc as pm
+        import pytensor.tensor as pt
 
         from bayes_oc.constraints.model.distributions import independent, related
 
-        y_sd, log = self._variability("y_sd"), self._chosen.link == "log"
-        options: dict[str, Any] = {"log": log, "observed": y, "dims": "model"}
-        if y_sd is not None and log:
-            y_sd = y_sd / y
-        own = np.zeros_like(y) if y_sd is None else y_sd**2
-        if tails is not None and kinship is None and y_sd is None:
+        y = self._points()[1]
+        options: dict[str, Any] = {
+            "log": self._chosen.link == "log",
+            "observed": y,
+            "dims": "model",
+        }
+        if tails is not None and kinship is None and self._x_is_exact and not own.any():
             independent("y", line, sigma, tails, **options)
             return
         # Student's t as a normal with a random scale, which combines with the other options.
@@ -247,4 +283,4 @@ class ClimLoco(ConstraintModel):
             independent("y", line, pm.math.sqrt(scale**2 + own), None, **options)
         else:
             shared = scale[:, None] * self._kin(kinship) * scale
-            related("y", line, shared + np.diag(own), **options)
+            related("y", line, shared + pt.diag(own), **options)

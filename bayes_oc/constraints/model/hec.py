@@ -7,10 +7,13 @@ import xarray as xr
 
 from bayes_oc.constraints.closed_form import regress
 from bayes_oc.constraints.data.constraint_data import ConstraintData
+from bayes_oc.constraints.model.assumptions import of_hec
 from bayes_oc.constraints.model.base import ConstraintModel
+from bayes_oc.constraints.screening import complete, warn_if_all_is_variability
 from bayes_oc.core.options import SamplerOptions
 from bayes_oc.core.priors import Prior, Priors
 from bayes_oc.errors import InputError
+from bayes_oc.inference.assumptions import Assumption
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -27,8 +30,20 @@ class HEC(ConstraintModel):
         ddof: Moments divide by M - ddof: by default 1, or as published. The paper uses 0.
         residuals: "normal", or "student_t" for 4 degrees of freedom and the same variance.
         link: "log" models the logarithm of a positive Y.
-        sign_confidence: How sure you are that the slope has the same sign in the real world.
+        internal_variability: Take the internal variability out of the result, which is then the
+            forced Y. By default it is the Y of the real world's one run. Either way the model
+            allows for the variability that the data show or state.
+        sign_confidence: Lets the real world's regression scatter about the models' (Williamson and
+            Sansom 2019), until the central interval of this probability for its slope reaches zero.
+            The slope then has the models' sign with probability (1 + sign_confidence) / 2.
         priors: Priors for `real_x` and for the standardised `residual`.
+
+    Examples:
+        >>> import bayes_oc as boc
+        >>> boc.HEC(boc.datasets.snow_albedo_moments())
+        HEC with priors
+          real_x ~ Normal(mu=-0.86, sigma=0.244)
+          residual ~ Normal(mu=0, sigma=1)
     """
 
     _family = "HEC"
@@ -40,6 +55,7 @@ class HEC(ConstraintModel):
         ddof: int | None = None,
         residuals: str = "normal",
         link: str = "identity",
+        internal_variability: bool = False,
         sign_confidence: float | None = None,
         priors: Priors | None = None,
     ) -> None:
@@ -47,24 +63,23 @@ class HEC(ConstraintModel):
             "ddof": ddof,
             "residuals": residuals,
             "link": link,
+            "internal_variability": bool(internal_variability),
             "sign_confidence": sign_confidence,
         }
         super().__init__(data, priors, options)
-        self._line = regress(self._moments.mean, self._covariance, data.observed, 0.0)
+        self._line = regress(self._forced.mean, self._forced.covariance, data.observed, 0.0)
         if not np.isfinite(self._line.centre):
             raise InputError(
                 "The predictors are collinear: drop one, or use ClimLoco with shrinkage."
             )
 
-    @property
-    def _covariance(self) -> np.ndarray:
-        ddof = self._chosen.ddof
-        if ddof not in (None, self._moments.ddof) and self.data.n_models is None:
-            raise InputError("Changing ddof needs n_models.")
-        return self._moments.over(self._moments.ddof if ddof is None else ddof)
+    def _usable(self, data: ConstraintData) -> ConstraintData:
+        data = complete(data, "HEC")
+        warn_if_all_is_variability(data, self._chosen.internal_variability)
+        return data
 
     def default_priors(self) -> dict[str, Prior]:
-        mean, covariance = self._moments.mean[:-1], self._covariance[:-1, :-1]
+        mean, covariance = self._forced.mean[:-1], self._forced.covariance[:-1, :-1]
         heavy = self._chosen.residuals == "student_t"
         return {
             "real_x": Prior("MvNormal", mu=mean, cov=covariance)
@@ -74,6 +89,10 @@ class HEC(ConstraintModel):
             if heavy
             else Prior("Normal", mu=0, sigma=1),
         }
+
+    def assumptions(self) -> list[Assumption]:
+        """The choices that the answer may rest on, each with alternatives."""
+        return of_hec(self)
 
     def _has_conjugate_priors(self) -> bool:
         return self.priors == self.default_priors()

@@ -1,7 +1,6 @@
 """Perfect-model tests: each climate model in turn plays the real world."""
 
 import inspect
-import itertools
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -259,9 +258,10 @@ def _mean_and_error(values: xr.DataArray) -> tuple[float, float]:
 def score_table(parts: Mapping[str, xr.Dataset], label: str) -> pd.DataFrame:
     """A row of mean scores for each part and each method that predicts it."""
     rows = {}
-    for (name, part), method in itertools.product(
-        parts.items(), next(iter(parts.values()))["approach"].values
-    ):
+    each_method = (
+        (name, x, method) for name, x in parts.items() for method in x["approach"].values
+    )
+    for name, part, method in each_method:
         scores = part.sel(approach=method)
         error, truth = scores["error"], scores["truth"]
         if error.isnull().all():

@@ -110,8 +110,11 @@ class CrossValidation(StudyResult):
 
     @property
     def by_lead(self) -> pd.DataFrame:
-        """The columns of `periods` for every 20 years that were predicted, by period."""
-        scores = self.groups.get("by_record", self.scores)
+        """The columns of `periods` for every 20 years that were predicted, by period.
+
+        With `as_observed` these rest on each model's first record alone.
+        """
+        scores = self.scores
         parts: dict[str, dict[str, xr.Dataset]] = {}
         for name in np.atleast_1d(scores.coords.get("quantity", [])):
             if found := _PERIOD_WARMING.fullmatch(str(name)):
@@ -368,7 +371,7 @@ def cross_validate(
             by name. Each is predicted from the fit to the model's own scenario.
         as_observed: For `HierarchicalEBM`, see each held-out model as the model's observations
             would show it: in their years, from their baseline, and with errors like theirs. The
-            scores are means over five draws of those errors.
+            scores are means over four draws of those errors.
     """
     if as_observed and not _takes(model, "as_observed"):
         raise InputError(f"as_observed does not apply to a {type(model).__name__}.")

@@ -25,11 +25,18 @@ from bayes_oc.inference.fit import diagnostics_group, diagnostics_table, stacked
 from bayes_oc.inference.model import sampled
 
 
+def is_cut(model: RealWorldEBM) -> bool:
+    """Whether it is the paper's problem: its structure, and temperature alone."""
+    return model.structure is not Structure.EXTENDED and list(model.real.inputs()) == [
+        "observations"
+    ]
+
+
 def constrained(model: RealWorldEBM, seed: int | None, options: Mapping[str, Any]) -> Projection:
     """The model's projection as `EnsembleFit.constrain` gives it, but without its warning."""
     ensemble = model.ensemble_fit
     seed = ensemble.seed if seed is None else resolve_seed(seed)
-    if model.structure is Structure.EXTENDED or model.real.inputs().keys() != {"observations"}:
+    if not is_cut(model):
         logging.getLogger("bayes_oc").info("Constraining the real world.")
         sampler = real_world_sampler(ensemble, seed, options, model.sampler_defaults)
         projection = sampled(model, sampler)

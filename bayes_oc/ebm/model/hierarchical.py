@@ -28,9 +28,9 @@ from bayes_oc.ebm.model.approximation import (
     approximate_real_world,
     refine,
 )
-from bayes_oc.ebm.model.constraining import constrained
+from bayes_oc.ebm.model.constraining import constrained, is_cut
 from bayes_oc.ebm.model.observed import RealInputs, check_real_inputs
-from bayes_oc.ebm.model.perfect_model import PerfectModelTest
+from bayes_oc.ebm.model.perfect_model import SHORT_REAL_WORLD, PerfectModelTest
 from bayes_oc.ebm.model.real_world import RealWorldEBM
 from bayes_oc.ebm.model.slow_size import learned_prior
 from bayes_oc.ebm.results.ensemble import KEY_PARAMETERS, EnsembleFit
@@ -335,13 +335,13 @@ class HierarchicalEBM(BayesianModel[Any]):
             options = dataclasses.replace(fit.settings.options, kappa=1.0)
             priors = {x: prior for x, prior in fit.priors.items() if x not in _OF_REAL_WORLD}
             fit = revised(fit, groups=of_the_record, options=options, priors=priors)
-        return self._constrained(fit, fit.ensemble_fit.seed, **self.real.arguments())
+        real = self._real_world(fit, **self.real.arguments())
+        return constrained(real, fit.ensemble_fit.seed, {})
 
-    def _constrained(self, fit: EnsembleFit, seed: int, **real: Any) -> Projection:
+    def _real_world(self, fit: EnsembleFit, **seen: Any) -> RealWorldEBM:
         priors = {name: x for name, x in self._overrides.items() if name in _OF_REAL_WORLD}
         with muted():  # The record was remarked on as this model was built.
-            model = RealWorldEBM(fit, kappa=self.kappa, priors=priors, **real)
-        return constrained(model, seed, {})
+            return RealWorldEBM(fit, kappa=self.kappa, priors=priors, **seen)
 
     def own_diagnostics(self, fit: EnsembleFit) -> Diagnostics:
         return (fit if fit.settings.ensemble_settings is None else fit.ensemble_fit).diagnostics
@@ -364,9 +364,12 @@ class HierarchicalEBM(BayesianModel[Any]):
         test = PerfectModelTest(self.real, under or {}, as_observed)
         if self.joint:
             return test.of_joint_fits(self, names, seed, options)
-        return test.of_two_stages(
-            self.without_real_world(), names, seed, options, self._constrained
-        )
+
+        def project(fit: EnsembleFit, own_seed: int, **seen: Any) -> Projection:
+            real = self._real_world(fit, **seen)
+            return constrained(real, own_seed, {} if is_cut(real) else SHORT_REAL_WORLD)
+
+        return test.of_two_stages(self.without_real_world(), names, seed, options, project)
 
     def simulate(self, rng: np.random.Generator) -> tuple[Self, dict[str, np.ndarray]]:
         """Only the joint model has a real world, so the data come from that."""

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayes_oc.core.options import derive_seed, stream
+from bayes_oc.core.paths import WarmingPaths
 from bayes_oc.ebm import closed_form, heat, record
 from bayes_oc.ebm.closed_form import anomaly_method
 from bayes_oc.ebm.model.abrupt import AbruptEBM, MaximumLikelihood
@@ -19,12 +20,13 @@ from bayes_oc.inference.diagnostics import Diagnostics, diagnose
 from bayes_oc.inference.fit import stacked
 from bayes_oc.inference.folds import Fold, Prediction
 
-RECORDS = 5
+RECORDS = 4
 """How many times a held-out model is seen as observed, each time with other errors."""
 _LAST_OBSERVED_YEAR = 2019
 _PERIOD_YEARS, _FEWEST_YEARS = 20, 10
 # Scores are means over many models, so each needs far fewer draws than a quoted interval does.
 _SHORT = {"draws": 300, "tune": 100, "chains": 2, "retries": 0}
+SHORT_REAL_WORLD = {"draws": 400, "tune": 150, "chains": 1}
 
 
 def _perfect_record(temperature: xr.DataArray, like: xr.Dataset | None) -> xr.Dataset:
@@ -119,19 +121,30 @@ class PerfectModelTest:
                 projection = project(own_seed, seen)
                 if projection.settings.options.joint:
                     unconstrained.clear()
+                others = {x: runs for x, runs in self.under.items() if name in runs["model"]}
+                pathways = projection.under_each(others) if others else None
+                paths = {fitted: projection, **(pathways.warmings if pathways else {})}
+                for scenario in paths.keys() - unconstrained.keys():
+                    whole = pathways[scenario] if pathways and scenario in others else projection
+                    unconstrained[scenario] = whole.new_model(seed)
+
+                new = unconstrained[fitted]
                 found: list[Prediction] = []
-                for scenario, runs in scenarios.items():
-                    if name not in runs["model"]:
-                        continue
-                    path = projection if runs is ensemble else projection.under(runs, scenario)
-                    if scenario not in unconstrained:
-                        unconstrained[scenario] = path.new_model(seed)
-                    new = unconstrained[scenario]
-                    if runs is ensemble:
-                        if number == 0:
-                            found += _by_year(path, new, ensemble, abrupt, name, own_seed)
-                        found += _sensitivities(path, new, ensemble, abrupt, name)
-                    found += _by_period(path, new, runs, scenario, name, names, own_seed)
+                if number == 0:
+                    found += _by_year(projection, new, ensemble, abrupt, name, own_seed)
+                found += _sensitivities(projection, new, ensemble, abrupt, name)
+                for scenario, path in paths.items():
+                    periods = list(
+                        _periods(int(projection.observations["year"][-1]), path.last_year)
+                    )
+                    held_out = _HeldOut(
+                        name, names, scenarios[scenario], scenario, projection.observations
+                    )
+                    # Further records are for the headline, which is the last period.
+                    for period in periods[:1] if number else periods:
+                        found += _of_period(
+                            held_out, period, path, unconstrained[scenario], own_seed
+                        )
                 predictions += [replace(x, record=number) for x in found]
                 scored = {f"{x} of {name}": draws for x, draws in projection.quantities().items()}
                 tables.append(diagnose(scored, key=False))
@@ -197,33 +210,34 @@ def _periods(last_seen: int, end: int) -> Iterator[tuple[int, int]]:
             yield max(last - _PERIOD_YEARS, last_seen) + 1, last
 
 
-def _by_period(
-    path: Projection,
-    new: xr.Dataset,
-    runs: xr.Dataset,
-    scenario: str,
-    name: str,
-    held: list[str],
-    seed: int,
+class _HeldOut(NamedTuple):
+    """One climate model in one scenario: its `family` in the fold, all `runs`, and its record."""
+
+    name: str
+    family: list[str]
+    runs: xr.Dataset
+    scenario: str
+    seen: xr.Dataset
+
+
+def _of_period(
+    held: _HeldOut, period: tuple[int, int], path: WarmingPaths, new: xr.Dataset, seed: int
 ) -> Iterator[Prediction]:
-    """The mean of each period, over the years of it that the model ran."""
-    seen = path.observations
-    temperature = record.on_baseline(runs["temperature"], seen)
-    others = temperature.drop_sel(model=held, errors="ignore")
+    """The mean warming of a period, over the years of it that the model ran."""
+    temperature = record.on_baseline(held.runs["temperature"], held.seen)
+    truth = temperature.sel(model=held.name, year=slice(*period)).dropna("year")
+    if not truth.size:
+        return
     paths = {
         "HierarchicalEBM": path.trajectories(),
-        "unconstrained": record.on_baseline(new["warming"], seen),
+        "unconstrained": record.on_baseline(new["warming"], held.seen),
     }
-    for first, last in _periods(int(seen["year"][-1]), path.last_year):
-        truth = temperature.sel(model=name, year=slice(first, last)).dropna("year")
-        if not truth.size:
-            continue
-        years = truth["year"].values
-        methods = {method: np.ravel(x.sel(year=years).mean("year")) for method, x in paths.items()}
-        methods |= closed_form.predictions(
-            others, seen, (years[0], years[-1]), new["ecs"].size, seed
-        )
-        quantity = f"warming in {first}-{last} under {scenario}"
-        label = scenario if last == path.last_year else ""
-        for method, draws in methods.items():
-            yield Prediction(name, quantity, method, truth.mean().item(), draws, label)
+    years, others = truth["year"].values, temperature.drop_sel(model=held.family, errors="ignore")
+    methods = {method: np.ravel(x.sel(year=years).mean("year")) for method, x in paths.items()}
+    methods |= closed_form.predictions(
+        others, held.seen, (years[0], years[-1]), new["ecs"].size, seed
+    )
+    quantity = "warming in {}-{} under {}".format(*period, held.scenario)
+    label = held.scenario if period[1] == path.last_year else ""
+    for method, draws in methods.items():
+        yield Prediction(held.name, quantity, method, truth.mean().item(), draws, label)

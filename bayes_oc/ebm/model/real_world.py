@@ -13,7 +13,7 @@ from bayes_oc.ebm import evidence as other_evidence
 from bayes_oc.ebm import physics, record
 from bayes_oc.ebm.ensemble_prior import check_matches, lognormal_priors
 from bayes_oc.ebm.model.observed import check_real_inputs
-from bayes_oc.ebm.model.perfect_model import PerfectModelTest
+from bayes_oc.ebm.model.perfect_model import SHORT_REAL_WORLD, PerfectModelTest
 from bayes_oc.ebm.results.carried import carrying
 from bayes_oc.ebm.results.ensemble import EnsembleFit, real_world_sampler
 from bayes_oc.ebm.results.projection import Projection, with_real_world
@@ -234,7 +234,7 @@ class RealWorldEBM(BayesianModel[Projection]):
         **options: Any,
     ) -> Fold:
         def project(fit: EnsembleFit, own_seed: int, **seen: Any) -> Projection:
-            sampler = real_world_sampler(fit, own_seed, {}, self.sampler_defaults)
+            sampler = real_world_sampler(fit, own_seed, SHORT_REAL_WORLD, self.sampler_defaults)
             air = None if as_observed or self.structure is not Structure.EXTENDED else 1.0
             with muted():
                 model = self.replace(ensemble_fit=fit, air_ratio=air, **seen)

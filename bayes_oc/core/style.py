@@ -1,11 +1,14 @@
 """One look for every figure, set on the axes and never through matplotlib's global settings."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
+from string import ascii_lowercase
 from typing import Any, TypeAlias
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, to_hex
 from numpy.typing import NDArray
 
 from bayes_oc.errors import InputError, check_level
@@ -18,6 +21,77 @@ DIVERGING = "RdBu_r"
 QUANTITIES = {"temperature": "Warming (°C)", "flux": "Net downward flux (W m$^{-2}$)"}
 Panels: TypeAlias = NDArray[np.object_]
 """An array of axes."""
+PAST = GREY
+"""The colour of the years that every scenario shares."""
+COLUMN, PAGE = 4.6, 8.6
+"""Widths in inches at which 10-point text is about 8 points in a journal's column or page."""
+
+_SCENARIO_COLOURS = {
+    # Those of the IPCC's Sixth Assessment Report, Working Group I, as pyam lists them.
+    "ssp119": "#00a9cf",
+    "ssp126": "#003466",
+    "ssp245": "#f69320",
+    "ssp370": "#df0000",
+    "ssp434": "#2274ae",
+    "ssp460": "#b0724e",
+    "ssp534os": "#92397a",
+    "ssp534over": "#92397a",
+    "ssp585": "#980002",
+    "rcp26": "#003466",
+    "rcp45": "#709fcc",
+    "rcp60": "#c37900",
+    "rcp85": "#980002",
+    # That report is older than CMIP7's scenarios, so these are ours.
+    "cmip7vl": "#332288",
+    "cmip7ln": "#44aa99",
+    "cmip7l": "#117733",
+    "cmip7ml": "#999933",
+    "cmip7m": "#cc6611",
+    "cmip7hl": "#aa4499",
+    "cmip7h": "#661100",
+}
+_OTHER_PATHWAYS = (BLUE, GREEN, PURPLE, "#8c6d31", "#6a3d9a")
+
+
+def scenario_colours(names: Iterable[object]) -> list[str]:
+    """Choose a colour for each scenario of one figure.
+
+    A known scenario has the same colour in every figure, however it is spelt ("ssp245",
+    "SSP2-4.5", "SSP2-4.5 emissions"). Other pathways, and a scenario whose colour an earlier one
+    has taken, get colours that no known scenario has.
+
+    Args:
+        names: The scenarios' names or titles.
+
+    Returns:
+        A colour for each name, in the same order.
+    """
+    known: list[str | None] = []
+    for name in names:
+        key = re.sub(r"[^a-z0-9]|emissions$|\(fitted\)$", "", str(name).lower())
+        colour = _SCENARIO_COLOURS.get(key)
+        known.append(None if colour in known else colour)
+    count = max(known.count(None), len(_OTHER_PATHWAYS))
+    scale = LinearSegmentedColormap.from_list("", _OTHER_PATHWAYS, count)
+    spare = map(scale, range(count))
+    return [colour or to_hex(next(spare)) for colour in known]
+
+
+def letter_panels(axes: Any) -> None:
+    """Put (a), (b), ... before the left title of each of several axes. Call it last.
+
+    Args:
+        axes: The panels, in reading order. A single panel gets no letter.
+    """
+    if np.size(axes) > 1:
+        for letter, ax in zip(ascii_lowercase, np.ravel(axes), strict=False):
+            words = re.sub(r"^\([a-z]\) ?", "", ax.get_title("left"))
+            title(ax, f"({letter}) {words}".strip())
+
+
+def title(ax: Axes, words: str) -> None:
+    """A panel's heading, at the left and in the size of its labels."""
+    ax.set_title(words, loc="left", fontsize="medium")
 
 
 def plain(text: object) -> str:

@@ -68,7 +68,7 @@ def scenario_colours(names: Iterable[object]) -> list[str]:
     """
     known: list[str | None] = []
     for name in names:
-        key = re.sub(r"[^a-z0-9]|emissions$|\(fitted\)$", "", str(name).lower())
+        key = re.sub(r"emissions$|\(fitted\)$|[^a-z0-9]", "", str(name).lower())
         colour = _SCENARIO_COLOURS.get(key)
         known.append(None if colour in known else colour)
     count = max(known.count(None), len(_OTHER_PATHWAYS))

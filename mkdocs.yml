@@ -7,7 +7,6 @@ nav:
   - Which method: index.md
   - tutorial.md
   - Models:
-      - ready-made.md
       - energy-balance.md
       - pathways.md
       - kriging.md

@@ -32,6 +32,38 @@ def build(ensemble: xr.Dataset) -> pm.Model:
     return model
 
 
+def build_real_world(prior: xr.Dataset, ensemble: xr.Dataset, observations: xr.Dataset) -> pm.Model:
+    """One more three-box model, whose `prior` is the ensemble's posterior, from `as_prior`."""
+    seen = observations.reindex(year=np.arange(ensemble["year"][0], observations["year"][-1] + 1))
+    prior, forcing, names = (
+        prior.sel(year=seen["year"]),
+        ensemble.sel(year=seen["year"]),
+        list(CENTRES),
+    )
+    root = np.linalg.cholesky(prior["covariance"].values + prior["mu_covariance"].values)
+    record = np.stack(
+        [seen["temperature"], np.nan * seen["temperature"]], axis=-1
+    )  # No flux is seen.
+
+    with pm.Model(coords={"parameter": names, "score": prior["score"].values}) as model:
+        scores = pm.Normal("discrepancy_scores", dims="score")
+        nu = prior["nu"].values + scores @ prior["nu_by_score"].values
+        mu = prior["mu"].values + scores @ prior["mu_by_score"].values
+        deviation = root @ pm.Normal("deviation", dims="parameter")
+        log_phi = pm.Deterministic("real_log_phi", mu + deviation, dims="parameter")
+        restrict("real_ordering", log_phi[names.index("C2")] - log_phi[names.index("C3")])
+        pm.Deterministic(
+            "ecs", pm.math.exp(log_phi[names.index("F_C")] - log_phi[names.index("k1")])
+        )
+
+        inputs = forcing["doublings"].values, forcing["aerosol_depth"].values
+        error_sd = seen["sd"].fillna(0).values
+        EnergyBalance(
+            "observed", log_phi[None], nu, *inputs, error_sd, observed=with_gaps(record[None])
+        )
+    return model
+
+
 def spread(estimate: boc.Estimate, centre: str = "mean") -> str:
     return "{:.2f} ({:.2f} to {:.2f})".format(getattr(estimate, centre), *estimate.interval())
 
@@ -46,6 +78,11 @@ def main() -> None:
         boc.datasets.cmip5_temperatures("rcp45"), observations, when=2100
     )
 
+    # The paper's cut is above. This is the real world as a model of its own, under plain PyMC.
+    with build_real_world(projection.as_prior(), ensemble, observations):
+        real = pm.sample(500, tune=300, chains=4, cores=1, random_seed=1, progressbar=False)
+    sequential = boc.SampleEstimate(real.posterior["ecs"].values)
+
     late = projection.warming((2081, 2100), baseline=(1986, 2005))
     new = boc.SampleEstimate(projection.new_model()["ecs"])
     print("| Quantity (90% interval) | Published | Reproduced |\n|---|---|---|")
@@ -55,6 +92,7 @@ def main() -> None:
         ("Probability above 2 °C", "0.72", f"{projection.exceedance(2.0):.2f}"),
         ("2081-2100 over 1986-2005, mean", "1.5 (1.1 to 2.1)", spread(late)),
         ("ECS, median", "3.2 (2.1 to 5.1)", spread(projection.ecs, "median")),
+        ("ECS, median, not by the cut", "", spread(sequential, "median")),
         ("ECS of a new model, median", "3.3 (2.1 to 5.3)", spread(new, "median")),
         ("Anomaly method, 37 models", "2.6 (1.8 to 3.4)", spread(anomalies)),
     ]:

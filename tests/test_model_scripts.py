@@ -81,6 +81,21 @@ def test_a_script_has_the_log_density_of_the_library(name):
             np.testing.assert_allclose(ours[group][variable], values, rtol=1e-6, err_msg=variable)
 
 
+def test_the_scripts_real_world_has_the_log_density_of_the_library(projection):
+    from bayes_oc.inference.evaluation import arviz_groups, draw_forward
+
+    library = boc.RealWorldEBM(projection, projection.observations).model
+    build = runpy.run_path(FOLDER / "sansom2021.py")["build_real_world"]
+    plain = build(projection.as_prior(), projection.ensemble, projection.observations)
+    drawn = draw_forward(library, [rv.name for rv in library.free_RVs], 5, np.random.default_rng(0))
+    ours, theirs = (
+        arviz_groups(model, {rv.name: drawn[rv.name][None] for rv in model.free_RVs})["posterior"]
+        for model in (library, plain)
+    )
+    for variable in ("log_likelihood", "real_log_phi", "ecs"):
+        np.testing.assert_allclose(ours[variable], theirs[variable], rtol=1e-6)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [x if x == "bowman2018" else pytest.param(x, marks=pytest.mark.long) for x in SCRIPTS]

@@ -47,6 +47,20 @@ def _grid(path: Path, times: int) -> None:
     field.astype("f4").to_dataset(name="tas").to_netcdf(path, engine="h5netcdf")
 
 
+def _scenarios(path: Path, times: int) -> None:
+    agents = ["", *(f"|Agent {i}" for i in range(49))]
+    labels = [
+        ["Toy"],
+        range(20 * times),
+        ["World", "Asia"],
+        [f"Forcing{x}" for x in agents],
+        ["W/m2"],
+    ]
+    names = ["Model", "Scenario", "Region", "Variable", "Unit"]
+    rows = pd.MultiIndex.from_product(labels, names=names)
+    pd.DataFrame(_noise(len(rows), 17), rows, range(2020, 2101, 5)).to_csv(path)
+
+
 _observations = partial(boc.read_observations, baseline=(1850, 1860))
 CASES: dict[str, tuple[Callable[[Path, int], None], Callable[[Path], Any]]] = {
     "175 years of months, CSV": (
@@ -61,6 +75,7 @@ CASES: dict[str, tuple[Callable[[Path, int], None], Callable[[Path], Any]]] = {
     "200 members as columns": (partial(_wide, name="member"), _observations),
     "200 proxies as columns": (partial(_wide, name="site"), boc.read_series),
     "50 years of monthly fields, netCDF": (_grid, boc.read_cmip),
+    "20 scenarios of 50 variables, IAMC": (_scenarios, boc.read_pathways),
 }
 
 

@@ -310,6 +310,25 @@ def record_heat_and_aerosols():
     return Trial(lambda x, y, z: boc.RealWorldEBM(fit, x, heat=y, aerosols=z), inputs)
 
 
+@trial("ConstraintData")
+def table_of_a_constraint():
+    table = filled(pd.DataFrame({"model": [*"ABCDEFG", "Multi-model mean"]}), "x", "y", "z")
+    table.loc[2, "y"] = np.nan
+    return Trial(lambda x: boc.ConstraintData.from_table(x, "x", "y", 0.5, 0.1), {"": table})
+
+
+@trial("ConstraintData")
+def arrays_of_a_constraint():
+    x, y = array(model=list("ABCDEF"), member=[1, 2]), array(1, model=list("ABCDEF"))
+    inputs = {"#x": x, "#y": y.where(y["model"] != "C"), "#sd": 1 + array(model=list("ABCDEFG"))}
+    return Trial(lambda x, y, sd: boc.ConstraintData(x, y, 0.0, 0.1, y_sd=sd / 100), inputs)
+
+
+def test_every_reader_and_data_class_has_a_trial():
+    public = {name for name in dir(boc) if name.startswith("read_") or name.endswith("Data")}
+    assert public <= {entry_point for entry_point, _ in TRIALS.values()}
+
+
 @pytest.mark.parametrize("build", [x for _, x in TRIALS.values()])
 def test_every_number_changes_the_result_or_is_named_as_not_used(build):
     assert faults(build()) == []

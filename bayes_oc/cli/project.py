@@ -200,7 +200,7 @@ def _record_for(saved: Any, record: Record, reading: dict[str, Any]) -> Any:
 
 
 def _constrained_again(
-    name: str, saved: Any, observed: Any, assumed: Assumptions, seed: int | None
+    name: str, saved: Any, observed: Any, assumed: Assumptions, sampling: o.Sampling
 ) -> Any:
     """What is not given stays as it was saved."""
     if "pathway" in saved.groups:
@@ -211,10 +211,10 @@ def _constrained_again(
     return saved.constrain(
         observed,
         getattr(saved, "kappa", 1.0) if assumed.kappa is None else assumed.kappa,
-        saved.settings.real_world_seed if seed is None else seed,
+        saved.settings.real_world_seed if sampling.seed is None else sampling.seed,
         air_ratio=assumed.air_ratio,
         evidence=read_evidence(assumed.evidence) or getattr(saved, "evidence", {}),
-        **kept | sources.real_world(assumed),
+        **kept | sources.real_world(assumed) | sampling.keywords,
     )
 
 
@@ -251,14 +251,14 @@ def project(
         projection = _fitted(model, assumed, sampling)
     else:
         of_a_new_fit = runs.given(without=("fit", "ensemble", "scenario", "models"))
-        of_a_new_fit |= {"joint": assumed.joint, "priors": assumed.priors} | sampling.keywords
+        of_a_new_fit |= {"joint": assumed.joint, "priors": assumed.priors}
         o.refuse("with --fit", **of_a_new_fit)
         projection = _saved_fit(runs.fit, runs, assumed.structure)
         observed = _record_for(projection, record, reading)
         check_before_fit(projection.ensemble, observed, *planned)
         changed = record.given() | assumed.given(without=("structure",)) | sampling.given()
         if changed or not _serves_pathways(projection):
-            projection = _constrained_again(runs.fit, projection, observed, assumed, sampling.seed)
+            projection = _constrained_again(runs.fit, projection, observed, assumed, sampling)
     findings = projection_findings(
         projection,
         level,

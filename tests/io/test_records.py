@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 import xarray as xr
 from support import without_notices
+from typer.testing import CliRunner
 
 import bayes_oc as boc
+from bayes_oc.cli import app
 from bayes_oc.ebm.data import check_observations
 
 YEARS, RUNS = np.arange(1850, 2025), np.arange(1850, 2101)
@@ -45,6 +47,27 @@ def test_a_late_record_takes_its_level_from_a_long_one(form, tmp_path):
     record = check_observations(boc.read_observations(given, anchor=LONG, sd=0.05), RUNS)
     np.testing.assert_allclose(record["temperature"].dropna("year"), LATE["temperature"])
     assert (record.baseline, record.anchor) == ([1850, 1900], "Long in 1995-2024")
+
+
+def test_the_command_line_anchors_a_late_record_and_takes_the_samplers_options(
+    tmp_path, monkeypatch
+):
+    asked = {}
+
+    def stop(_, observations, *__, **options):
+        asked.update(options, record=observations)
+        raise boc.InputError("Not sampled.")
+
+    monkeypatch.setattr(boc.EnsembleFit, "constrain", stop)
+    monkeypatch.chdir(tmp_path)
+    MODERN.to_dataframe().to_csv("late.csv")
+    LONG.to_dataframe().to_csv("long.csv")
+    words = "project --fit cmip6 --observations late.csv"
+    assert "--anchor hadcrut5" in CliRunner().invoke(app, words).stderr
+    run = CliRunner().invoke(app, f"{words} --anchor long.csv --obs-measure air --tune 900")
+    assert "with the level of long in 1995-2024, taken as global, air temperature" in run.stderr
+    np.testing.assert_allclose(asked["record"]["temperature"], LATE["temperature"])
+    assert asked["tune"] == 900
 
 
 def test_the_baseline_says_where_the_two_records_meet():

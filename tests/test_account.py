@@ -320,7 +320,7 @@ def table_of_a_constraint():
 @trial("ConstraintData")
 def arrays_of_a_constraint():
     x, y = array(model=list("ABCDEF"), member=[1, 2]), array(1, model=list("ABCDEF"))
-    inputs = {"#x": x, "#y": y.where(y["model"] != "C"), "#sd": 1 + array(model=list("ABCDEFG"))}
+    inputs = {"#x": x, "#y": y, "#sd": 1 + array(model=list("ABCDEFG"))}
     return Trial(lambda x, y, sd: boc.ConstraintData(x, y, 0.0, 0.1, y_sd=sd / 100), inputs)
 
 

@@ -10,6 +10,7 @@ import xarray as xr
 
 from bayes_oc.errors import InputError, listed, notify
 from bayes_oc.labelled import matching
+from bayes_oc.labelled.account import not_used
 from bayes_oc.labelled.arrays import as_floats
 from bayes_oc.labelled.names import MEMBER_COLUMNS, MODEL_COLUMNS, match_column, split_member
 
@@ -238,6 +239,8 @@ class ModelAxis:
                 f"orders. It is taken to be in the order of {self.source}."
             )
         at = self._positions(given, spare)
+        if spare and given.labels is not None:
+            not_used(given.what, "model", given.labels.delete(at), "it is not in the ensemble")
         in_order = np.array_equal(at, np.arange(given.count))
         return given.values if in_order else given.values.isel(model=at)
 

@@ -237,7 +237,7 @@ def read_observations(
 
     Examples:
         >>> import bayes_oc as boc
-        >>> long = boc.datasets.synthetic_observations()
+        >>> long = boc.read_observations(boc.datasets.synthetic_observations())
         >>> late = long["temperature"].to_series().loc[1979:] - 0.9
         >>> record = boc.read_observations(late, anchor=long, sd=0.05, measure="air")
         >>> bool(abs(record["temperature"] - long["temperature"]).max() < 1e-9)

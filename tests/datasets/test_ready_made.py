@@ -57,13 +57,10 @@ def test_it_is_of_todays_model_and_data(real_data):
 
 
 @pytest.mark.slow
-def test_the_command_needs_neither_the_ensemble_nor_pymc(real_data, tmp_path):
+def test_the_command_needs_no_runs_of_the_ensemble(real_data, tmp_path):
     for folder in ("ar6-erf", "obs", "portmann2025"):
         (tmp_path / folder).symlink_to(real_data / folder)
-    script = (
-        "import sys; from bayes_oc.cli import app\n"
-        "app(sys.argv[1:], standalone_mode=False); assert 'pymc' not in sys.modules"
-    )
+    script = "import sys; from bayes_oc.cli import app; app(sys.argv[1:], standalone_mode=False)"
     command = [
         "project",
         "--fit",
@@ -84,7 +81,9 @@ def test_the_command_needs_neither_the_ensemble_nor_pymc(real_data, tmp_path):
     assert (tmp_path / "run/projection.png").stat().st_size
     assert saved.parameter_table().shape == (41, 15)
     with pytest.raises(boc.InputError, match="does not hold the models' runs"):
-        saved.sample_posterior_predictive()
+        saved.ensemble_fit.sample_posterior_predictive()
+    replicas = saved.sample_posterior_predictive(5).group("posterior_predictive")["record"]
+    assert replicas.shape == (4, 5, 175)
 
 
 @pytest.mark.long

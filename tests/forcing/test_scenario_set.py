@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 import bayes_oc as boc
 from bayes_oc.cli import app
 from bayes_oc.core.paths import CrossingYear, Members
+from bayes_oc.ebm import physics
 from bayes_oc.ebm.advice import advise_once
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_oc.errors.DataWarning")
@@ -50,7 +51,8 @@ def test_each_pathway_of_a_set_is_what_under_gives(projection, forcings, scenari
 
 def test_the_gas_cycles_give_each_draw_the_forcing_of_its_member(projection, forcings, tmp_path):
     drawn = projection.under(forcings["$rising"])
-    thirds = np.array_split(np.argsort(projection.tcr.values), 3)
+    of_boxes = physics.tcr(projection.posterior["real_log_phi"].values).ravel()
+    thirds = np.array_split(np.argsort(of_boxes), 3)
     for draws, change in zip(thirds, (0.0, 0.002, 0.005), strict=True):
         alone = projection.under(bent(projection, change, 2060))
         np.testing.assert_allclose(drawn.warming().values[draws], alone.warming().values[draws])

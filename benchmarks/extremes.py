@@ -1,6 +1,5 @@
 """Extremes, in processor seconds once warm: the Paris command, and ten times the runs."""
 
-import resource
 import time
 
 import numpy as np
@@ -20,9 +19,8 @@ def whole_command(command: str) -> tuple[float, float]:
     """Processor seconds and peak megabytes."""
     words = ["-m", "bayes_oc", *command.split(), "--seed", "1", "--json"]
     run_python(*words, "--draws", 10, "--tune", 10, "--chains", 1)  # This compiles.
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    megabytes = run_python(*words).megabytes
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before, megabytes
+    process = run_python(*words)
+    return process.processor_seconds, process.megabytes
 
 
 def tenfold(runs: pd.DataFrame, *labels: str) -> pd.DataFrame:

@@ -13,9 +13,9 @@ from bayes_oc.extremes.closed_form.gev import Array
 from bayes_oc.extremes.results.attribution import Attribution
 from bayes_oc.extremes.results.fit import ExtremesFit
 
-_COLOURS = (style.BLUE, style.VERMILION, style.PURPLE, style.GREEN, style.ORANGE)
+_COLOURS = (style.BLUE, style.ORANGE, style.VERMILION, style.PURPLE, style.GREY)
 _PERIODS = np.geomspace(1.1, 1000, 60)
-_SIZE = (5.6, 4.0)
+_SIZE, _WIDE_SIZE = (5.6, 4.0), (7.4, 4.0)
 
 
 def _checked(fit: object) -> ExtremesFit:
@@ -59,7 +59,7 @@ def plot_return_levels(
     Returns:
         The axes.
     """
-    data, ax = _checked(fit).data, style.axes(ax, _SIZE)
+    data = _checked(fit).data
     if event is not None and not isinstance(event, Attribution):
         with muted():
             event = fit.attribute(event)
@@ -69,10 +69,12 @@ def plot_return_levels(
     levels = [0.0, now] if warming is None else [float(x) for x in np.atleast_1d(warming)]
     if not 0 < len(levels) <= len(_COLOURS):
         raise InputError(f"Give from 1 to {len(_COLOURS)} levels of warming; got {len(levels)}.")
+    is_crowded = len(levels) > 2
+    ax = style.axes(ax, _WIDE_SIZE if is_crowded else _SIZE)
     count = fit.record.sizes["year"]
     observed_periods = (count + 0.12) / (np.arange(count, 0, -1) - 0.44)  # Gringorten 1963
     shown = observed_periods >= _PERIODS[0]
-    for one, colour in zip(levels, _COLOURS, strict=False):
+    for one, colour in zip(levels, _COLOURS[:: 1 if is_crowded else 2], strict=False):
         fit.return_level(2, one)  # This checks the warming.
         curves = fit.climate.return_level(fit.parameter_draws, _PERIODS[:, None], one)
         label = {0.0: "No warming", now: f"{year} ({now:.1f} °C)"}.get(one, f"{one:.3g} °C")
@@ -97,7 +99,8 @@ def plot_return_levels(
     title = f"Global warming over 1850-1900\n(median and {style.percent(level)} interval)"
     corner = "upper right" if data.minima else "lower right"
     corner = "upper left" if fit.climate.form == "scale" and not data.minima else corner
-    style.legend(ax, title=title, title_fontsize="small", loc=corner, alignment="left")
+    place = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if is_crowded else {"loc": corner}
+    style.legend(ax, title=title, title_fontsize="small", alignment="left", **place)
     return ax
 
 

@@ -45,6 +45,7 @@ def test_a_write_that_fails_is_one_error_and_the_result_stays_usable():
     assert sorted(os.listdir()) == ["first.nc", "models.csv"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("steps", range(1, 8))
 def test_a_kill_at_any_step_leaves_no_mix_and_the_next_run_tidies_up(steps):
     script = f"""

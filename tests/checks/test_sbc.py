@@ -36,6 +36,7 @@ def test_true_values_rank_uniformly(name):
     assert_mean(squares, 1)
 
 
+@pytest.mark.slow
 def test_fits_that_have_not_converged_are_listed():
     with pytest.warns(boc.ConvergenceWarning, match="10 of 10 fits"):
         result = boc.simulation_calibration(CASES["HEC"](), 10, **OPTIONS | {"draws": 20})

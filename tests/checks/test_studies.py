@@ -244,6 +244,7 @@ def test_a_store_is_not_reused_for_other_inputs(problem, tmp_path):
             assert len(list(tmp_path.iterdir())) == count
 
 
+@pytest.mark.slow
 def test_a_failure_or_a_dead_worker_loses_only_its_own_task():
     def task(how):
         if how == "die":

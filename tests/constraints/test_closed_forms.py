@@ -135,6 +135,7 @@ def test_every_result_is_one_consistent_distribution(problem, method):
     assert_mean((draws - result.mean) ** 2, result.sd**2)
 
 
+@pytest.mark.slow
 @given(
     st.floats(-8, 8), st.floats(-1e4, 1e4), st.floats(-8, 8), st.sampled_from([*FORMULAS, "exact"])
 )
@@ -162,6 +163,7 @@ def test_climwip_follows_the_formula_and_discounts_copies():
     assert list(result.details["weights"].values()) == pytest.approx(weights / np.sum(weights))
 
 
+@pytest.mark.slow
 def test_the_climwip_radius_is_the_smallest_that_covers_80_percent():
     table = table_of_models(40)
 

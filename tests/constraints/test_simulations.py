@@ -51,6 +51,7 @@ def test_families_variability_and_shrinkage_give_the_stated_likelihood():
     assert log_likelihood(model, point) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_the_default_covers_with_few_models_where_known_parameters_do_not():
     found = coverage(5, 1, 10, 1500, ("bayes", "hec"))
     assert 0.88 <= found["bayes"] <= 0.95

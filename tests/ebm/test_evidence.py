@@ -119,6 +119,7 @@ def test_bounded_evidence_on_tcr_agrees_with_rejection_sampling(projection):
     assert_mean(found.tcr.values, exact, effective(found.tcr.values, found))
 
 
+@pytest.mark.slow
 def test_in_the_joint_model_the_evidence_is_a_term_of_the_likelihood():
     plain = CASES["HierarchicalEBM, joint"]()
     evidence = {"ecs": Prior("Normal", mu=3, sigma=0.5), "TCR": Prior("Gamma", alpha=30, beta=15)}

@@ -90,6 +90,7 @@ def test_the_samplers_density_is_the_papers_with_the_exact_jacobian(joint):
     assert density(a)[0] - density(b)[0] == pytest.approx(independent(a) - independent(b), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_the_models_gradient_matches_finite_differences(joint):
     import pytensor.tensor as pt
 
@@ -101,6 +102,7 @@ def test_the_models_gradient_matches_finite_differences(joint):
     np.testing.assert_allclose(gradient, np.array(differences) / 2e-5, rtol=1e-5, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_cut_matches_importance_sampling_for_each_ensemble_draw():
     ensemble, rng = small_ensemble(), np.random.default_rng(0)
     timeline = Timeline(observed_run(ensemble, small_observations()))
@@ -259,6 +261,7 @@ def test_bad_observations_and_options_are_named():
         boc.HierarchicalEBM(boc.datasets.synthetic_ensemble(), late)
 
 
+@pytest.mark.slow
 def test_maximum_likelihood_covers_the_truth_of_the_synthetic_models():
     ensemble, table = boc.datasets.synthetic_ensemble(), boc.datasets.sansom_table()
     for name in ("CanESM2", "MPI-ESM-LR"):
@@ -267,6 +270,7 @@ def test_maximum_likelihood_covers_the_truth_of_the_synthetic_models():
         assert 1e-4 < stats.chi2(11).sf(error @ np.linalg.solve(best.covariance, error)) < 1 - 1e-4
 
 
+@pytest.mark.slow
 def test_a_maximum_at_the_edge_of_the_parameters_still_predicts():
     with pytest.warns(boc.DataWarning, match="does not identify"):
         best = boc.AbruptEBM(small_ensemble(), "synthetic CCSM4").maximum_likelihood()

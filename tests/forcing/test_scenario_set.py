@@ -141,6 +141,7 @@ def test_many_pathways_share_one_notice(projection):
     assert sum("extrapolation" in str(x.message) for x in notices) == 1
 
 
+@pytest.mark.slow
 def test_the_command_reads_a_sheet_and_chooses_scenarios(projection, tmp_path, monkeypatch):
     def run(words):
         return CliRunner().invoke(app, f"project --fit fit.nc {words}".split())

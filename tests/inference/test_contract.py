@@ -32,6 +32,14 @@ CLASSES = [
     and kind is not boc.BayesianModel
 ]
 every_class = pytest.mark.parametrize("name", CLASSES)
+# Building every class's PyMC model again and again is slow, so only HEC is in the quick tests.
+one_quick_all_slow = pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(x, marks=[] if x == "HEC" else [pytest.mark.slow, pytest.mark.versions])
+        for x in CLASSES
+    ],
+)
 COPIES = {"deepcopy": copy.deepcopy, "pickle": lambda x: pickle.loads(pickle.dumps(x))}
 SHORT = {"draws": 20, "tune": 30, "chains": 1, **QUIET}
 
@@ -63,7 +71,7 @@ def with_everything_edited(name):
     return method
 
 
-@every_class
+@one_quick_all_slow
 @pytest.mark.parametrize("how", COPIES)
 def test_a_copy_keeps_the_edits_and_is_independent(name, how):
     method = with_everything_edited(name)
@@ -89,7 +97,7 @@ def test_edited_models_and_loaded_fits_work_in_a_new_process(tmp_path):
     assert lines.splitlines() == [f"{len(x.model.logp(sum=False))} 5.0" for x in methods]
 
 
-@every_class
+@one_quick_all_slow
 def test_set_data_and_initial_values_survive_replace_and_simulate(name):
     method = extended(name)
     before = density(method)
@@ -103,7 +111,7 @@ def test_set_data_and_initial_values_survive_replace_and_simulate(name):
     assert simulated.model.rvs_to_initial_values[simulated.model["probe"]].tolist() == [2.5, 3, 1]
 
 
-@every_class
+@one_quick_all_slow
 def test_set_data_of_the_models_own_data_survives_or_is_refused_by_name(name):
     for variable in CASES[name]().model.data_vars:
         method = CASES[name]()
@@ -116,7 +124,7 @@ def test_set_data_of_the_models_own_data_survives_or_is_refused_by_name(name):
                     use()
 
 
-@every_class
+@one_quick_all_slow
 def test_an_edit_that_cannot_be_carried_over_is_named(name):
     method = CASES[name]()
     first = method.model.free_RVs[0]

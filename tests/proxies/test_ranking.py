@@ -96,6 +96,7 @@ def series(values, first=0, name=None):
     return xr.DataArray(values, {"year": first + np.arange(len(values))}, name=name)
 
 
+@pytest.mark.slow
 def test_the_papers_calibration_ranks_without_bias_and_direct_regression_does_not():
     rng, gaps, slopes = np.random.default_rng(3), [], []
     for _ in range(150):

@@ -10,12 +10,12 @@ from .calibration.results.verification import Verification as Verification
 from .checks.closed_form_check import ClosedFormCheck as ClosedFormCheck
 from .checks.closed_form_check import check_closed_form as check_closed_form
 from .checks.combination import combine as combine
-from .checks.comparison import PriorComparison as PriorComparison
 from .checks.comparison import compare_priors as compare_priors
+from .checks.effects import PriorComparison as PriorComparison
 from .checks.pool import Pool as Pool
 from .checks.sbc import SimulationCalibration as SimulationCalibration
 from .checks.sbc import simulation_calibration as simulation_calibration
-from .checks.sensitivity import PriorSensitivity as PriorSensitivity
+from .checks.scaled import PriorSensitivity as PriorSensitivity
 from .checks.sensitivity import prior_sensitivity as prior_sensitivity
 from .checks.validation import CrossValidation as CrossValidation
 from .checks.validation import cross_validate as cross_validate

@@ -4,16 +4,27 @@ import itertools
 from typing import Protocol
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from scipy import stats
 
-from bayes_oc.checks.sensitivity import PriorSensitivity
+from bayes_oc.checks.effects import EFFECT, FAILED, NOISE, UNCONVERGED, PriorComparison
+from bayes_oc.checks.scaled import PriorSensitivity
 from bayes_oc.checks.validation import CrossValidation
 from bayes_oc.core import style
 from bayes_oc.core.forest_plots import named_rows
 from bayes_oc.core.style import QUANTITIES
 from bayes_oc.errors import InputError, unknown
+
+_LONGEST_LABEL = 46
+_FINDINGS = {
+    "": (style.INK, style.INK, None),
+    EFFECT: (style.BLUE, style.BLUE, "An effect"),
+    NOISE: (style.GREY, style.GREY, "Within noise"),
+    UNCONVERGED: (style.VERMILION, "white", "Not converged"),
+}
+"""The colour of a row, that of its marker's face, and its name in the legend."""
 
 
 class Scored(Protocol):
@@ -169,8 +180,67 @@ def plot_scenario_coverage(
     return grid
 
 
-def plot_sensitivity(
-    sensitivity: PriorSensitivity, quantity: str | None = None, *, ax: Axes | None = None
+def plot_effects(
+    effects: pd.DataFrame, quantity: str, units: str, level: float, ax: Axes | None = None
 ) -> Axes:
-    """One quantity with each prior, and the likelihood, raised to each power."""
+    """A comparison's `effects`. Each assumption heads the rows of its alternatives."""
+    names: list[str] = []
+    places: list[int] = []
+    headings = []
+    for assumption, rows in effects.groupby("assumption", sort=False):
+        settings = list(rows.index.get_level_values("setting"))
+        if any(settings):
+            headings.append(len(names))
+            fitted = rows["fitted"].iloc[0]
+            is_short = 0 < len(fitted) <= _LONGEST_LABEL - len(str(assumption)) - 3
+            names.append(f"{assumption} ({fitted})" if is_short else str(assumption))
+        places += range(len(names), len(names) + len(rows))
+        names += [x or str(assumption) for x in settings]
+    ax, _ = named_rows(style.axes(ax, (7.2, 1.5 + 0.19 * len(names))), names)
+    ax.tick_params(axis="y", labelsize="small")
+    for row in (0, *headings):
+        ax.get_yticklabels()[row].set_fontweight("bold")
+    for row in headings:
+        ax.axhline(row - 0.5, color=style.PALE, linewidth=0.4, zorder=0)
+    table, fitted = effects.assign(place=places), effects.iloc[0]
+    if np.isfinite(fitted[["lower", "upper"]].to_numpy(float)).all():
+        ax.axvspan(fitted["lower"], fitted["upper"], color=style.PALE, alpha=0.3, linewidth=0)
+        ax.axvline(fitted["median"], color=style.INK, linewidth=0.6)
+    for finding, (colour, face, label) in _FINDINGS.items():
+        rows = table[table["finding"] == finding]
+        if len(rows):
+            ax.hlines(rows["place"], rows["lower"], rows["upper"], color=colour, linewidth=1.3)
+            ax.scatter(rows["median"], rows["place"], 14, face, ec=colour, label=label, zorder=3)
+    if len(known := table[table["shift_error"].notna() & table["median"].notna()]):
+        ends = (known["median"] + side * 2 * known["shift_error"] for side in (-1, 1))
+        label = "±2 Monte Carlo errors of the median's move"
+        ax.hlines(known["place"], *ends, color=style.ORANGE, linewidth=7, zorder=2, label=label)
+    for row in table.loc[table["finding"] == FAILED, "place"]:
+        where = ax.get_yaxis_transform()
+        ax.text(0.02, row, "failed", transform=where, color=style.VERMILION, va="center")
+    name = style.with_units(
+        quantity[0].upper() + quantity[1:] if " " in quantity else quantity, units
+    )
+    ax.set_xlabel(f"{name}\nmedian and {style.percent(level)} interval")
+    if ax.get_legend_handles_labels()[0]:
+        style.legend_above(ax)
+    return ax
+
+
+def plot_sensitivity(
+    sensitivity: PriorSensitivity | PriorComparison,
+    quantity: str | None = None,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw one quantity under each alternative, or with each prior raised to each power.
+
+    Args:
+        sensitivity: From `compare_priors` or `prior_sensitivity`.
+        quantity: Its name; by default the first.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     return sensitivity.plot(ax, quantity)

@@ -9,11 +9,12 @@ import xarray as xr
 
 from bayes_oc.checks.study import Study, health
 from bayes_oc.core.execution import fingerprint
+from bayes_oc.core.options import SamplerOptions
 from bayes_oc.core.priors import Prior
 from bayes_oc.errors import BayesOCError, InputError
 from bayes_oc.inference.compat import quietly
 from bayes_oc.inference.diagnostics import flatten
-from bayes_oc.inference.fit import Fit
+from bayes_oc.inference.fit import Fit, Quantities
 from bayes_oc.inference.model import BayesianModel, varied
 
 LIKELIHOOD = "likelihood"
@@ -23,12 +24,25 @@ Change = tuple[str, float]
 
 def quoted(fit: Fit) -> xr.Dataset:
     """The `draws` (chain, draw, quantity) of what users quote, with their `units`."""
-    parts = [(*flatten(name, x), x.attrs.get("units", "")) for name, x in fit.quantities().items()]
+    return as_table(fit.quantities())
+
+
+def as_table(quantities: Quantities) -> xr.Dataset:
+    """The `draws` (chain, draw, quantity) of these quantities, with their `units`."""
+    parts = [(*flatten(name, x), x.attrs.get("units", "")) for name, x in quantities.items()]
     units = {label: unit for labels, _, unit in parts for label in labels}
     return xr.Dataset(
         {"draws": (("chain", "draw", "quantity"), np.concatenate([x for _, x, _ in parts], -1))},
         {"quantity": list(units), "units": ("quantity", list(units.values()))},
     )
+
+
+def sampler_of(fit: Fit, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The fit's own sampler options, under those that are given."""
+    SamplerOptions.checked(0, options, {})
+    own = dataclasses.asdict(fit.settings.sampler)
+    replaced = ("seed", "cores", *(["retries"] if "draws" in options else []))
+    return {name: x for name, x in own.items() if name not in replaced} | dict(options)
 
 
 def tempered(model: BayesianModel[Any], powers: Mapping[str, float]) -> BayesianModel[Any]:

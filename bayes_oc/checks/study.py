@@ -122,7 +122,11 @@ class Study:
                 f"The first: {next(iter(unconverged.values()))}.",
                 ConvergenceWarning,
             )
-        return results, {
+        return results, self.settings(failures, unconverged)
+
+    def settings(self, failures: dict[str, str], unconverged: dict[str, str]) -> dict[str, Any]:
+        """What a `StudyResult` keeps of how its fits went."""
+        return {
             "seed": self.seed,
             "failures": failures,
             "unconverged": unconverged,

@@ -52,9 +52,10 @@ def plot_intervals(
     )
     # Unreliable weights give numbers that mean nothing, so those rows stay empty.
     shown = np.asarray(table.get("reliable", np.ones(len(rows))), dtype=bool)
+    notes = np.asarray(table.get("note", ["not reliable"] * len(rows)))
     for row in rows[~shown]:
         place = ax.get_yaxis_transform()
-        ax.text(0.02, row, "not reliable", transform=place, color=style.GREY, va="center")
+        ax.text(0.02, row, str(notes[row]), transform=place, color=style.GREY, va="center")
     table, rows = table[shown], rows[shown]
     ax.hlines(rows, table["lower"], table["upper"], color=style.BLUE, linewidth=1.8)
     mark_rows(

@@ -8,14 +8,18 @@ import numpy as np
 import xarray as xr
 
 from bayes_oc.core.execution import fingerprint
+from bayes_oc.core.options import SamplerKeywords
 from bayes_oc.core.storage import read_tree, write_netcdf
 from bayes_oc.datasets.projections import cmip6
+from bayes_oc.ebm import other_fits
 from bayes_oc.ebm.model.hierarchical import HierarchicalEBM
 from bayes_oc.ebm.results.ensemble import EnsembleFit
 from bayes_oc.forcing.scenarios import forcing
 from bayes_oc.io.scenarios.forcing import with_forcing
 
 FILE, SCENARIO, SEED = "cmip6_fit.nc", "ssp245", 1
+_OF_ALTERNATIVES: SamplerKeywords = {"chains": 2, "draws": 400}
+"""Only their means and covariances are kept, which fewer draws give well enough."""
 _DRAWS_OF_MODELS = 25
 """A chain, of each climate model's own parameters: enough for replicas of its runs."""
 _WITNESSES = {"chain": [0], "draw": [0, -1]}
@@ -26,7 +30,8 @@ def cmip6_fit() -> EnsembleFit:
 
     Its `constrain` gives a projection in seconds. It holds the draws that this needs, and not the
     models' runs, so all that it downloads is the forcing. To refit or cross-validate, start from
-    `HierarchicalEBM(cmip6("ssp245", "all"), structure="extended")`.
+    `HierarchicalEBM(cmip6("ssp245", "all"), structure="extended")`. For `compare_priors` it also
+    holds summaries of two other fits: without the hot models, and with a wider covariance prior.
 
     Returns:
         The fit, with 4 chains of 500 draws.
@@ -101,6 +106,7 @@ def write(model: HierarchicalEBM, fit: EnsembleFit, path: Path) -> None:
         "model_draws": of_models,
         "model_parameters": xr.Dataset({"phi": fit.parameter_table()}),
         "input_ensemble": fit.ensemble.drop_vars([*fit.ensemble.data_vars, "abrupt_year"]),
+        **{name: x for name, x in fit.groups.items() if name.startswith(other_fits.GROUP)},
         "witnesses": witnesses.assign(densities=densities(model, witnesses)),
     }
     tree = xr.DataTree.from_dict(groups)
@@ -114,4 +120,5 @@ if __name__ == "__main__":
     fitted = source.fit(SEED)
     if not fitted.diagnostics.converged:
         raise SystemExit("The fit has not converged, so nothing is written.")
+    fitted = fitted.with_alternatives(**_OF_ALTERNATIVES)
     write(source, fitted, Path(__file__).with_name(FILE))

@@ -1,6 +1,6 @@
 """An ensemble's posterior, reduced to the few moments that the real world's prior needs."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import xarray as xr
@@ -43,6 +43,28 @@ def summarise(posterior: xr.Dataset, tcr_ratio: Prior) -> xr.Dataset:
         logarithms = np.log(posterior["sigma_slow"].values)
         prior["sigma_slow"] = "log_moment", [logarithms.mean(), max(logarithms.std(), 1e-4)]
     return prior.assign_coords(log_moment=["mean", "sd"], score=range(scores.shape[1]))
+
+
+def reweighting(
+    ensemble: xr.Dataset, real: xr.Dataset, kappa: float
+) -> Callable[[np.ndarray], np.ndarray]:
+    """From weights on an ensemble's draws to log weights on those of the real world.
+
+    The real world's scores and log-parameters have a normal prior with the ensemble's moments.
+    Weights change those moments, and the result is the log ratio of the two normal densities.
+    """
+    scores, covariances = _scores(stacked(ensemble["nu"])), stacked(ensemble["covariance"])
+    centres, count = np.hstack([scores, stacked(ensemble["mu"])]), scores.shape[1]
+    points = np.hstack([stacked(real[x]) for x in ("discrepancy_scores", "real_log_phi")])
+
+    def log_density(weights: np.ndarray) -> np.ndarray:
+        covariance = np.cov(centres.T, aweights=weights)
+        covariance[count:, count:] += kappa**2 * np.tensordot(weights, covariances, 1)
+        gaps = points - weights @ centres
+        return np.asarray(-0.5 * (gaps * np.linalg.solve(covariance, gaps.T).T).sum(1))
+
+    as_fitted = log_density(np.full(len(centres), 1 / len(centres)))
+    return lambda weights: log_density(weights) - as_fitted
 
 
 def check_matches(given: object, own: xr.Dataset) -> xr.Dataset:

@@ -5,7 +5,7 @@ import pickle
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, Protocol, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
 
 import cloudpickle
 import numpy as np
@@ -52,6 +52,16 @@ class HasModel(Protocol):
     def model(self) -> "pm.Model": ...
 
 
+class EarlierStage(NamedTuple):
+    """The fit whose posterior was a later fit's prior.
+
+    `carry` takes weights on its draws to log weights on the later fit's, if that can be done.
+    """
+
+    fit: "Fit"
+    carry: Callable[[np.ndarray], np.ndarray] | None
+
+
 class Fit(Result):
     """Posterior draws, with the data, priors and seed that gave them.
 
@@ -80,6 +90,19 @@ class Fit(Result):
     def repeated(self, refit: "Fit") -> "Fit":
         """This result again, from another fit of its model. For `prior_sensitivity`."""
         return refit
+
+    def earlier_stage(self) -> EarlierStage | None:
+        """The fit that some of the `priors` belong to, if there is one. For `prior_sensitivity`."""
+        return None
+
+    def own_model(self) -> Any:
+        """The model whose assumptions `compare_priors` tries, if it is given this fit."""
+        model = source_of(self)
+        if self._source is not None:
+            return model
+        # A loaded fit states every prior, but a default must follow an alternative's data.
+        defaults = model.default_priors()
+        return model.replace(priors={n: x for n, x in model.priors.items() if x != defaults[n]})
 
     def model_inputs(self) -> dict[str, Any]:
         """What `from_inputs` needs to build this fit's model again."""

@@ -18,7 +18,7 @@ from bayes_oc.inference.assumptions import Assumption
 from bayes_oc.inference.compat import quietly
 from bayes_oc.inference.diagnostics import Diagnostics, remedy, shortfall
 from bayes_oc.inference.edits import Edits, Snapshot, distribution_classes, dumps, loads
-from bayes_oc.inference.fit import BUILDERS, INPUT, Fit, warn_if_unconverged
+from bayes_oc.inference.fit import BUILDERS, INPUT, Fit, Quantities, warn_if_unconverged
 from bayes_oc.inference.folds import Fold
 
 if TYPE_CHECKING:
@@ -97,6 +97,10 @@ class BayesianModel(ABC, Generic[FitT]):
         """The choices that the answer may rest on, each with alternatives and a line on why."""
         return []
 
+    def compared(self, fit: FitT) -> Quantities:
+        """What `compare_priors` reports of each fit, with the main quantity first."""
+        return fit.quantities()
+
     def ensemble_members(self) -> dict[str, str]:
         """The climate models that can play the real world, each with its family."""
         raise InputError(f"{type(self).__name__} has no ensemble of models to cross-validate.")
@@ -133,7 +137,7 @@ class BayesianModel(ABC, Generic[FitT]):
 
     @property
     def alternatives(self) -> dict[str, dict[str, Any]]:
-        """What `compare_priors` tries by default."""
+        """What `compare_priors` tries by default under these labels, beside the `assumptions`."""
         return {name: dict(priors) for name, priors in self.named_priors.items()}
 
     @property
@@ -367,14 +371,22 @@ def options_of(model: BayesianModel[Any]) -> dict[str, Any]:
 
 
 def varied(model: BayesianModel[Any], changes: Mapping[str, Any]) -> BayesianModel[Any]:
-    """Names of constructor arguments set those; all other names are priors."""
+    """Names of constructor arguments set those; all other names are priors.
+
+    A name that is both, as `skew` may be, is the argument if its value is True or False. The
+    model's own prior for a variable that the arguments remove goes with it.
+    """
     arguments = {
         name: value
         for name, value in changes.items()
-        if name in model._arguments and name not in model.priors
+        if name in model._arguments and (name not in model.priors or isinstance(value, bool))
     }
     priors = {name: value for name, value in changes.items() if name not in arguments}
-    return model.replace(**arguments, priors=model._overrides | priors)
+    kept = model._overrides
+    if kept and arguments:
+        remaining = model.replace(**arguments, priors={}).default_priors()
+        kept = {name: prior for name, prior in kept.items() if name in remaining}
+    return model.replace(**arguments, priors=kept | priors)
 
 
 def carry_observed(simulated: BayesianModel[Any], other: BayesianModel[Any]) -> None:

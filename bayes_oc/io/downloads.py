@@ -64,6 +64,24 @@ SOURCES = {
         f"Morice et al. 2021; {_HADLEY}",
         ("obs/HadCRUT*",),
     ),
+    "berkeley_earth": Source(
+        "Berkeley Earth's global temperature, 1850-2024",
+        "CC BY-NC 4.0",
+        "Rohde and Hausfather 2020; Berkeley Earth",
+        ("obs/Land_and_Ocean_summary.txt",),
+    ),
+    "gistemp": Source(
+        "GISTEMP v4 global temperature, from 1880",
+        "NASA's terms",
+        "NASA GISS, Lenssen et al. 2019",
+        ("obs/GLB*", "obs/HadCRUT*"),
+    ),
+    "noaaglobaltemp": Source(
+        "NOAAGlobalTemp v6.0.0 global temperature, 1850-2024",
+        "NOAA's terms",
+        "NOAA National Centers for Environmental Information",
+        ("obs/aravg*",),
+    ),
     "igcc": Source(
         "Global temperature, 1850-2025, and the Earth's heat inventory, 1971-2020",
         "MIT; CC BY 4.0",

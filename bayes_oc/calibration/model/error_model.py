@@ -10,12 +10,14 @@ import xarray as xr
 from scipy.special import ndtri
 
 from bayes_oc.calibration.closed_form import sinh_arcsinh
+from bayes_oc.calibration.model.assumptions import of_errors
 from bayes_oc.calibration.results.learned import IntervalCalibration
 from bayes_oc.core.estimate import Estimate, StudentEstimate
 from bayes_oc.core.options import stream
 from bayes_oc.core.priors import Prior, Priors
 from bayes_oc.core.settings import fields_of, to_json
 from bayes_oc.errors import InputError, check_level, notify
+from bayes_oc.inference.assumptions import Assumption
 from bayes_oc.inference.fit import Fit, FitSettings, Quantities
 from bayes_oc.inference.model import BayesianModel
 
@@ -212,6 +214,9 @@ class ErrorModel(BayesianModel[ErrorFit]):
                 "scale_spread": Prior("HalfNormal", sigma=1),
             }
         return priors
+
+    def assumptions(self) -> list[Assumption]:
+        return of_errors(self.priors, self._chosen.pool, len(self._places))
 
     def inputs(self) -> dict[str, xr.Dataset]:
         learned = self._learned.assign_attrs(settings=to_json(self.calibration.settings))

@@ -19,8 +19,10 @@ from bayes_oc.ebm.data import abrupt_run, check_ensemble, stacked_runs
 from bayes_oc.ebm.kernel.system import LARGEST_LOGARITHM, PAPER_SIZE
 from bayes_oc.ebm.kernel.timeline import Run, Timeline
 from bayes_oc.ebm.kernel.trajectories import simulate
+from bayes_oc.ebm.model import assumptions
 from bayes_oc.ebm.physics import ABRUPT_PARAMETERS as N
 from bayes_oc.errors import notify, unknown
+from bayes_oc.inference.assumptions import Assumption
 from bayes_oc.inference.fit import Fit, FitSettings, Quantities, stacked, unstacked
 from bayes_oc.inference.model import BayesianModel
 
@@ -212,6 +214,9 @@ class AbruptEBM(BayesianModel[AbruptFit]):
 
     def default_priors(self) -> dict[str, Prior]:
         return {"log_phi": Prior("Normal", mu=physics.PRIOR_CENTRE[:N], sigma=physics.PRIOR_SD)}
+
+    def assumptions(self) -> list[Assumption]:
+        return assumptions.of_abrupt(self)
 
     def inputs(self) -> dict[str, xr.Dataset]:
         return {"ensemble": self.ensemble}

@@ -22,6 +22,7 @@ from bayes_oc.ebm.data import (
     with_runs,
 )
 from bayes_oc.ebm.kernel.timeline import Timeline
+from bayes_oc.ebm.model import assumptions
 from bayes_oc.ebm.model.approximation import (
     Approximation,
     approximate,
@@ -38,6 +39,7 @@ from bayes_oc.ebm.results.projection import Projection, with_real_world
 from bayes_oc.ebm.settings import check_kappa
 from bayes_oc.ebm.structure import Structure, bend, excess_mixing, slow_steps
 from bayes_oc.errors import InputError, muted
+from bayes_oc.inference.assumptions import Assumption
 from bayes_oc.inference.compat import quietly
 from bayes_oc.inference.diagnostics import Diagnostics, diagnose
 from bayes_oc.inference.fit import revised, stacked
@@ -174,6 +176,9 @@ class HierarchicalEBM(BayesianModel[Any]):
         """
         kappas = () if self.observations is None else (1.2, 1.5, 2.0)
         return super().alternatives | {f"kappa {kappa:g}": {"kappa": kappa} for kappa in kappas}
+
+    def assumptions(self) -> list[Assumption]:
+        return assumptions.of_hierarchy(self)
 
     @property
     def unsampled_options(self) -> tuple[str, ...]:

@@ -12,6 +12,7 @@ from bayes_oc.core.priors import Prior, Priors
 from bayes_oc.ebm import evidence as other_evidence
 from bayes_oc.ebm import physics, record
 from bayes_oc.ebm.ensemble_prior import check_matches, lognormal_priors
+from bayes_oc.ebm.model import assumptions
 from bayes_oc.ebm.model.observed import check_real_inputs
 from bayes_oc.ebm.model.perfect_model import SHORT_REAL_WORLD, PerfectModelTest
 from bayes_oc.ebm.results.carried import carrying
@@ -20,8 +21,9 @@ from bayes_oc.ebm.results.projection import Projection, with_real_world
 from bayes_oc.ebm.settings import check_kappa
 from bayes_oc.ebm.structure import Structure
 from bayes_oc.errors import InputError, muted
+from bayes_oc.inference.assumptions import Assumption
 from bayes_oc.inference.diagnostics import Diagnostics
-from bayes_oc.inference.fit import diagnostics_group, revised, source_of
+from bayes_oc.inference.fit import Quantities, diagnostics_group, revised, source_of
 from bayes_oc.inference.folds import Fold
 from bayes_oc.inference.model import BayesianModel, carry_observed, sampled
 
@@ -142,6 +144,12 @@ class RealWorldEBM(BayesianModel[Projection]):
         if self.real.aerosols is not None:
             priors["aerosol_scale"] = physics.AEROSOL_SCALE
         return priors
+
+    def assumptions(self) -> list[Assumption]:
+        return assumptions.of_real_world(self)
+
+    def compared(self, fit: Projection) -> Quantities:
+        return assumptions.with_late_warming(fit)
 
     def inputs(self) -> dict[str, xr.Dataset]:
         of_ensemble = {

@@ -12,11 +12,13 @@ from bayes_oc.core.priors import Prior, Priors
 from bayes_oc.core.warming import CELSIUS
 from bayes_oc.ebm import ensemble_prior, physics, sensitivities
 from bayes_oc.ebm.advice import TOO_NARROW
+from bayes_oc.ebm.evidence import check_evidence
 from bayes_oc.ebm.results.trajectories import free_runs
 from bayes_oc.ebm.settings import EnsembleSettings
 from bayes_oc.ebm.structure import Structure
 from bayes_oc.errors import InputError
 from bayes_oc.inference.fit import (
+    EarlierStage,
     Fit,
     HasModel,
     Quantities,
@@ -118,6 +120,56 @@ class EnsembleFit(Fit):
             A Dataset of about 30 kB, for the argument `ensemble_prior` of `RealWorldEBM`.
         """
         return ensemble_prior.summarise(self.ensemble_fit.posterior, self.tcr_ratio)
+
+    def with_alternatives(
+        self,
+        fits: Mapping[str, "EnsembleFit"] | None = None,
+        seed: int | None = None,
+        **options: Unpack[SamplerKeywords],
+    ) -> "EnsembleFit":
+        """Keep summaries of other fits of the ensemble, for `compare_priors` of the real world.
+
+        The ready-made fit comes with them. They are saved with the fit and with its projections.
+
+        Args:
+            fits: Other fits, by a few words on each. By default two are made, each of which takes
+                as long as this fit did: one with a wider covariance prior, and one without the
+                models whose `tcr` is above 2.2 °C, if the ensemble has such.
+            seed: Of those two; by default this fit's.
+            **options: Their sampler options, as for `fit`.
+
+        Returns:
+            The ensemble's fit with those summaries, of about 30 kB each.
+        """
+        from bayes_oc.ebm.model.alternatives import with_alternatives
+
+        return with_alternatives(self.ensemble_fit, fits, seed, options)
+
+    def earlier_stage(self) -> EarlierStage | None:
+        """A projection's ensemble. Its weights say nothing of a world with another fit's prior."""
+        if self.settings.ensemble_settings is None:
+            return None
+        ensemble, kappa = self.ensemble_fit, self.settings.options.kappa
+        used, own = self.group("input_ensemble_prior"), ensemble.as_prior()
+        if not all(np.allclose(used[x], own[x]) for x in ("mu", "covariance")):
+            return EarlierStage(ensemble, None)
+        carry = ensemble_prior.reweighting(ensemble.posterior, self.posterior, kappa)
+        return EarlierStage(ensemble, carry)
+
+    def own_model(self) -> Any:
+        """The paper's cut has no PyMC model, so `RealWorldEBM` stands in for it."""
+        from bayes_oc.ebm.model.real_world import RealWorldEBM
+
+        groups, options = self.groups, self.settings.options
+        if "input_observations" not in groups or options.joint or self.settings.ensemble_settings:
+            return super().own_model()
+        return RealWorldEBM(
+            self,
+            groups["input_observations"],
+            kappa=options.kappa,
+            air_ratio=self.priors.get("air_ratio"),
+            evidence=check_evidence(groups.get("input_evidence")),
+        )
 
     def constrain(
         self,

@@ -13,6 +13,7 @@ from bayes_oc.core.execution import Executors, Task, fingerprint, run_tasks
 from bayes_oc.core.options import SamplerKeywords, derive_seed, resolve_seed, stream
 from bayes_oc.core.priors import Prior, Priors
 from bayes_oc.errors import ConvergenceWarning, InputError, listed, notify, unknown
+from bayes_oc.inference.assumptions import Assumption
 from bayes_oc.inference.fit import revised, stacked
 from bayes_oc.inference.folds import Fold, Prediction
 from bayes_oc.inference.model import BayesianModel
@@ -21,6 +22,7 @@ from bayes_oc.kriging.closed_form.draws import estimate_of
 from bayes_oc.kriging.closed_form.kcc import kcc
 from bayes_oc.kriging.closed_form.problem import NOISE, Problem, autocovariances
 from bayes_oc.kriging.data.kriging_data import WORLD, KrigingData, own_names
+from bayes_oc.kriging.model.assumptions import of_kriging
 from bayes_oc.kriging.model.importance import ImportanceSampler
 from bayes_oc.kriging.results.regional import Kriging, KrigingFit
 
@@ -85,6 +87,9 @@ class KrigingModel(BayesianModel[KrigingFit]):
 
     def default_priors(self) -> dict[str, Prior]:
         return _priors_of(self._problem)
+
+    def assumptions(self) -> list[Assumption]:
+        return of_kriging(self.data, self.priors, self.region)
 
     def inputs(self) -> dict[str, xr.Dataset]:
         return {"data": self.data._dataset}

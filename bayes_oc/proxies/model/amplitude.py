@@ -13,11 +13,13 @@ from bayes_oc.core.options import SamplerOptions
 from bayes_oc.core.priors import Prior, Priors
 from bayes_oc.core.settings import fields_of
 from bayes_oc.errors import InputError, listed
+from bayes_oc.inference.assumptions import Assumption
 from bayes_oc.inference.fit import Fit, FitSettings, Quantities
 from bayes_oc.inference.model import BayesianModel
 from bayes_oc.labelled import matching
 from bayes_oc.proxies.data.proxy_data import ProxyData
 from bayes_oc.proxies.data.region import Region
+from bayes_oc.proxies.model.assumptions import of_amplitude
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -221,6 +223,9 @@ class AmplitudeModel(BayesianModel[AmplitudeFit]):
                 "calibration_spread": Prior("LogNormal", mu=np.log(spread), sigma=1),
             }
         return priors
+
+    def assumptions(self) -> list[Assumption]:
+        return of_amplitude(self.priors)
 
     def inputs(self) -> dict[str, xr.Dataset]:
         return {"data": self.data._dataset}

@@ -17,6 +17,7 @@ NAMES = (
     "first_steps",
     "plain",
     "validation",
+    "assumptions",
     "scaling",
     "grids",
     "regions",

@@ -11,8 +11,10 @@ from bayes_oc.cli.constraint_options import ConstraintColumns, read_constraint, 
 from bayes_oc.cli.groups import Group
 from bayes_oc.cli.output import Output, OutputOptions
 from bayes_oc.cli.reading_options import TableLayout
+from bayes_oc.cli.sensitivity import Sensitivity, add_to_constraint
 from bayes_oc.errors import InputError, check_level, listed
 from bayes_oc.report.constraint import FILES, constraint_findings, seed_of
+from bayes_oc.report.sensitivity import FILES as STUDY_FILES
 
 
 class MethodOptions(Group):
@@ -53,6 +55,7 @@ class Questions(Group):
     search: Annotated[
         bool, Option("--search", help="Use the best of the --x, and test the search for it.")
     ] = False
+    sensitivity: Sensitivity = False
 
 
 def _points(given: list[str], predictors: list[str]) -> list[list[float]]:
@@ -97,9 +100,11 @@ def constrain(
 ) -> None:
     """Apply an emergent constraint (Bowman et al. 2018; Portmann et al. 2025)."""
     check_level(level)
-    output = Output(context, destination, FILES)
+    output = Output(context, destination, f"{FILES} {STUDY_FILES}")
     if method != "bayes":
         o.refuse(f"to the method {method}", shrinkage=options.shrinkage, family=columns.family)
+    if method not in ("bayes", "bayes-hec"):
+        o.refuse(f"to the method {method}, which has no priors", sensitivity=asked.sensitivity)
     if method not in ("hec", "cox", "bayes-hec"):
         o.refuse(f"to the method {method}", ddof=options.ddof)
     data = read_constraint(table, columns, layout.given())
@@ -122,4 +127,6 @@ def constrain(
     validation = None if other is None else result.validate_on(other, level)
     findings = constraint_findings(result, level, comparison, points or None, validation, search)
     findings.values["method"] = method  # As it was spelled here.
+    if asked.sensitivity:
+        add_to_constraint(findings, result, level)
     output.finish(findings)

@@ -16,9 +16,11 @@ from bayes_oc.cli.output import Output, OutputOptions
 from bayes_oc.cli.pathway_options import PathwayOptions, for_observations, read_under
 from bayes_oc.cli.reading_options import SeriesColumns, TableLayout
 from bayes_oc.cli.running import say
+from bayes_oc.cli.sensitivity import Sensitivity, add_to_projection
 from bayes_oc.errors import InputError, check_level, notify
 from bayes_oc.labelled.names import key
 from bayes_oc.report.projection import FILES, projection_findings
+from bayes_oc.report.sensitivity import FILES as STUDY_FILES
 
 
 class Runs(o.EnsembleOptions):
@@ -99,6 +101,7 @@ class Checks(Group):
     heat_uptake: Annotated[
         bool, Option("--heat-uptake", help="Test it against the observed heat uptake.")
     ] = False
+    sensitivity: Sensitivity = False
 
 
 def _saved_fit(name: str, runs: Runs, structure: str | None) -> Any:
@@ -236,7 +239,7 @@ def project(
 
     check_level(level)
     _leave_advice_to_the_result(context)
-    output = Output(context, destination, FILES)
+    output = Output(context, destination, f"{FILES} {STUDY_FILES}")
     reading = columns.keywords() | for_observations(
         layout.given(), record.observations, pathways.under
     )
@@ -254,6 +257,8 @@ def project(
         of_a_new_fit |= {"joint": assumed.joint, "priors": assumed.priors}
         o.refuse("with --fit", **of_a_new_fit)
         projection = _saved_fit(runs.fit, runs, assumed.structure)
+        if "pathway" in projection.groups:
+            o.refuse("to a fit that was saved under a pathway", sensitivity=checks.sensitivity)
         observed = _record_for(projection, record, reading)
         check_before_fit(projection.ensemble, observed, *planned)
         changed = record.given() | assumed.given(without=("structure",)) | sampling.given()
@@ -269,4 +274,6 @@ def project(
     )
     if heat is not None:
         findings.sources.append(heat.attrs)
+    if checks.sensitivity:
+        add_to_projection(findings, projection, forcings, pathways.until, level)
     output.finish(findings)

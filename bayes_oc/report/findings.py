@@ -30,6 +30,7 @@ class Findings:
         sentences: What is printed. The first is the report's headline.
         values: What `--json` prints.
         table: The main table, which follows the sentences.
+        further_tables: Tables that follow it, by title.
         saved: Results to save, by file name. The report gives each one's models and priors.
         datasets: Datasets to write, by file name.
         tables: By file name, a function that returns the table.
@@ -44,6 +45,7 @@ class Findings:
     sentences: list[str]
     values: dict[str, Any]
     table: Any = None
+    further_tables: dict[str, Any] = field(default_factory=dict)
     saved: dict[str, Any] = field(default_factory=dict)
     datasets: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, Callable[[], Any]] = field(default_factory=dict)
@@ -73,6 +75,8 @@ class Findings:
         lines = list(self.sentences)
         if self.table is not None:
             lines += ["", self.table.to_string(float_format="{:.4g}".format, na_rep="-")]
+        for title, table in self.further_tables.items():
+            lines += ["", title, table.to_string(float_format="{:.3g}".format, na_rep="-")]
         return "\n".join(lines)
 
 

@@ -84,6 +84,7 @@ def render(
         _section("Warnings and notes", notices),
         "<h2>Results</h2>",
         _table(_in_words(findings)),
+        *(f"<h3>{escape(title)}</h3>{_table(x)}" for title, x in findings.further_tables.items()),
         *(
             f'<figure><img alt="{escape(caption)}" '
             f'src="data:image/png;base64,{base64.b64encode(png).decode()}">'

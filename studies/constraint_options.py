@@ -23,9 +23,9 @@ class World(NamedTuple):
     option: dict[str, Any]
 
 
-def _real_x(rng: Random, observed: float, noise: float = NOISE) -> np.ndarray:
-    gain = 1 / (1 + noise**2)
-    return gain * observed + np.sqrt(gain) * noise * rng.normal(size=TRUTHS)
+def _real_x(rng: Random, observed: float) -> np.ndarray:
+    gain = 1 / (1 + NOISE**2)
+    return gain * observed + np.sqrt(gain) * NOISE * rng.normal(size=TRUTHS)
 
 
 def _line(rng: Random, x: np.ndarray, slope: Any = SLOPE) -> np.ndarray:
@@ -65,17 +65,6 @@ def families(rng: Random) -> World:
     return World(data, _line(rng, _real_x(rng, observed)), {"families": True})
 
 
-def variability(rng: Random) -> World:
-    """Each run's X and Y has noise of sd 0.7; the truth is the forced Y; 40 models"""
-    x, total = rng.normal(size=40), np.hypot(0.7, NOISE)
-    observed, sds = np.hypot(1, total) * rng.normal(), {"x_sd": 0.7, "y_sd": 0.7}
-    runs = np.array([x, _line(rng, x)]) + 0.7 * rng.normal(size=(2, 40))
-    data = boc.ConstraintData(
-        runs[0], runs[1], observed, NOISE, observed_includes_variability=False, **sds
-    )
-    return World(data, _line(rng, _real_x(rng, observed, total)), {"internal_variability": True})
-
-
 def reality_differs(rng: Random) -> World:
     """The real slope scatters around that of 20 models"""
     x, observed = rng.normal(size=20), 1.5 * rng.choice([-1, 1])
@@ -84,7 +73,7 @@ def reality_differs(rng: Random) -> World:
     return World(data, _line(rng, _real_x(rng, observed), slope), {"sign_confidence": 0.8})
 
 
-WORLDS = (outliers, positive, many_predictors, families, variability, reality_differs)
+WORLDS = (outliers, positive, many_predictors, families, reality_differs)
 
 
 def scores(make: Callable[[Random], World], ensembles: int) -> pd.DataFrame:

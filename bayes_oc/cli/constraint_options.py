@@ -103,7 +103,9 @@ def _named(table: str) -> Any:
 
 def _from_file(data: Any, path: Path, name: str = "") -> Any:
     words = f"{listed(data.predictors)} as X and {data.target} as Y, of {listed(data.models, 4)}"
-    report_reading(path.name, f"{words} ({data.n_models} models)")
+    runs = data.to_dataset().get("runs")
+    count = "" if runs is None else f", {runs.notnull().any('variable').sum().item()} runs"
+    report_reading(path.name, f"{words} ({data.n_models} models{count})")
     attrs = {"source": path.name, "name": name or path.name}
     return boc.ConstraintData.from_dataset(data.to_dataset().assign_attrs(attrs))
 

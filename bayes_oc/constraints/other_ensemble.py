@@ -89,10 +89,13 @@ class EnsembleValidation(TableResult):
         """The coverage, the errors and both slopes, in words."""
         (first, second), table = self.settings.names, self.summary()
         own, without, fitted = table.iloc[0], table.iloc[-1], self.ensembles[0]
-        in_units, slopes = f" {fitted.units}".rstrip(), self.slopes.map("{:.3g}".format)
+        in_units = f" {fitted.units}".rstrip()
+        slopes = {
+            label: f"{slope:.3g}" + f" ± {se:.2g}" * bool(np.isfinite(se))
+            for label, slope, se in self.slopes.itertuples()
+        }
         both = "; ".join(
-            f"on {name} is {' ± '.join(slopes.loc[name, first])} in {first} and "
-            f"{' ± '.join(slopes.loc[name, second])} in {second}"
+            f"on {name} is {slopes[name, first]} in {first} and {slopes[name, second]} in {second}"
             for name in fitted.predictors
         )
         return (

@@ -51,7 +51,7 @@ def read_x(data: ConstraintData, x: Any, sd: Any) -> tuple[xr.DataArray, xr.Data
     """X (..., predictor) in the predictors' units, and the covariance of its measurement."""
     names = data.predictors
     entries = _entries(x, names)
-    values = observation.stacked(list(map(_along_points, entries, names)), names)
+    values = observation.stacked(list(map(_along_points, entries, names)), names, "the given")
     sds = as_floats([sd] * len(names) if np.isscalar(sd) else each(sd, names, "sd"), "sd")
     if sds.shape != (len(names),) or not (np.isfinite(sds) & (sds >= 0)).all():
         raise InputError(f"sd is a non-negative number, or one for each of: {listed(names)}.")

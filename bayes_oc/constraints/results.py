@@ -13,6 +13,7 @@ from bayes_oc.constraints.data.constraint_data import ConstraintData, Values
 from bayes_oc.constraints.formulas import by_target, solve, split_options
 from bayes_oc.constraints.held_out import closed_form_scores
 from bayes_oc.constraints.other_ensemble import EnsembleValidation, validate_on
+from bayes_oc.constraints.pointwise import as_given, by_family
 from bayes_oc.constraints.prediction import Estimates, read_x
 from bayes_oc.constraints.predictive import PredictiveCheck, predictive_check
 from bayes_oc.constraints.relation import ConstraintOptions, Linked, Relation
@@ -330,7 +331,7 @@ class ConstraintFit(Fit, Constraint):
         """
         if by not in (None, "family"):
             raise unknown("grouping", by, ["family"])
-        fit = _as_given(self)
+        fit = as_given(self)
         if by is not None:
             fit = revised(fit, groups={"log_likelihood": by_family(fit)})
         return Fit.to_arviz(fit)
@@ -379,32 +380,3 @@ class ConstraintFit(Fit, Constraint):
     def headline(self) -> str:
         """The median, the 90% interval and the diagnostics, in words."""
         return f"{self.sentence(0.9)} {self.diagnostics!r}"
-
-
-def by_family(fit: ConstraintFit) -> xr.Dataset:
-    """The pointwise log likelihood, with the terms of `y` added up within each family."""
-    terms, data = fit.group("log_likelihood"), fit.group("input_data")
-    if "y" not in terms or "family" not in data:
-        raise InputError("A likelihood by family needs ClimLoco, and data with families.")
-    if "family" in terms["y"].dims:
-        return terms
-    if "model" not in terms["y"].dims:
-        raise InputError("This fit was saved without a likelihood for each family: fit it again.")
-    family = xr.DataArray(data["family"].values, dims="model", name="family")
-    return terms.assign(y=terms["y"].groupby(family).sum())
-
-
-def _as_given(fit: ConstraintFit) -> ConstraintFit:
-    """Fits of formats 1 and 2 observed log Y, and their likelihood lacks its Jacobian."""
-    if fit.settings.options.link != "log" or "y" not in fit.groups.get("observed_data", ()):
-        return fit
-    seen, terms = fit.group("observed_data"), fit.group("log_likelihood")
-    if not np.allclose(seen["y"], np.log(fit.group("input_data")["y"]), rtol=1e-12, atol=0):
-        return fit
-    jacobian = seen["y"] if "model" in terms["y"].dims else seen["y"].sum()
-    groups = {
-        "observed_data": seen.assign(y=np.exp(seen["y"])),
-        "log_likelihood": terms.assign(y=terms["y"] - jacobian),
-    }
-    corrected: ConstraintFit = revised(fit, groups=groups)
-    return corrected

@@ -6,7 +6,14 @@ import pytest
 import xarray as xr
 from constraint_members import WORLDS, bayes_over_climloco, of_formulas, of_integrals
 from scipy import stats
-from support import QUIET, assert_mean, log_likelihood, table_of_models, without_notices
+from support import (
+    QUIET,
+    assert_mean,
+    log_likelihood,
+    table_of_models,
+    unconverged,
+    without_notices,
+)
 
 import bayes_oc as boc
 from bayes_oc import ConstraintData
@@ -157,7 +164,7 @@ def test_the_formula_covers_real_members(real_data):
 @pytest.mark.slow
 def test_the_posterior_covers_real_members(real_data):
     model, short = boc.ClimLoco(boc.datasets.fredriksen2023()), {"draws": 500, "tune": 300}
-    with pytest.warns(boc.ConvergenceWarning):
+    with unconverged():
         validation = boc.cross_validate(
             model, seed=1, executor="serial", chains=2, **short, **QUIET
         )
@@ -273,3 +280,17 @@ def test_climloco_learns_from_the_models_that_lack_a_predictor(tmp_path):
     assert fit.plot(predictor="b").get_legend_handles_labels()[1][0] == "27 models"
     held = boc.ClimLoco(data).hold_out(["GCM-0", "GCM-20"], 1, **QUIET).predictions
     assert np.std(held[0].draws) > np.std(held[2].draws)
+
+
+@pytest.mark.long
+@pytest.mark.slow
+def test_families_that_are_not_alike_leave_the_posterior_with_members():
+    """Related models' forced X is sampled, and that of independent ones is integrated out."""
+    data = members(**KNOWN, **EXCLUDES, families=TABLE["model"].str[-1].tolist())
+    unrelated = {"family_correlation": boc.Prior("Uniform", lower=0, upper=1e-4)}
+    with unconverged():
+        sampled = boc.ClimLoco(data, families=True, priors=unrelated).fit(1, retries=0, **QUIET)
+    fit = boc.ClimLoco(data).fit(1, **QUIET)
+    ess = 1 / sum(1 / x.summary()["ess"].iloc[0] for x in (fit, sampled))
+    for p in (0.05, 0.5, 0.95):
+        assert_mean(sampled.posterior["prediction"].values.ravel() < fit.quantile(p), p, ess)

@@ -48,8 +48,10 @@ def _combined(name: str, value: Any, sd: Any) -> tuple[xr.DataArray, xr.DataArra
     return value, sd.where(sd >= 0) ** 2
 
 
-def stacked(parts: Sequence[xr.DataArray], names: Sequence[str]) -> xr.DataArray:
-    labelled = {f"the observed {name}": part for name, part in zip(names, parts, strict=True)}
+def stacked(
+    parts: Sequence[xr.DataArray], names: Sequence[str], what: str = "the observed"
+) -> xr.DataArray:
+    labelled = {f"{what} {name}": part for name, part in zip(names, parts, strict=True)}
     joined = xr.concat(xr.broadcast(*matching.aligned(labelled)), "predictor", combine_attrs="drop")
     return joined.assign_coords(predictor=list(names))
 

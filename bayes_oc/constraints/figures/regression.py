@@ -191,7 +191,7 @@ def plot_constraint(
 
     strip = ax.inset_axes((1 - _STRIP, 0, _STRIP, 1), sharey=ax, label="densities")
     _density(ax, strip, before, level, style.GREY, "--", "Unconstrained")
-    given = f" by all {len(data.predictors)} predictors" * (len(data.predictors) > 1)
+    given = f" by {len(data.predictors)} predictors" * (len(data.predictors) > 1)
     _density(ax, strip, result, level, style.VERMILION, "-", f"Constrained{given}")
     strip.spines[["top", "right", "bottom"]].set_visible(False)
     strip.set(xticks=[], xlabel="Density")

@@ -102,8 +102,10 @@ def plot_constraint_map(
         ((fields["lower"] < 0) & (fields["upper"] > 0)).sel(where).transpose(*field.dims).values
     )
     if quantity in ("median", "mean") and unsure.any():
-        size = float(np.clip(4000 / field.size, 0.15, 4))
-        ax.scatter(x[unsure], y[unsure], s=size, color="white", linewidths=0, rasterized=True)
+        size = float(np.clip(4000 / field.size, 0.3, 14))
+        ax.scatter(
+            x[unsure], y[unsure], s=size, c="white", edgecolors="black", linewidths=size / 25
+        )
         words = f"Dots: the {style.percent(level)} interval holds both signs"
         ax.set_title(words, loc="left", fontsize="medium")
     label = (

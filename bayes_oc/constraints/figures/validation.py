@@ -44,7 +44,8 @@ def plot_predictive_check(check: PredictiveCheck, *, ax: Axes | None = None) -> 
 
 def _draw_relations(ax: Axes, test: Any) -> None:
     (fitted, tested), names, curve = test.ensembles, test.settings.names, test.group("curve")
-    words = f"Fitted line, {style.percent(test.settings.level)} band"
+    alone = " on this predictor alone" * (len(fitted.predictors) > 1)
+    words = f"Fitted line{alone}, {style.percent(test.settings.level)} band"
     style.band(ax, curve["x"], curve["lower"], curve["line"], curve["upper"], style.BLUE, words)
     if fitted.models:
         draw_models(ax, fitted, 0, f"in {names[0]}", color=style.BLUE, markersize=3)
@@ -65,7 +66,7 @@ def _draw_predictions(ax: Axes, test: Any) -> None:
         (inside, style.INK, "o", "inside"),
         (~inside, style.VERMILION, "x", "outside"),
     ):
-        label = f"{chosen.sum()} models {where}"
+        label = f"Models {where}: {chosen.sum()}"
         ax.plot(mean[chosen], truth[chosen], marker, color=colour, markersize=4, label=label)
     ax.axline((mean[0], mean[0]), slope=1, color=style.GREY, linewidth=0.8, label="One to one")
     ax.set(

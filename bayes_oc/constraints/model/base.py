@@ -11,9 +11,10 @@ from bayes_oc.constraints.closed_form import Array, Moments
 from bayes_oc.constraints.data.constraint_data import ConstraintData
 from bayes_oc.constraints.formulas import unconstrained
 from bayes_oc.constraints.held_out import arrays_of, run_names, single_runs
+from bayes_oc.constraints.pointwise import by_family
 from bayes_oc.constraints.predictive import PredictiveCheck, predictive_check
 from bayes_oc.constraints.relation import ConstraintOptions, Linked, departure_scales
-from bayes_oc.constraints.results import ConstraintFit, by_family
+from bayes_oc.constraints.results import ConstraintFit
 from bayes_oc.constraints.screening import require_variability, warn_of_extrapolation
 from bayes_oc.constraints.variability import Variability, positive_part
 from bayes_oc.core.options import derive_seed, resolve_seed, stream

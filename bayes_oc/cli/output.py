@@ -12,7 +12,7 @@ import typer
 from bayes_oc.cli.groups import Group
 from bayes_oc.cli.running import notices, readings, say
 from bayes_oc.errors import notify
-from bayes_oc.report.files import REPORT, draw_figures, write_files
+from bayes_oc.report.files import REPORT, draw_figures, file_names, write_files
 from bayes_oc.report.findings import Findings
 from bayes_oc.report.folder import OutputFolder
 
@@ -69,9 +69,7 @@ class Output:
         self.context, self.options, self.folder = context, options, None
         self.entries = context.with_resource(gathering())
         if options.out is not None:
-            folder = OutputFolder(
-                options.out, [*files.split(), REPORT], options.force, _inputs(context)
-            )
+            folder = OutputFolder(options.out, file_names(files), options.force, _inputs(context))
             self.folder = context.with_resource(folder)
         elif options.force:
             notify("--force has no effect without --out.")
@@ -96,7 +94,7 @@ class Output:
 
         say("Writing the result, its figures and its report.")
         with folder.writing() as scratch:
-            pictures = draw_figures(findings)
+            pictures = draw_figures(findings, scratch)
             command = _command_line(self.context, findings.seed)
             html = render(findings, pictures, notices, readings, command)
-            write_files(scratch, findings, pictures, html)
+            write_files(scratch, findings, html)

@@ -9,7 +9,7 @@ from bayes_oc.core.result import Result
 from bayes_oc.core.storage import PathLike, as_path
 from bayes_oc.errors import InputError, check_level, listed
 from bayes_oc.labelled.account import entries_of
-from bayes_oc.report.files import REPORT, draw_figures, write_files
+from bayes_oc.report.files import REPORT, draw_figures, file_names, write_files
 from bayes_oc.report.findings import Findings
 from bayes_oc.report.folder import OutputFolder
 from bayes_oc.report.page import render
@@ -35,7 +35,7 @@ class Report:
         return self._findings.as_json()
 
     def save(self, folder: PathLike, *, force: bool = False) -> Path:
-        """Write the saved result, tables, figures and `report.html`, as `--out` does.
+        """Write the saved result, tables, PNG and PDF figures and `report.html`, as `--out` does.
 
         Args:
             folder: Where to write them. It is made if need be.
@@ -44,9 +44,10 @@ class Report:
         Returns:
             The path of `report.html`.
         """
-        names = [*self._files.split(), REPORT]
+        names = file_names(self._files)
         with OutputFolder(as_path(folder), names, force) as output, output.writing() as scratch:
-            write_files(scratch, self._findings, self._pictures, self._repr_html_())
+            self._pictures = draw_figures(self._findings, scratch)
+            write_files(scratch, self._findings, self._repr_html_())
         return as_path(folder) / REPORT
 
     def __repr__(self) -> str:

@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 import bayes_oc as boc
 from bayes_oc.cli import app
+from bayes_oc.report.files import file_names
 from bayes_oc.report.registry import reporter_of
 
 SAVED = Path(__file__).parents[1] / "fixtures/format3"
@@ -26,9 +27,13 @@ def test_a_notebook_gets_the_numbers_and_files_of_the_command(problem, tmp_path)
     numbers = report.to_dict()
     assert isinstance(numbers.pop("account"), list)
     assert isinstance(printed.pop("account"), list)
+    assert numbers.pop("predictors") == printed.pop("predictors")
     assert numbers == pytest.approx(printed)
     names = [{path.name for path in (tmp_path / x).iterdir()} for x in ("cli", "python")]
     assert names[0] == names[1]
+    vector = (tmp_path / "cli/constraint.pdf").read_bytes()
+    assert vector.startswith(b"%PDF")
+    assert (b"/FontFile2" in vector, b"/Type3" in vector) == (True, False)
     shown = report._repr_html_()
     assert ("data:image/png" in shown, "80%" in shown, "body {" in shown) == (True, True, False)
     assert shown in (tmp_path / "python/report.html").read_text()
@@ -43,7 +48,7 @@ def test_every_kind_of_result_has_a_report(kind, tmp_path):
     result = boc.load(SAVED / f"{kind}.nc")
     json.dumps(boc.make_report(result, tmp_path).to_dict(), allow_nan=False)
     written = {path.name for path in tmp_path.iterdir()}
-    assert written <= {*reporter_of(result).files.split(), "report.html"}
+    assert written <= set(file_names(reporter_of(result).files))
     [saved] = tmp_path.glob("*.nc")
     pd.testing.assert_frame_equal(boc.load(saved).summary(), result.summary())
     assert all(len(pd.read_csv(path)) for path in tmp_path.glob("*.csv"))

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.dates import ConciseDateFormatter
+from matplotlib.ticker import PercentFormatter
 
 from bayes_oc.calibration.data import alignment
 from bayes_oc.calibration.data.places import named_like, onto
@@ -26,8 +27,16 @@ METHOD_NAMES = {
 
 
 def plot_reliability(verification: Result, *, ax: Axes | None = None) -> Axes:
-    """Observed against nominal coverage (figure 3)."""
-    ax, coverage = style.axes(ax, (5, 4.8)), verification.summary()["coverage"]
+    """Draw observed against claimed coverage (Strobach and Bel's figure 3).
+
+    Args:
+        verification: From a calibration's `verify`.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes. A method below the diagonal is overconfident.
+    """
+    ax, coverage = style.axes(ax, (style.COLUMN, 4.4)), verification.summary()["coverage"]
     ax.plot([0, 1], [0, 1], color=style.GREY, linewidth=0.8, linestyle="--", label="As claimed")
     for method in coverage.index.unique("method"):
         colour, marker = style.SERIES[list(METHOD_NAMES).index(method)]
@@ -40,19 +49,30 @@ def plot_reliability(verification: Result, *, ax: Axes | None = None) -> Axes:
             label=METHOD_NAMES[method],
         )
     ax.set(
-        xlabel="Nominal coverage",
-        ylabel="Observed coverage",
+        xlabel="Coverage that the interval claims",
+        ylabel="Share of observations inside it",
         xlim=(0, 1),
         ylim=(0, 1),
         aspect="equal",
     )
-    style.legend(ax, loc="upper left")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(PercentFormatter(1))
+    style.legend(ax, loc="best")
     return ax
 
 
 def plot_errors(errors: xr.DataArray, predicted: xr.DataArray, *, ax: Axes | None = None) -> Axes:
-    """Standardised errors of the learning period, against their posterior predictive."""
-    ax, values = style.axes(ax), errors.values[np.isfinite(errors.values)]
+    """Draw the learning period's standardised errors against their posterior predictive.
+
+    Args:
+        errors: In ensemble spreads, with any dims.
+        predicted: Draws of the next error, in ensemble spreads.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
+    ax, values = style.axes(ax, style.ONE_PANEL), errors.values[np.isfinite(errors.values)]
     low, high = np.quantile(np.r_[values, predicted.values.ravel(), -3, 3], [0.003, 0.997])
     grid = np.linspace(low, high, 200)
     edges = np.linspace(grid[0], grid[-1], int(np.clip(np.sqrt(values.size), 8, 50)))
@@ -76,8 +96,8 @@ def plot_errors(errors: xr.DataArray, predicted: xr.DataArray, *, ax: Axes | Non
         linestyle="--",
         label="The ensemble's own claim",
     )
-    ax.set(xlabel="Error / ensemble spread", ylabel="Density")
-    style.legend(ax, loc="upper right")
+    ax.set(xlabel="Observed minus forecast (ensemble spreads)", ylabel="Density")
+    style.legend_above(ax)
     return ax
 
 
@@ -102,7 +122,7 @@ def _map(
             f"Choose one value of {listed(others)}, "
             f"such as {others[0]}={field[others[0]].values[0]}."
         )
-    ax, field = style.axes(ax, (7.5, 3.8)), field.where(np.isfinite(field))
+    ax, field = style.axes(ax, (style.COLUMN, 3.4)), field.where(np.isfinite(field))
     limit = float(abs(field).quantile(0.98)) or 1.0
     colours: dict[str, Any] = {"cmap": style.DIVERGING, "vmin": -limit, "vmax": limit}
     x, y = (axis.broadcast_like(field).transpose(*field.dims).values for axis in (lon, lat))
@@ -111,12 +131,10 @@ def _map(
         if field.ndim == 1
         else ax.pcolormesh(x, y, field, shading="nearest", rasterized=True, **colours)
     )
-    ax.figure.colorbar(shown, ax=ax, label=label, extend="both")
+    ax.figure.colorbar(shown, ax=ax, label=label, extend="both", location="bottom", aspect=30)
     weighted = field.weighted(weight)
     ax.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)")
-    ax.set_title(
-        f"{title}: mean {float(weighted.mean()):.2f}, sd {float(weighted.std()):.2f}", loc="left"
-    )
+    style.title(ax, f"{title}: mean {float(weighted.mean()):.2f}, sd {float(weighted.std()):.2f}")
     return ax
 
 
@@ -128,7 +146,18 @@ def plot_width_map(
     ax: Axes | None = None,
     **where: Hashable,
 ) -> Axes:
-    """The log ratio of a method's width to the Gaussian's (figure 1). `where` picks a lead, say."""
+    """Map the logarithm of a method's width over the Gaussian's (Strobach and Bel's figure 1).
+
+    Args:
+        verification: From a calibration's `verify`, with latitude and longitude.
+        method: "rmse", "asymmetric" or "bayes".
+        level: One of the levels that were verified.
+        ax: The axes to draw on; by default those of a new figure.
+        **where: Labels that pick one value of each further dimension, such as `lead=2`.
+
+    Returns:
+        The axes. Red is wider than the ensemble's own interval.
+    """
     places = verification.places.sel(where)
     ratio = xr.apply_ufunc(
         np.log, _pick(places, method, level)["width"] / _pick(places, "gaussian", level)["width"]
@@ -138,7 +167,7 @@ def plot_width_map(
         ratio,
         places["weight"],
         f"{METHOD_NAMES[method]}, {style.percent(level)}",
-        "ln(width / Gaussian width)",
+        "Width over the Gaussian width (natural logarithm)",
     )
 
 
@@ -150,14 +179,25 @@ def plot_coverage_map(
     ax: Axes | None = None,
     **where: Hashable,
 ) -> Axes:
-    """Nominal minus observed coverage (figure 2); red intervals are too narrow."""
+    """Map claimed minus observed coverage (Strobach and Bel's figure 2).
+
+    Args:
+        verification: From a calibration's `verify`, with latitude and longitude.
+        method: "gaussian", "rmse", "asymmetric" or "bayes".
+        level: One of the levels that were verified.
+        ax: The axes to draw on; by default those of a new figure.
+        **where: Labels that pick one value of each further dimension, such as `lead=2`.
+
+    Returns:
+        The axes. Red intervals are too narrow.
+    """
     places = _pick(verification.places.sel(where), method, level)
     return _map(
         ax,
         level - places["coverage"],
         places["weight"],
         f"{METHOD_NAMES[method]}, {style.percent(level)}",
-        "Nominal minus observed coverage",
+        "Claimed minus observed coverage (red: too narrow)",
     )
 
 
@@ -170,11 +210,23 @@ def plot_forecast(
     ax: Axes | None = None,
     **where: Hashable,
 ) -> Axes:
-    """A calibration's `intervals` at the place `where`, beside the Gaussian ones."""
+    """Draw the calibrated interval at one place through time, beside the Gaussian one.
+
+    Args:
+        intervals: From a calibration's `intervals`.
+        observed: Observations to add, in the forecast's units.
+        method: One of the methods in `intervals`.
+        level: One of its levels.
+        ax: The axes to draw on; by default those of a new figure.
+        **where: Labels that pick one value of each further dimension, such as `lead=2`.
+
+    Returns:
+        The axes.
+    """
     intervals = intervals.sel(where)
     if others := set(intervals.dims) - {"time", "approach", "level"}:
         raise InputError(f"Choose one value of {listed(others)}.")
-    ax, step = style.axes(ax), alignment.resolution(intervals["centre"])
+    ax, step = style.axes(ax, (style.PAGE, 3.6)), alignment.resolution(intervals["centre"])
     chosen = _pick(intervals, method, level).map(alignment.on_calendar, args=(step, "forecast"))
     label = f"{METHOD_NAMES[method]}, {style.percent(level)}"
     style.band(
@@ -188,11 +240,11 @@ def plot_forecast(
         linewidth=1,
     )
     if method != "gaussian" and "gaussian" in intervals["approach"]:
-        plain = _pick(intervals, "gaussian", level)
+        gaussian = _pick(intervals, "gaussian", level)
         for end, name in (("lower", f"Gaussian, {style.percent(level)}"), ("upper", None)):
             ax.plot(
                 chosen["time"],
-                plain[end],
+                gaussian[end],
                 color=style.VERMILION,
                 linewidth=0.7,
                 linestyle="--",
@@ -200,13 +252,15 @@ def plot_forecast(
             )
     if observed is not None:
         centre = intervals["centre"]
-        seen = named_like(alignment.with_time(observed, "observed series"), centre)
-        place = centre.expand_dims([x for x in seen.dims if x != "time" and x in centre.coords])
-        seen = onto(seen, place, "observed series", "forecast")
-        seen = seen.sel({d: v for d, v in where.items() if d in seen.dims and d not in place.dims})
-        seen = alignment.observed_on_calendar(seen, centre, step).reindex(time=chosen["time"])
-        seen = seen.squeeze([dim for dim in place.dims if dim != "time"])
-        ax.plot(seen["time"], seen, ".", color=style.INK, markersize=4, label="Observed")
+        truth = named_like(alignment.with_time(observed, "observed series"), centre)
+        place = centre.expand_dims([x for x in truth.dims if x != "time" and x in centre.coords])
+        truth = onto(truth, place, "observed series", "forecast")
+        truth = truth.sel(
+            {d: v for d, v in where.items() if d in truth.dims and d not in place.dims}
+        )
+        truth = alignment.observed_on_calendar(truth, centre, step).reindex(time=chosen["time"])
+        truth = truth.squeeze([dim for dim in place.dims if dim != "time"])
+        ax.plot(truth["time"], truth, ".", color=style.INK, markersize=4, label="Observed")
     if step != "year":
         ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
     ax.set(
@@ -217,6 +271,6 @@ def plot_forecast(
         for name, x in intervals.coords.items()
         if not x.ndim
     )
-    ax.set_title(style.plain(", ".join(fixed)), loc="left")
-    style.legend(ax, loc="upper left")
+    style.title(ax, style.plain(", ".join(fixed)))
+    style.legend(ax, loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
     return ax

@@ -23,8 +23,9 @@ Panels: TypeAlias = NDArray[np.object_]
 """An array of axes."""
 PAST = GREY
 """The colour of the years that every scenario shares."""
-COLUMN, PAGE = 4.6, 8.6
+COLUMN, PAGE = 4.6, 9.2
 """Widths in inches at which 10-point text is about 8 points in a journal's column or page."""
+ONE_PANEL = (COLUMN, 3.4)
 
 _SCENARIO_COLOURS = {
     # Those of the IPCC's Sixth Assessment Report, Working Group I, as pyam lists them.
@@ -128,7 +129,7 @@ def legend(ax: Axes, **options: Any) -> None:
 
 
 def legend_above(ax: Axes) -> None:
-    """For panels that the data fill."""
+    """Put the legend above a panel that the data fill."""
     legend(ax, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
 
 
@@ -162,6 +163,7 @@ def plume(
     colour: str,
     label: str | None,
     samples: int = 0,
+    opacity: float = 0.2,
 ) -> None:
     """The mean, central intervals and some of a DataArray of draws by year."""
     years = draws["year"].values
@@ -172,7 +174,7 @@ def plume(
         )
     for one in levels(level):
         ends = np.quantile(values, [(1 - one) / 2, (1 + one) / 2], axis=0)
-        ax.fill_between(years, *ends, color=colour, alpha=0.2, linewidth=0)
+        ax.fill_between(years, *ends, color=colour, alpha=opacity, linewidth=0)
     for row in np.linspace(0, len(values) - 1, samples).astype(int):
         ax.plot(years, values[row], color=colour, linewidth=0.4, alpha=0.7)
     ax.plot(years, values.mean(0), color=colour, label=label, linewidth=1.6)
@@ -183,7 +185,7 @@ def plume(
 def unused_colour(
     ax: Axes, choices: Sequence[str] = (VERMILION, BLUE, GREEN, PURPLE, ORANGE)
 ) -> str:
-    """So that a second result on the same axes looks different."""
+    """The first colour that no line of `ax` has, so that a second result looks different."""
     taken = [line.get_color() for line in ax.lines]
     return next((colour for colour in choices if colour not in taken), choices[0])
 

@@ -53,6 +53,13 @@ def plot_region_cells(mean: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """The outline, and the weight of each cell that a result of `regional_mean` is of.
 
     A cell that never has data is grey, and one that lacks some is hatched.
+
+    Args:
+        mean: The result of `regional_mean` itself; a saved one has lost its cells.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
     """
     cells = mean.encoding.get("cells")
     if cells is None:

@@ -8,6 +8,7 @@ from support import table_of_models, without_notices
 
 import bayes_oc as boc
 from bayes_oc import plots
+from bayes_oc.core import style
 
 
 @pytest.fixture(autouse=True)
@@ -59,6 +60,8 @@ def test_the_projection_figure_shows_the_reported_numbers(projection):
     band = ax.collections[0].get_paths()[0].vertices
     assert np.unique(band[band[:, 0] == 2039, 1]) == pytest.approx(projection.interval(2039, 0.8))
     np.testing.assert_array_equal(ax.lines[-1].get_ydata(), projection.observations["temperature"])
+    future, past = (line.get_color() for line in ax.lines[:2])
+    assert (future, past) == (*style.scenario_colours([projection.scenario]), style.PAST)
     assert "°C" in ax.get_ylabel()
 
 

@@ -28,6 +28,8 @@ class Projected(Protocol):
     @property
     def description(self) -> str: ...
     @property
+    def scenario(self) -> str: ...
+    @property
     def kappa(self) -> float: ...
     @property
     def observations(self) -> xr.Dataset: ...
@@ -63,38 +65,62 @@ def plot_projection(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Observed and projected warming (figure 6), at one or several levels.
+    """Draw observed and projected warming (Sansom et al.'s figure 6).
 
-    `comparison` is from `anomaly_method`, and `samples` a number of trajectories to draw.
+    The past is grey, and the future has its scenario's colour, unless the axes have that already.
+
+    Args:
+        projection: From `constrain`, or its `under`.
+        level: The probability of the band, or several.
+        baseline: The years that warming is measured from; by default those of the observations.
+        comparison: From `anomaly_method`, to draw beside it.
+        samples: How many single trajectories to draw.
+        label: Its name in the legend; by default the scenario.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
     """
-    ax = style.axes(ax)
-    colour = style.unused_colour(ax)
-    first = colour == style.VERMILION
+    ax = style.axes(ax, style.ONE_PANEL)
+    is_first = not ax.get_legend_handles_labels()[1]
+    choices = [*style.scenario_colours([projection.scenario]), *(x for x, _ in style.SERIES)]
+    colour = style.unused_colour(ax, choices)
     if comparison is not None:
         offset = _offset(projection, baseline)
         widest = style.levels(level)[-1]
         lower, upper = comparison.interval(widest)
         words = f"Anomaly method, mean and {style.percent(widest)}"
         parts = (x - offset for x in (lower, comparison.mean, upper))
-        style.band(ax, lower["year"], *parts, style.GREY, words, linestyle="--", linewidth=1.2)  # type: ignore[call-arg]
+        style.band(ax, lower["year"], *parts, style.PURPLE, words, linestyle="--", linewidth=1.2)  # type: ignore[call-arg]
     name = label or (
-        "Projection" if first else f"{projection.description}, kappa {projection.kappa:g}"
+        projection.scenario if is_first else f"{projection.description}, kappa {projection.kappa:g}"
     )
     words = f"{style.plain(name).lstrip('_')}, mean and {style.interval_words(level)}"
-    style.plume(ax, projection.trajectories(baseline), level, colour, words, samples)
-    if first:
-        ax.set_title(style.plain(projection.description), loc="left")
+    paths, now = projection.trajectories(baseline), int(projection.observations["year"][-1])
+    style.plume(ax, paths.sel(year=slice(now, None)), level, colour, words, samples)
+    style.plume(ax, paths.sel(year=slice(now)), level, style.PAST, None, samples)
+    if is_first:
+        style.title(ax, style.plain(projection.description))
     frame(ax, projection, baseline)
     return ax
 
 
 def plot_discrepancy(fit: Discrepant, *, level: float = 0.9, ax: Axes | None = None) -> Axes:
-    """The forcing discrepancy that the models share (figure 3)."""
-    ax = style.axes(ax)
+    """Draw the error of forcing that the models share, by year (Sansom et al.'s figure 3).
+
+    Args:
+        fit: A fitted ensemble or a projection.
+        level: The probability of the central interval.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
+    ax = style.axes(ax, style.ONE_PANEL)
     ax.axhline(0, color=style.GREY, linewidth=0.6)
     style.plume(ax, fit.shared_discrepancy, level, style.BLUE, f"Mean and {style.percent(level)}")
-    ax.set_ylabel("Shared forcing discrepancy (W m$^{-2}$)")
-    ax.set_title(style.plain(fit.description), loc="left")
+    ax.set_ylabel("Forcing error that the models share\n(W m$^{-2}$)")
+    style.title(ax, style.plain(fit.description))
     style.legend(ax, loc="upper left")
     return ax
 
@@ -102,8 +128,18 @@ def plot_discrepancy(fit: Discrepant, *, level: float = 0.9, ax: Axes | None = N
 def plot_prediction(
     draws: xr.DataArray, run: xr.DataArray, *, level: float = 0.9, ax: Axes | None = None
 ) -> Axes:
-    """Predicted temperature or flux (draw, year) against a climate model's own run."""
-    ax = style.axes(ax)
+    """Draw predicted temperature or flux against a climate model's own run.
+
+    Args:
+        draws: (draw, year), from the `predict` of an abrupt run's fit.
+        run: (year), named "temperature" (°C) or "flux" (W m-2), with a coordinate `model`.
+        level: The probability of the central interval.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
+    ax = style.axes(ax, style.ONE_PANEL)
     ax.plot(
         run["year"],
         run,
@@ -121,15 +157,15 @@ def draw_real_world_check(
     years: xr.Dataset, level: float, last_seen: int | None, axis: str, ax: Axes | None
 ) -> Axes:
     """A hindcast, or the check of heat uptake."""
-    ax = style.axes(ax)
+    ax = style.axes(ax, style.ONE_PANEL)
     label = f"Predicted, mean and {style.percent(level)}"
     style.band(
         ax, years["year"], years["lower"], years["mean"], years["upper"], style.VERMILION, label
     )
-    seen = years["year"] <= (last_seen or -np.inf)
+    was_used = years["year"] <= (last_seen or -np.inf)
     for part, colour, words in (
-        (seen, style.GREY, "Observed, and used"),
-        (~seen, style.INK, "Observed, not used"),
+        (was_used, style.GREY, "Observed, and used"),
+        (~was_used, style.INK, "Observed, not used"),
     ):
         if part.any():
             ax.plot(

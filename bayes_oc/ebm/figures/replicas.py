@@ -1,7 +1,5 @@
 """The figure of a predictive check."""
 
-from string import ascii_lowercase
-
 import matplotlib.pyplot as plt
 import numpy as np
 
@@ -41,6 +39,5 @@ def plot_replicas(check: ReplicaCheck, ax: style.Panels | None = None) -> style.
         panel.tick_params(labelsize="small")
         panel.set_yticks([])
         panel.spines["left"].set_visible(False)
-    for letter, panel in zip(ascii_lowercase, panels, strict=False):
-        panel.set_title(f"({letter})", loc="left")
+    style.letter_panels(panels)
     return panels

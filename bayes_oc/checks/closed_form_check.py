@@ -28,10 +28,12 @@ class ClosedFormCheck(TableResult):
 
     @property
     def largest_gap(self) -> float:
+        """The largest difference from the closed form, in Monte Carlo standard errors."""
         return float(np.abs(self.summary()["gap"].to_numpy()).max())
 
     @property
     def passed(self) -> bool:
+        """Whether every gap is within the tolerance."""
         return self.largest_gap <= self.settings.tolerance
 
     def headline(self) -> str:
@@ -66,6 +68,9 @@ def check_closed_form(
         fit: A fit of `HEC`, `ClimLoco`, `ErrorModel` or `AmplitudeModel`.
         against: Another distribution to hold the fit's main quantity against.
         tolerance: The largest gap that passes, in Monte Carlo standard errors.
+
+    Returns:
+        The check, with whether it `passed`, and each statistic's gap in its `summary`.
     """
     if not isinstance(fit, Fit):
         raise InputError(f"Expected the result of a model's fit(); got {type(fit).__name__}.")

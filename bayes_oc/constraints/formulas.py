@@ -12,7 +12,8 @@ from bayes_oc.constraints.closed_form import Array, Moments, regress
 from bayes_oc.constraints.data.constraint_data import ConstraintData
 from bayes_oc.constraints.data.runs import JOINT
 from bayes_oc.constraints.variability import Variability
-from bayes_oc.core.estimate import MixtureEstimate, SampleEstimate, StudentEstimate
+from bayes_oc.core.estimate import SampleEstimate, StudentEstimate
+from bayes_oc.core.mixture import MixtureEstimate
 from bayes_oc.core.options import stream
 from bayes_oc.errors import InputError, unknown
 

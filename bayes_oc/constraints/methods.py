@@ -28,7 +28,8 @@ from bayes_oc.constraints.screening import (
     warn_of_extrapolation,
 )
 from bayes_oc.constraints.targets import report_missing
-from bayes_oc.core.estimate import MixtureEstimate, SampleEstimate
+from bayes_oc.core.estimate import SampleEstimate
+from bayes_oc.core.mixture import MixtureEstimate
 from bayes_oc.core.options import resolve_seed
 from bayes_oc.core.result import TableResult, TableSettings
 from bayes_oc.errors import InputError, notify, unknown

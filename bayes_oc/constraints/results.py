@@ -23,10 +23,10 @@ from bayes_oc.constraints.variability import Variability
 from bayes_oc.core.estimate import (
     DelegatedEstimate,
     Estimate,
-    MixtureEstimate,
     SampleEstimate,
     StudentEstimate,
 )
+from bayes_oc.core.mixture import MixtureEstimate
 from bayes_oc.core.result import Result
 from bayes_oc.core.settings import Settings, fields_of
 from bayes_oc.errors import InputError, listed, unknown

@@ -28,52 +28,119 @@ def _renamed(values: Any, name: str) -> Any:
 
 
 class Estimate(Generic[Value]):
-    """A quantity's distribution: `mean`, `median`, `sd` and the methods below."""
+    """The distribution of one quantity, or of many targets at once.
+
+    Results are floats for one quantity, and DataArrays over the targets' dims for many. An array of
+    arguments gives an array of results.
+
+    Attributes:
+        units: The quantity's units, which all values share.
+
+    Examples:
+        >>> warming = boc.StudentEstimate(2.0, 0.5, units="°C")
+        >>> warming
+        2.00 °C (90% interval 1.18 to 2.82)
+        >>> round(warming.exceedance(2.5), 3)
+        0.159
+    """
 
     units: str = ""
 
     @property
     def mean(self) -> Value:
+        """The mean, in `units`."""
         raise NotImplementedError
 
     @property
     def sd(self) -> Value:
+        """The standard deviation, in `units`."""
         raise NotImplementedError
 
     def quantile(self, probability: ArrayLike) -> Values[Value]:
-        """The value below which the quantity lies with this probability."""
+        """The value below which the quantity lies with this probability.
+
+        Args:
+            probability: From 0 to 1; a number or an array.
+
+        Returns:
+            A value in `units` for each probability.
+        """
         raise NotImplementedError
 
     def exceedance(self, threshold: ArrayLike) -> Values[Value]:
-        """The probability of a value above `threshold`."""
+        """The probability of a value above `threshold`.
+
+        Args:
+            threshold: In `units`; a number or an array.
+
+        Returns:
+            A probability for each threshold.
+        """
         raise NotImplementedError
 
     def density(self, value: ArrayLike) -> Values[Value]:
-        """The probability density; a kernel estimate if the distribution is one of draws."""
+        """The probability density; a kernel estimate if the distribution is one of draws.
+
+        Args:
+            value: In `units`; a number or an array.
+
+        Returns:
+            The density at each value, per unit.
+        """
         raise NotImplementedError
 
     def draws(self, size: int = 4000, seed: int | None = None) -> Values[Value]:
-        """Random values from the distribution."""
+        """Random values from the distribution.
+
+        Args:
+            size: How many to draw.
+            seed: Fixes the random numbers.
+
+        Returns:
+            Values in `units`, along a last dimension of length `size`.
+        """
         raise NotImplementedError
 
     @property
     def median(self) -> Value:
+        """The median, in `units`."""
         return _renamed(self.quantile(0.5), "median")
 
     def interval(self, level: float = 0.9) -> Interval:
-        """The central interval with probability `level`."""
+        """The central interval with probability `level`.
+
+        Args:
+            level: Between 0 and 1.
+
+        Returns:
+            Its `lower` and `upper` end, in `units`.
+        """
         tail = (1 - check_level(level)) / 2
         return Interval(
             _renamed(self.quantile(tail), "lower"), _renamed(self.quantile(1 - tail), "upper")
         )
 
     def to_dict(self, level: float = 0.9) -> dict[str, Any]:
-        """Mean, median, standard deviation and the ends of the interval."""
+        """Summarise the distribution in five numbers.
+
+        Args:
+            level: The probability of the central interval.
+
+        Returns:
+            `mean`, `median`, `sd`, and the interval's `lower` and `upper` end, in `units`.
+        """
         ends = self.interval(level)._asdict()
         return {"mean": self.mean, "median": self.median, "sd": self.sd, **ends}
 
     def describe(self, level: float = 0.9) -> str:
-        """The median and interval in words."""
+        """The median and interval in words.
+
+        Args:
+            level: The probability of the central interval.
+
+        Returns:
+            Such as "2.00 °C (90% interval 1.18 to 2.82)". Many targets are only counted.
+        """
         median: Any = self.median
         if np.ndim(median):
             return f"{np.size(median)} estimates over {', '.join(map(str, median.dims))}"
@@ -91,14 +158,14 @@ class Estimate(Generic[Value]):
         return self.describe()
 
 
-def _probability(given: ArrayLike) -> NDArray[Any]:
+def checked_probability(given: ArrayLike) -> NDArray[Any]:
     probability = np.asarray(given, dtype=float)
     if not ((probability >= 0) & (probability <= 1)).all():
         raise InputError(f"A probability lies between 0 and 1; got {probability}.")
     return probability
 
 
-def _scalar(result: Any) -> Any:
+def float_if_scalar(result: Any) -> Any:
     return float(result) if np.ndim(result) == 0 else result
 
 
@@ -117,12 +184,19 @@ def _student_quantile(df: Any, probability: Any) -> Any:
 
 
 class StudentEstimate(Estimate[Value]):
-    """Student's t, or the normal where `df` is infinite. Parameters may be lazy DataArrays."""
+    """Student's t, or the normal where `df` is infinite. Parameters may be lazy DataArrays.
+
+    Args:
+        centre: The median, in `units`.
+        scale: In `units`. It is the standard deviation if `df` is infinite.
+        df: The degrees of freedom.
+        units: Such as "°C".
+    """
 
     def __init__(
         self, centre: ArrayLike, scale: ArrayLike, df: ArrayLike = np.inf, units: str = ""
     ) -> None:
-        self.centre, self.scale, self.df = map(_scalar, (centre, scale, df))
+        self.centre, self.scale, self.df = map(float_if_scalar, (centre, scale, df))
         self.units = units
 
     def _named(self, values: Any, name: str, units: str | None = None) -> Any:
@@ -141,7 +215,7 @@ class StudentEstimate(Estimate[Value]):
         elif isinstance(argument, list | tuple):
             argument = np.asarray(argument, dtype=float)
         inputs = (self.centre, self.scale, self.df, argument)
-        return _scalar(
+        return float_if_scalar(
             xr.apply_ufunc(function, *inputs, dask="parallelized", output_dtypes=[float])
         )
 
@@ -161,7 +235,7 @@ class StudentEstimate(Estimate[Value]):
         return self._named(
             self._apply(
                 lambda centre, scale, df, p: centre + scale * _student_quantile(df, p),
-                _probability(probability),
+                checked_probability(probability),
                 "quantile",
             ),
             "quantile_value",
@@ -206,7 +280,17 @@ def weighted_quantile(values: NDArray[Any], weights: NDArray[Any], p: float) -> 
 
 
 class SampleEstimate(Estimate[float]):
-    """Draws, perhaps weighted. With equal weights the quantiles are NumPy's ordinary ones."""
+    """Draws, perhaps weighted. With equal weights the quantiles are NumPy's ordinary ones.
+
+    Args:
+        values: The draws, in any shape.
+        weights: One for each draw, on any scale; by default equal.
+        units: Such as "°C".
+
+    Examples:
+        >>> boc.SampleEstimate([1, 2, 3, 4], weights=[3, 1, 0, 0]).mean
+        1.25
+    """
 
     def __init__(
         self, values: ArrayLike, weights: ArrayLike | None = None, units: str = ""
@@ -231,69 +315,21 @@ class SampleEstimate(Estimate[float]):
         def one(p: float) -> float:
             return float(weighted_quantile(values, weights, p))
 
-        return _scalar(np.vectorize(one)(_probability(probability)))
+        return float_if_scalar(np.vectorize(one)(checked_probability(probability)))
 
     def exceedance(self, threshold: ArrayLike) -> Values[float]:
         above = self.values > np.asarray(threshold)[..., None]
-        return _scalar(np.minimum(above @ self.weights, 1.0))
+        return float_if_scalar(np.minimum(above @ self.weights, 1.0))
 
     def density(self, value: ArrayLike) -> Values[float]:
         lower, upper = self.interval(0.5)
         spread = min(self.sd, (upper - lower) / 1.349) or self.sd
         width = 1.06 * spread * (self.weights @ self.weights) ** 0.2
         z = (np.asarray(value)[..., None] - self.values) / width
-        return _scalar(np.exp(-z * z / 2) @ self.weights / (width * np.sqrt(2 * np.pi)))
+        return float_if_scalar(np.exp(-z * z / 2) @ self.weights / (width * np.sqrt(2 * np.pi)))
 
     def draws(self, size: int = 4000, seed: int | None = None) -> NDArray[Any]:
         return np.random.default_rng(seed).choice(self.values, size, p=self.weights)
-
-
-class MixtureEstimate(Estimate[float]):
-    """An equal mixture of Student's t distributions: a posterior predictive as an integral."""
-
-    def __init__(
-        self, centres: NDArray[Any], scales: NDArray[Any], df: float, units: str = ""
-    ) -> None:
-        self.centres, self.scales, self.df, self.units = centres, scales, float(df), units
-
-    def _standardised(self, value: ArrayLike) -> NDArray[Any]:
-        return np.asarray((np.asarray(value)[..., None] - self.centres) / self.scales)
-
-    @property
-    def mean(self) -> float:
-        return float(self.centres.mean())
-
-    @property
-    def sd(self) -> float:
-        within: float = StudentEstimate(0.0, np.sqrt(np.mean(self.scales**2)), self.df).sd
-        return float(np.hypot(within, self.centres.std()))
-
-    def quantile(self, probability: ArrayLike) -> Values[float]:
-        from scipy.optimize import brentq
-
-        def one(p: float) -> float:
-            each = self.centres + self.scales * special.stdtrit(self.df, p)
-            if p in (0, 1) or np.ptp(each) <= 1e-9 * self.scales.min():
-                return float(each[0])
-            tolerance = 1e-9 * self.scales.min()
-            return float(
-                brentq(lambda x: 1 - self.exceedance(x) - p, each.min(), each.max(), xtol=tolerance)
-            )
-
-        return _scalar(np.vectorize(one)(_probability(probability)))
-
-    def exceedance(self, threshold: ArrayLike) -> Values[float]:
-        return _scalar(special.stdtr(self.df, -self._standardised(threshold)).mean(-1))
-
-    def density(self, value: ArrayLike) -> Values[float]:
-        return _scalar((student_density(self._standardised(value), self.df) / self.scales).mean(-1))
-
-    def draws(self, size: int = 4000, seed: int | None = None) -> NDArray[Any]:
-        rng = np.random.default_rng(seed)
-        chosen = rng.integers(len(self.centres), size=size)
-        return np.asarray(
-            self.centres[chosen] + self.scales[chosen] * rng.standard_t(self.df, size)
-        )
 
 
 class DelegatedEstimate(Estimate[Value]):

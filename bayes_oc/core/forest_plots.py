@@ -42,7 +42,20 @@ def plot_intervals(
     reference: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A forest plot of a table with `lower`, `median` and `upper`; the line is the first median."""
+    """Draw a forest plot: a median and an interval for each row of a table.
+
+    Args:
+        table: With the columns `lower`, `median` and `upper`. A row that is not `converged` is
+            hollow, and one that is not `reliable` has only its `note`.
+        target: The quantity's name, for the axis.
+        units: Its units.
+        level: The probability that the intervals have, for the axis.
+        reference: Where to draw a dashed line; by default at the first median.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     ax, rows = named_rows(ax, table.index)
     ax.axvline(
         table["median"].iloc[0] if reference is None else reference,

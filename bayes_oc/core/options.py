@@ -50,6 +50,22 @@ class SamplerKeywords(TypedDict, total=False):
 
 @dataclasses.dataclass(frozen=True)
 class SamplerOptions:
+    """How a model is sampled. `fit` takes these as keywords, and each model has its own defaults.
+
+    Args:
+        seed: Fixes every random number.
+        draws: The draws that each chain keeps.
+        tune: The steps of warm-up in each chain.
+        chains: The number of chains.
+        cores: How many chains run at once; by default as many as the machine allows.
+        target_accept: The acceptance rate that NUTS aims at. Higher means smaller steps.
+        sampler: "nutpie" or "pymc".
+        progressbar: Show progress.
+        thin: Keep one draw in this many.
+        retries: How often a fit that has not converged may start again. With none, chains do not
+            run on either.
+    """
+
     seed: int
     draws: int = 2000
     tune: int = 1000
@@ -65,6 +81,16 @@ class SamplerOptions:
     def checked(
         cls, seed: int | None, given: Mapping[str, Any], defaults: Mapping[str, Any]
     ) -> "SamplerOptions":
+        """Lay the user's options over a model's defaults, and refuse any that make no sense.
+
+        Args:
+            seed: None chooses a new one.
+            given: The user's options. Setting `draws` makes `retries` 0, unless that is set too.
+            defaults: The model's options.
+
+        Returns:
+            The options to sample with.
+        """
         names = [field.name for field in dataclasses.fields(cls)]
         for name in given:
             if name not in names:

@@ -52,6 +52,14 @@ class Prior:
     - `Prior("InverseWishart", nu=..., scale=...)` for a covariance matrix; `scale` is the diagonal.
     - `Prior("LKJ", eta=..., sd_median=..., sd_log_sd=...)` for a covariance matrix: LKJ
       correlations and log-normal standard deviations.
+
+    Args:
+        distribution: The name of a continuous PyMC distribution, or one of those three.
+        **parameters: Its parameters, under PyMC's names.
+
+    Examples:
+        >>> boc.Prior("Normal", mu=0, sigma=2)
+        Normal(mu=0, sigma=2)
     """
 
     def __init__(self, distribution: str, **parameters: Any) -> None:
@@ -66,22 +74,35 @@ class Prior:
                 ) from None
 
     def arrays(self, labels: Sequence[str] | None = None) -> dict[str, np.ndarray]:
-        """The parameters as arrays, labelled ones in the order of `labels`."""
-        found = {}
+        """The parameters as arrays.
+
+        Args:
+            labels: The order for labelled parameters; by default alphabetical.
+
+        Returns:
+            An array for each parameter, by name.
+        """
+        arrays = {}
         for name, number in self.parameters.items():
             try:
-                found[name] = np.array(_in_order(number, labels))
+                arrays[name] = np.array(_in_order(number, labels))
             except ValueError as error:
                 raise InputError(f"{name} of the prior {self!r} {error}.") from None
-        return found
+        return arrays
 
     @property
     def is_proper(self) -> bool:
+        """Whether the density integrates to one, so that it can be drawn from."""
         if self.distribution == "Uniform":
             return all(np.isfinite(bound).all() for bound in self.arrays().values())
         return self.distribution not in ("Flat", "HalfFlat", "Jeffreys")
 
     def to_dict(self) -> dict[str, Any]:
+        """Describe the prior in values that JSON can hold.
+
+        Returns:
+            `distribution` and the parameters. `Prior(**these)` is the same prior.
+        """
         return {"distribution": self.distribution, **self.parameters}
 
     def __eq__(self, other: object) -> bool:

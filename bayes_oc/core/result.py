@@ -64,7 +64,15 @@ class Result(ABC):
 
     @classmethod
     def from_groups(cls, groups: Mapping[str, xr.Dataset], **settings: Any) -> Self:
-        """A result of these named Datasets, and of the fields of its `settings`."""
+        """Make a result of this class from its parts.
+
+        Args:
+            groups: Its Datasets, by name.
+            **settings: The fields of its `settings`.
+
+        Returns:
+            The result, stamped with the versions of the libraries.
+        """
         tree = xr.DataTree.from_dict({name: storable(data) for name, data in groups.items()})
         tree.attrs = {
             "bayes_oc_format": FORMAT_VERSION,
@@ -80,19 +88,46 @@ class Result(ABC):
         return {name: self.group(name) for name in self.tree.children}
 
     def group(self, name: str) -> xr.Dataset:
-        """One of `groups`."""
+        """One of `groups`.
+
+        Args:
+            name: Such as "posterior".
+
+        Returns:
+            That group as a Dataset.
+        """
         return self.tree.children[name].to_dataset()
 
     @abstractmethod
     def headline(self) -> str:
-        """The result in a sentence or two."""
+        """The result in a sentence or two.
+
+        Returns:
+            The text that `print` shows.
+        """
 
     @abstractmethod
     def summary(self) -> pd.DataFrame:
-        """The result as a table."""
+        """The result as a table.
+
+        Returns:
+            The table that a notebook shows under the headline.
+        """
 
     def save(self, path: PathLike) -> Path:
-        """Write one netCDF file, atomically. `bayes_oc.load` reads it back."""
+        """Write one netCDF file, atomically. `bayes_oc.load` reads it back.
+
+        Args:
+            path: The file. One that exists is replaced.
+
+        Returns:
+            The path that was written.
+
+        Examples:
+            >>> result = boc.constrain(boc.datasets.snow_albedo_moments(), "hec")
+            >>> boc.load(result.save("constraint.nc")).median == result.median
+            True
+        """
         path = as_path(path)
         if path.is_dir():
             raise InputError(f"{path} is a folder: name a file, such as {path / 'result.nc'}.")
@@ -136,7 +171,16 @@ class TableResult(Result):
     def from_table(
         cls, table: pd.DataFrame, groups: Mapping[str, xr.Dataset] | None = None, **settings: Any
     ) -> Self:
-        """A result whose `summary` is `table`."""
+        """A result whose `summary` is `table`.
+
+        Args:
+            table: With a named index.
+            groups: Further Datasets to keep, by name.
+            **settings: The fields of its `settings`.
+
+        Returns:
+            A result of this class.
+        """
         flat = table.reset_index()
         columns = xr.Dataset({name: ("row", flat[name].to_numpy()) for name in flat})
         layout = Layout(index=list(map(str, table.index.names)), columns=list(table.columns))

@@ -28,7 +28,11 @@ def _credited(data: ConstraintData, attrs: dict[str, str], units: Sequence[str])
 
 
 def snow_albedo_moments() -> ConstraintData:
-    """The snow-albedo constraint from the moments printed by Bowman et al. (2018). No download."""
+    """The snow-albedo constraint from the moments printed by Bowman et al. (2018). No download.
+
+    Returns:
+        The moments of the feedback in the seasonal cycle and under climate change, in %/K.
+    """
     data = ConstraintData.from_moments(
         x_mean=-0.860,
         x_sd=0.244,
@@ -51,7 +55,11 @@ def snow_albedo_moments() -> ConstraintData:
 
 
 def snow_albedo() -> ConstraintData:
-    """The 25 CMIP5 models of Qu and Hall (2014), with Bowman et al.'s observation."""
+    """The 25 CMIP5 models of Qu and Hall (2014), with Bowman et al.'s observation.
+
+    Returns:
+        Each model's feedback in the seasonal cycle and under climate change, in %/K.
+    """
     with xr.open_dataset(fetch("qu-hall2014/snow_albedo_feedback.nc")) as source:
         names = source.attrs["AR5_model_names"].split(":")[0].split(",")
         x, y = (
@@ -63,7 +71,11 @@ def snow_albedo() -> ConstraintData:
 
 
 def cox2018() -> ConstraintData:
-    """ECS against the variability index psi in 16 CMIP5 models."""
+    """ECS against the variability index psi in 16 CMIP5 models.
+
+    Returns:
+        The models' psi and ECS in K, with the psi that Cox et al. (2018) observed.
+    """
     table = read_table(fetch("cox2018/coxdata.csv")).rename(columns={"ecs": "ECS"})
     data = ConstraintData.from_table(table, "psi", "ECS", 0.13, 0.016, units="K")
     return _credited(data, credit("cox2018"), ["K"])
@@ -94,7 +106,12 @@ def cropper2023(predictor: str = "rv_cox", as_published: bool = False) -> Constr
 
 
 def portmann2025() -> ConstraintData:
-    """Warming in 2081-2100 under SSP2-4.5, against the 2015-2024 mean and the 1970-2014 trend."""
+    """Warming in 2081-2100 under SSP2-4.5, against the 2015-2024 mean and the 1970-2014 trend.
+
+    Returns:
+        The models' warming and mean in °C above 1850-1900, and their trend in °C/yr. HadCRUT5's
+        members give the observation and its error.
+    """
     values, names, times = (
         np.load(fetch(f"portmann2025/{n}.npy")) for n in ("data", "name_models", "times")
     )

@@ -19,9 +19,14 @@ _HINDCASTS = {
 
 
 def decadal_hindcasts(system: str = "cesm") -> Pair:
-    """Ten-member hindcasts of global SST (time, lead, member) by "cesm" or "miklip", and ERSSTv4.
+    """Ten-member hindcasts of global sea surface temperature, and ERSSTv4.
 
-    The hindcasts are anomalies, or in K; the climatology correction removes that offset.
+    Args:
+        system: "cesm" or "miklip".
+
+    Returns:
+        The hindcasts (time, lead, member), and the observations (time) in °C; times and leads are
+        years. The hindcasts are anomalies, or in K: `calibrate` removes that offset.
     """
     if system not in _HINDCASTS:
         raise unknown("hindcast system", system, _HINDCASTS)
@@ -37,6 +42,9 @@ def cmip5_monthly() -> Pair:
     """Monthly global temperature of eight CMIP5 historical runs, and GISTEMP, 1880-2005.
 
     The runs are absolute and GISTEMP is an anomaly; the monthly correction removes the difference.
+
+    Returns:
+        The runs (member, time) and the observations (time), in °C.
     """
     time, runs = pd.date_range("1880-01", "2005-12", freq="MS"), {}
     for name in matching("ipcc-atlas/*"):
@@ -53,7 +61,11 @@ def cmip5_monthly() -> Pair:
 
 
 def station_forecasts() -> Pair:
-    """48-hour temperature forecasts of eight models at 969 stations, January and February 2004."""
+    """48-hour temperature forecasts of eight models at 969 stations, January and February 2004.
+
+    Returns:
+        The forecasts (member, time, station) and the observations (time, station), in K.
+    """
     table = read_r_data("ensembleBMA/srft.rda")["srft"].rename(columns=str)
     table["time"] = pd.to_datetime(table["date"].astype(str), format="%Y%m%d%H")
     table["station"] = table["station"].astype(str).str.strip()
@@ -67,7 +79,17 @@ def station_forecasts() -> Pair:
 def synthetic_forecast(
     months: int = 360, shape: tuple[int, int] = (18, 36), members: int = 8, seed: int = 0
 ) -> Pair:
-    """A synthetic monthly global ensemble from 1981: biased, overconfident, with skewed errors."""
+    """A synthetic monthly global ensemble from 1981: biased, overconfident, with skewed errors.
+
+    Args:
+        months: Its length.
+        shape: The numbers of latitudes and of longitudes.
+        members: The size of the ensemble.
+        seed: Fixes the random numbers.
+
+    Returns:
+        The forecast (member, time, lat, lon) and the observations (time, lat, lon), in K.
+    """
     rng = stream(resolve_seed(seed), "forecast")
     coords = {
         "time": pd.date_range("1981-01", periods=months, freq="MS", unit="s"),

@@ -74,9 +74,15 @@ def _stack(data: Any, experiments: Sequence[str], variable: str, models: Sequenc
 
 
 def cmip5(scenario: str = "rcp45", models: Sequence[str] | str | None = None) -> xr.Dataset:
-    """CMIP5 runs under "rcp45" or "rcp85".
+    """CMIP5 runs with their forcing, for `HierarchicalEBM`.
 
-    `models` is a list of names or "all" (25); by default the 13 of Sansom et al.'s Table 1.
+    Args:
+        scenario: "rcp45" or "rcp85".
+        models: A list of names, or "all" (25); by default the 13 of Sansom et al.'s Table 1.
+
+    Returns:
+        `temperature` in °C and `flux` in W m-2 (model, year), as changes from the control run;
+        `abrupt_temperature` and `abrupt_flux` (model, abrupt_year); and the forcing by year.
     """
     scenario = scenario_key(scenario, CMIP5_SCENARIOS)
     data = read_r_data("sansom2021/cmip5.RData")["data"]
@@ -99,7 +105,14 @@ def cmip5(scenario: str = "rcp45", models: Sequence[str] | str | None = None) ->
 
 
 def cmip5_temperatures(scenario: str = "rcp45") -> xr.DataArray:
-    """Absolute temperature (model, year) of 37 CMIP5 models, for `anomaly_method`."""
+    """Absolute temperature of 37 CMIP5 models, for `anomaly_method`.
+
+    Args:
+        scenario: "rcp45" or "rcp85".
+
+    Returns:
+        Temperature (model, year) in K, 1850-2100.
+    """
     scenario = scenario_key(scenario, CMIP5_SCENARIOS)
     data = read_r_data("sansom2021/cmip5-all-rcps.RData")["data"]
     names = [str(name) for name in data[scenario]["tas"]]
@@ -113,17 +126,29 @@ def _cmip6_files() -> dict[tuple[str, str], str]:
 
 
 def cmip6_families() -> dict[str, str]:
-    """Each CMIP6 model's family, by the code of its atmosphere (Kuma et al. 2023)."""
+    """Each CMIP6 model's family, by the code of its atmosphere (Kuma et al. 2023).
+
+    Returns:
+        The name of the family, by the name of the model.
+    """
     models = sorted({model for model, _ in _cmip6_files()}, key=str.casefold)
     return {model: family_of(model) for model in models}
 
 
 def cmip6(scenario: str = "ssp245", models: Sequence[str] | str | None = None) -> xr.Dataset:
-    """CMIP6 runs under "ssp126", "ssp245", "ssp370" or "ssp585", with IPCC AR6 forcing.
+    """CMIP6 runs with IPCC AR6's forcing, for `HierarchicalEBM`.
 
-    `models` is a list of names, or "all" that ran the scenario (up to 40). By default there are
-    16 from different centres, which ran all four scenarios. Runs end in 2100, abrupt-4xCO2 runs
-    after 150 years, and historical runs in 2014. `tcr` is that of each model's 1pctCO2 run.
+    Runs end in 2100, abrupt-4xCO2 runs after 150 years, and historical runs in 2014.
+
+    Args:
+        scenario: "ssp126", "ssp245", "ssp370" or "ssp585".
+        models: A list of names, or "all" that ran the scenario (up to 40). By default there are 16
+            from different centres, which ran all four scenarios.
+
+    Returns:
+        `temperature` in °C and `flux` in W m-2 (model, year), as changes from the control run;
+        `abrupt_temperature` and `abrupt_flux` (model, abrupt_year); the forcing by year; and the
+        `tcr` of each model's 1pctCO2 run, in K.
     """
     scenario, files, families = (
         scenario_key(scenario, CMIP6_SCENARIOS),
@@ -156,14 +181,30 @@ def _cmip6_tcr(models: Sequence[str]) -> list[float]:
 
 
 def hadcrut4(baseline: Period = (1850, 1899), last_year: int = 2019) -> xr.Dataset:
-    """HadCRUT4, by default as Sansom et al. use it."""
+    """HadCRUT4, by default as Sansom et al. use it.
+
+    Args:
+        baseline: The years that warming is measured from.
+        last_year: The last year to keep.
+
+    Returns:
+        Global `temperature` and its `sd` (year), in °C.
+    """
     path = fetch("sansom2021/HadCRUT.4.6.0.0.annual_ns_avg.txt")
     observed = read_observations(path, baseline=baseline, last_year=last_year)
     return observed.assign_attrs(credit("hadcrut4"))
 
 
 def hadcrut5(baseline: Period = (1850, 1900), last_year: int = 2024) -> xr.Dataset:
-    """HadCRUT5, by default through 2024, its last whole year."""
+    """HadCRUT5, by default through 2024, its last whole year.
+
+    Args:
+        baseline: The years that warming is measured from.
+        last_year: The last year to keep.
+
+    Returns:
+        Global `temperature` and its `sd` (year), in °C.
+    """
     path = fetch("obs/HadCRUT.5.1.0.0.analysis.summary_series.global.annual.csv")
     observed = read_observations(path, baseline=baseline, last_year=last_year)
     return observed.assign_attrs(credit("hadcrut5"))
@@ -173,6 +214,13 @@ def igcc(baseline: Period = (1850, 1900), last_year: int = 2025) -> xr.Dataset:
     """The Indicators of Global Climate Change's temperature: the mean of several data sets.
 
     It comes with no uncertainty, so each year gets an sd of 0.05 °C.
+
+    Args:
+        baseline: The years that warming is measured from.
+        last_year: The last year to keep.
+
+    Returns:
+        Global `temperature` and its `sd` (year), in °C.
     """
     path = fetch("igcc/IGCC_GMST.csv")
     observed = read_observations(path, baseline=baseline, last_year=last_year, sd=_IGCC_SD)

@@ -33,6 +33,9 @@ def last_millennium(proxy: str | list[str] = "Rmean", **options: Unpack[ProxyOpt
     Args:
         proxy: Which of Buentgen et al.'s reconstructions: "R1" to "R15", "Rmean" or "Rmed".
         **options: For `ProxyData`. The instrument's error is taken as 0.05 °C.
+
+    Returns:
+        The runs and the record in °C, by default as decadal means.
     """
     runs = read_series(fetch("cropper2023/ts.csv")).drop_sel(series=["FGOALS-gl", *_FAULTY])
     runs.loc[_LATE] = runs.sel(series=_LATE).shift(year=-100)
@@ -64,7 +67,18 @@ def synthetic_millennium(
     seed: int = 0,
     **options: Unpack[ProxyOptions],
 ) -> ProxyData:
-    """Synthetic runs of 1000-1849 with known amplitudes, two control runs, and a pseudo-proxy."""
+    """Synthetic runs of 1000-1849 with known amplitudes, two control runs, and a pseudo-proxy.
+
+    Args:
+        amplitudes: Each simulation's response over the true one, by name; by default 0, 0.5, 1 and
+            2.
+        runs: The number of runs of each simulation.
+        seed: Fixes the random numbers.
+        **options: For `ProxyData`. The instrument's error is 0.05 °C.
+
+    Returns:
+        The runs and the record in °C, by default as decadal means.
+    """
     rng, years = stream(resolve_seed(seed), "millennium"), np.arange(1000, 2000)
     forced = np.repeat(0.2 * rng.normal(size=100), 10)
 

@@ -33,7 +33,11 @@ _CREDIT = "simulated from Table 2 of Sansom et al. 2021, arXiv:2101.08198"
 
 
 def sansom_table() -> pd.DataFrame:
-    """Sansom et al.'s Table 2: posterior means for 13 CMIP5 models and the real world."""
+    """Sansom et al.'s Table 2: posterior means for 13 CMIP5 models and the real world.
+
+    Returns:
+        A row for each, and a column for each of the 13 parameters, in the paper's units.
+    """
     return pd.DataFrame.from_dict(_TABLE_2, orient="index", columns=list(PARAMETERS))
 
 
@@ -67,7 +71,20 @@ def _synthetic_parameters(seed: int, structure: str) -> np.ndarray:
 
 
 def synthetic_ensemble(seed: int = 0, structure: str = "paper") -> xr.Dataset:
-    """13 synthetic models with Table 2's parameters, under an invented forcing."""
+    """13 synthetic models with Table 2's parameters, under an invented forcing.
+
+    Args:
+        seed: Fixes the random numbers.
+        structure: The model that is simulated: "paper" or "extended".
+
+    Returns:
+        `temperature` in °C and `flux` in W m-2 (model, year), 1850-2100; `abrupt_temperature` and
+        `abrupt_flux` (model, abrupt_year); and `doublings` and `aerosol_depth` (year).
+
+    Examples:
+        >>> dict(boc.datasets.synthetic_ensemble().sizes)
+        {'model': 13, 'year': 251, 'abrupt_year': 150}
+    """
     years, run, nu = _synthetic_world(seed, structure)
     log_phi, rng = _synthetic_parameters(seed, structure)[:-1], stream(seed, "ensemble")
     temperature, flux = simulate(log_phi, run, rng, nu[:-1])
@@ -91,7 +108,15 @@ def synthetic_ensemble(seed: int = 0, structure: str = "paper") -> xr.Dataset:
 
 
 def synthetic_observations(seed: int = 0, structure: str = "paper") -> xr.Dataset:
-    """Synthetic observations, 1850-2019, of the world of the same `synthetic_ensemble`."""
+    """Synthetic observations, 1850-2019, of the world of the same `synthetic_ensemble`.
+
+    Args:
+        seed: That of the ensemble.
+        structure: That of the ensemble: "paper" or "extended".
+
+    Returns:
+        `temperature` and its `sd` (year), in °C.
+    """
     years, run, nu = _synthetic_world(seed, structure)
     rng, past = stream(seed, "observations"), years <= 2019
     truth = simulate(_synthetic_parameters(seed, structure)[-1:], run, rng, nu[-1:])[0][0, past]

@@ -43,6 +43,9 @@ def atlas(
         regions: Abbreviations, such as "MED"; by default all.
         observations: By region, as for `KrigingData`. The globe's are HadCRUT5 unless given.
         season: "annual", months in a row such as "DJF", or a month's name. The globe stays annual.
+
+    Returns:
+        The runs (region, model, year) and the observations, in °C.
     """
     scenario = scenario_key(scenario, CMIP6_SCENARIOS)
     future = matching(f"ipcc-atlas-cmip6/*_{scenario}_*")
@@ -64,7 +67,12 @@ def atlas(
 def france(scenario: str = "ssp245", season: str = "annual") -> KrigingData:
     """The data of Ribes et al. (2022): 27 CMIP6 models, and observations to 2020.
 
-    `season` is "annual", "JJA" or "DJF". The baseline is theirs, 1900-1930.
+    Args:
+        scenario: An SSP, such as "ssp245".
+        season: "annual", "JJA" or "DJF".
+
+    Returns:
+        Runs and observations of the globe and of France, in °C. The baseline is theirs, 1900-1930.
     """
     scenario = scenario_key(scenario, CMIP6_SCENARIOS)
     season = season_name(season_months(season))
@@ -104,7 +112,14 @@ def france(scenario: str = "ssp245", season: str = "annual") -> KrigingData:
 
 
 def synthetic_region(seed: int = 0) -> KrigingData:
-    """The synthetic ensemble with an invented region, which warms about 1.4 times as fast."""
+    """The synthetic ensemble with an invented region, which warms about 1.4 times as fast.
+
+    Args:
+        seed: Fixes the random numbers.
+
+    Returns:
+        Runs and observations of the globe and of "synthetic region", in °C.
+    """
     ensemble, observed = synthetic_ensemble(seed), synthetic_observations(seed)
     rng, world = stream(resolve_seed(seed), "region"), ensemble["temperature"]
     smooth = world.rolling(year=21, center=True, min_periods=1).mean()

@@ -18,9 +18,21 @@ def anomaly_method(
 ) -> StudentEstimate:
     """The IPCC's method: the models' change from `reference`, plus the warming observed by then.
 
-    `temperature` is (model, year), on any baseline. The result is normal with the models' mean and
-    standard deviation, for every year or, with `when`, for one year or period. `reference` is by
-    default 1850-1900, as in Sansom et al., or from the first year of the data; AR5 used 1986-2005.
+    Args:
+        temperature: (model, year) in °C or K, on any baseline.
+        observations: With `temperature` by year, as from `read_observations`.
+        reference: By default 1850-1900, as in Sansom et al., or from the first year of the data.
+            AR5 used 1986-2005.
+        when: One year or period; by default every year.
+
+    Returns:
+        A normal distribution with the models' mean and standard deviation, in °C above the
+        observations' baseline. Without `when`, its values are DataArrays (year).
+
+    Examples:
+        >>> runs = boc.datasets.synthetic_ensemble()["temperature"]
+        >>> boc.anomaly_method(runs, boc.datasets.synthetic_observations()).mean.dims
+        ('year',)
     """
     if reference is None:
         first = max(1850, int(observations["year"][0]), int(temperature["year"][0]))
@@ -40,47 +52,55 @@ _ANOMALY_REFERENCE = (1986, 2005)
 _TREND_FROM, _DECADE, _FEWEST_TO_REGRESS = 1970, 10, 6
 
 
-def reference(seen: xr.Dataset) -> series.Period:
+def reference(record: xr.Dataset) -> series.Period:
     """IPCC AR5's reference period, or else the last 20 years that were seen."""
-    (start, last), (first, end) = seen["year"].values[[0, -1]], _ANOMALY_REFERENCE
+    (start, last), (first, end) = record["year"].values[[0, -1]], _ANOMALY_REFERENCE
     return (first, end) if start <= first and end <= last else (max(start, last - 19), last)
 
 
-def _last_decade(seen: xr.Dataset) -> series.Period:
-    start, last = seen["year"].values[[0, -1]]
+def _last_decade(record: xr.Dataset) -> series.Period:
+    start, last = record["year"].values[[0, -1]]
     return int(max(start, last - _DECADE + 1)), int(last)
 
 
-def _predictors(temperature: xr.DataArray, seen: xr.Dataset) -> np.ndarray:
-    first, last = _last_decade(seen)
-    since = max(int(seen["year"][0]), min(_TREND_FROM, last - 3 * _DECADE))
+def _predictors(temperature: xr.DataArray, record: xr.Dataset) -> np.ndarray:
+    """The regression's columns: a constant, the last decade's mean, and the trend since 1970."""
+    first, last = _last_decade(record)
+    since = max(int(record["year"][0]), min(_TREND_FROM, last - 3 * _DECADE))
     level = series.period_mean(temperature, (first, last)).values
     return np.stack([0 * level + 1, level, series.trend(temperature, (since, last)).values], -1)
 
 
 def regression(
-    others: xr.DataArray, seen: xr.Dataset, period: series.Period, count: int, seed: int
+    others: xr.DataArray, record: xr.Dataset, period: series.Period, count: int, seed: int
 ) -> np.ndarray | None:
     """Draws from least squares on the last decade's mean and the trend since 1970: Student's t."""
-    x, y = _predictors(others, seen), series.period_mean(others, period).values
-    own, whole = _predictors(seen["temperature"], seen), np.isfinite(x.sum(1) + y)
-    if whole.sum() < _FEWEST_TO_REGRESS or not np.isfinite(own).all():
+    x, y = _predictors(others, record), series.period_mean(others, period).values
+    observed_predictors, is_complete = (
+        _predictors(record["temperature"], record),
+        np.isfinite(x.sum(1) + y),
+    )
+    if is_complete.sum() < _FEWEST_TO_REGRESS or not np.isfinite(observed_predictors).all():
         return None
-    x, y, freedom = x[whole], y[whole], whole.sum() - len(own)
+    x, y, freedom = x[is_complete], y[is_complete], is_complete.sum() - len(observed_predictors)
     inverse = np.linalg.pinv(x)
-    variance = ((y - x @ inverse @ y) ** 2).sum() / freedom * (1 + ((own @ inverse) ** 2).sum())
+    variance = (
+        ((y - x @ inverse @ y) ** 2).sum()
+        / freedom
+        * (1 + ((observed_predictors @ inverse) ** 2).sum())
+    )
     noise = np.random.default_rng(seed).standard_t(freedom, count)
-    return np.asarray(own @ inverse @ y + np.sqrt(variance) * noise)
+    return np.asarray(observed_predictors @ inverse @ y + np.sqrt(variance) * noise)
 
 
 def predictions(
-    others: xr.DataArray, seen: xr.Dataset, period: series.Period, count: int, seed: int
+    others: xr.DataArray, record: xr.Dataset, period: series.Period, count: int, seed: int
 ) -> dict[str, np.ndarray]:
     """Each peer's draws of the period's mean, from the other models' runs in the same scenario."""
-    references = {"anomaly method": reference(seen), "anomaly, last decade": _last_decade(seen)}
-    found = {
-        name: np.asarray(anomaly_method(others, seen, years, period).draws(count, seed))
+    references = {"anomaly method": reference(record), "anomaly, last decade": _last_decade(record)}
+    draws = {
+        name: np.asarray(anomaly_method(others, record, years, period).draws(count, seed))
         for name, years in references.items()
     }
-    regressed = regression(others, seen, period, count, seed)
-    return found if regressed is None else found | {"regression": regressed}
+    regressed = regression(others, record, period, count, seed)
+    return draws if regressed is None else draws | {"regression": regressed}

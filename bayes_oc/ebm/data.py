@@ -199,8 +199,13 @@ def ensemble_timeline(
 def stacked_runs(ensemble: xr.Dataset, scenario: bool = True) -> xr.Dataset:
     """Each model's scenario run and then its abrupt-4xCO2 run, along one dimension `step`.
 
-    It has `runs` (model, step, quantity), which are temperature and flux, and each step's
-    `doublings` and `aerosol_depth`. With `scenario=False` there is only the abrupt run.
+    Args:
+        ensemble: As for `HierarchicalEBM`.
+        scenario: If false, there is only the abrupt run.
+
+    Returns:
+        `runs` (model, step, quantity), which are temperature in °C and flux in W m-2, and each
+        step's `doublings` and `aerosol_depth`.
     """
     parts = [scenario_run(ensemble)] * scenario + [abrupt_run(ensemble)]
     steps = [str(year) for year in ensemble["year"].values if scenario]

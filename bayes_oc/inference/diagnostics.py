@@ -49,8 +49,12 @@ def diagnose(quantities: Mapping[str, xr.DataArray], key: bool) -> pd.DataFrame 
 class Diagnostics:
     """Whether the draws can be trusted.
 
-    `table` has R-hat and the effective sample size (ESS) of each quantity. Key quantities need
-    R-hat <= 1.01 and ESS >= 400, all others R-hat <= 1.05 and ESS >= 100, with no divergences.
+    Key quantities need R-hat <= 1.01 and an effective sample size (ESS) >= 400, all others R-hat <=
+    1.05 and ESS >= 100, with no divergences.
+
+    Args:
+        table: A row for each quantity, with `rhat`, `ess`, and whether it is `key`.
+        divergences: The number of divergent steps in all chains.
     """
 
     table: pd.DataFrame = dataclasses.field(repr=False)
@@ -58,18 +62,22 @@ class Diagnostics:
 
     @property
     def max_rhat(self) -> float:
+        """The largest R-hat of any quantity."""
         return float(self.table["rhat"].max())
 
     @property
     def min_ess(self) -> float:
+        """The smallest effective sample size of any quantity, in draws."""
         return float(self.table["ess"].min())
 
     @property
     def problems(self) -> list[str]:
         """What falls short, and what to change."""
-        found, table = [], self.table
+        problems, table = [], self.table
         if self.divergences:
-            found.append(f"{self.divergences} divergences: raise target_accept or narrow a prior")
+            problems.append(
+                f"{self.divergences} divergences: raise target_accept or narrow a prior"
+            )
         high = table["rhat"][~(table["rhat"] <= np.where(table["key"], KEY_RHAT, ANY_RHAT))]
         if len(high):
             worst = high.fillna(np.inf).idxmax()
@@ -81,17 +89,24 @@ class Diagnostics:
                     "and raise tune or change the priors or models"
                 )
             )
-            found.append(f"R-hat is {high[worst]:.3f} for {worst}: {advice}")
+            problems.append(f"R-hat is {high[worst]:.3f} for {worst}: {advice}")
         low = table["ess"][table["ess"] < np.where(table["key"], KEY_ESS, ANY_ESS)]
         if len(low):
-            found.append(f"ESS is {low.min():.0f} for {low.idxmin()}: raise draws")
-        return found
+            problems.append(f"ESS is {low.min():.0f} for {low.idxmin()}: raise draws")
+        return problems
 
     @property
     def converged(self) -> bool:
+        """Whether there are no `problems`."""
         return not self.problems
 
     def to_dict(self) -> dict[str, float | int | bool]:
+        """Summarise the diagnostics in plain values.
+
+        Returns:
+            `max_rhat`, `min_ess`, `divergences` and `converged`; and `key_max_rhat` and
+            `key_min_ess`, which are of the key quantities alone.
+        """
         key = self.table[self.table["key"]]
         return {
             "max_rhat": self.max_rhat,

@@ -35,7 +35,16 @@ BUILDERS: dict[str, Callable[..., Any]] = {}
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class FitSettings(Settings):
-    """The model's class and options, its priors, the sampler, and what the user did to it."""
+    """How a fit was made.
+
+    Args:
+        model: The name of the model's class.
+        options: Its constructor's arguments that are plain values.
+        priors: Every named prior.
+        sampler: The sampler's options, with the seed.
+        extensions: The names of what the user added to the PyMC model, or changed in it.
+        changed_data: The names of the `pm.Data` that the user set.
+    """
 
     model: str
     options: Any
@@ -73,30 +82,62 @@ class Fit(Result):
 
     @abstractmethod
     def quantities(self) -> Quantities:
-        """Draws (chain, draw, ...) of what users quote, by name. Studies report these."""
+        """The quantities that users quote, and that studies report.
+
+        Returns:
+            Draws (chain, draw, ...) of each by name, the main one first.
+        """
 
     def key_quantities(self) -> Quantities:
-        """What is held to the stricter standard of convergence."""
+        """The quantities that are held to the stricter standard of convergence.
+
+        Returns:
+            Draws (chain, draw, ...) of each by name; by default `quantities`.
+        """
         return self.quantities()
 
     def summary_quantities(self) -> Quantities:
-        """The rows of `summary`."""
+        """The quantities that `summary` has rows for.
+
+        Returns:
+            Draws (chain, draw, ...) of each by name; by default `quantities`.
+        """
         return self.quantities()
 
     def closed_form(self) -> ClosedForms:
-        """For `check_closed_form`: by name, draws and their exact distribution; and a caveat."""
+        """Pair draws with the exact distribution that they should have, for `check_closed_form`.
+
+        Returns:
+            By name, the draws (chain, draw) and that distribution; and a caveat, which may be
+            empty.
+        """
         raise InputError(f"A {type(self).__name__} has no closed form to be held against.")
 
     def repeated(self, refit: "Fit") -> "Fit":
-        """This result again, from another fit of its model. For `prior_sensitivity`."""
+        """Make this result again from another fit of its model, for `prior_sensitivity`.
+
+        Args:
+            refit: A fit with other priors.
+
+        Returns:
+            That fit, after whatever was done to this one since it was sampled.
+        """
         return refit
 
     def earlier_stage(self) -> EarlierStage | None:
-        """The fit that some of the `priors` belong to, if there is one. For `prior_sensitivity`."""
+        """The fit whose posterior was this one's prior, for `prior_sensitivity`.
+
+        Returns:
+            That fit, with a way to carry weights on its draws to these; or None if there is none.
+        """
         return None
 
     def own_model(self) -> Any:
-        """The model whose assumptions `compare_priors` tries, if it is given this fit."""
+        """The model whose assumptions `compare_priors` tries, if it is given this fit.
+
+        Returns:
+            A `BayesianModel`; by default the one that was sampled.
+        """
         model = source_of(self)
         if self._source is not None:
             return model
@@ -105,12 +146,20 @@ class Fit(Result):
         return model.replace(priors={n: x for n, x in model.priors.items() if x != defaults[n]})
 
     def model_inputs(self) -> dict[str, Any]:
-        """What `from_inputs` needs to build this fit's model again."""
+        """What `from_inputs` needs to build this fit's model again.
+
+        Returns:
+            The saved inputs by name.
+        """
         groups = self.groups
         return {name.removeprefix(INPUT): groups[name] for name in groups if name.startswith(INPUT)}
 
     def convergence_advice(self) -> str:
-        """What to add to the usual advice, if the fit has not converged."""
+        """What to add to the usual advice, if the fit has not converged.
+
+        Returns:
+            A sentence; by default an empty one.
+        """
         return ""
 
     @property
@@ -119,23 +168,31 @@ class Fit(Result):
         return self.tree
 
     def to_arviz(self) -> "xr.DataTree | az.InferenceData":
-        """`idata` as the installed ArviZ and PyMC take it: an InferenceData on Python 3.11."""
+        """The fit as the installed ArviZ and PyMC take it.
+
+        Returns:
+            `idata` as a DataTree, or as an InferenceData on Python 3.11.
+        """
         return for_arviz(self.idata)
 
     @property
     def posterior(self) -> xr.Dataset:
+        """The draws (chain, draw, ...) of every variable of the PyMC model."""
         return self.group("posterior")
 
     @property
     def priors(self) -> dict[str, Prior]:
+        """Every named prior that the model had."""
         return dict(self.settings.priors)
 
     @property
     def seed(self) -> int:
+        """The seed that repeats this fit."""
         return self.settings.sampler.seed
 
     @property
     def diagnostics(self) -> Diagnostics:
+        """R-hat, effective sample sizes and divergences, and whether they are good enough."""
         if "diagnostics" not in self.idata.children:
             table = diagnostics_table(self)
             self.idata["diagnostics"] = diagnostics_group(table)
@@ -149,7 +206,15 @@ class Fit(Result):
         return f"{labels[0]}: {first.describe()}. {self.diagnostics!r}"
 
     def summary(self, level: float = 0.9) -> pd.DataFrame:
-        """Mean, median, standard deviation and interval of the main quantities."""
+        """Summarise the main quantities.
+
+        Args:
+            level: The probability of the central interval.
+
+        Returns:
+            A row for each, with `mean`, `median`, `sd`, `lower` and `upper` in its own units, and
+            `rhat` and `ess`.
+        """
         rows = {}
         for name, variable in self.summary_quantities().items():
             labels, draws = flatten(name, variable)
@@ -160,9 +225,16 @@ class Fit(Result):
     def sample_prior_predictive(
         self, draws: int = 500, seed: int | None = None, model: HasModel | None = None
     ) -> Self:
-        """Add the groups `prior` and `prior_predictive` to `idata`, and return the fit.
+        """Draw parameters and data from the prior.
 
-        A loaded fit of a model that you extended needs that `model` again.
+        Args:
+            draws: How many.
+            seed: By default the fit's own.
+            model: Needed for a loaded fit of a model that you extended: that model again.
+
+        Returns:
+            This fit, whose `idata` now has the groups `prior` and `prior_predictive` (chain, draw,
+            ...), with one chain.
         """
         graph = source_of(self, model).model
         from bayes_oc.inference.evaluation import draw_forward, labelled
@@ -181,10 +253,16 @@ class Fit(Result):
     def sample_posterior_predictive(
         self, draws: int | None = None, seed: int | None = None, model: HasModel | None = None
     ) -> Self:
-        """Add the group `posterior_predictive` to `idata`, and return the fit.
+        """Draw replicas of the data from the posterior.
 
-        There is a replica of the data for each draw, or for `draws` evenly spaced ones a chain.
-        `model` is as for `sample_prior_predictive`.
+        Args:
+            draws: How many evenly spaced draws of each chain get a replica; by default all.
+            seed: By default the fit's own.
+            model: Needed for a loaded fit of a model that you extended: that model again.
+
+        Returns:
+            This fit, whose `idata` now has the group `posterior_predictive` (chain, draw, ...), in
+            the units of the data.
         """
         graph = source_of(self, model).model
         from bayes_oc.inference.evaluation import draw_forward, labelled
@@ -224,12 +302,12 @@ def unstacked(values: np.ndarray, like: xr.Dataset, *dims: str, **attrs: str) ->
     return xr.DataArray(shaped, {name: like[name].values for name in names}, names, attrs=attrs)
 
 
-def source_of(fit: Fit, given: Any = None) -> Any:
-    """The model that gave `fit`; that of a loaded fit is built again from its inputs."""
+def source_of(fit: Fit, model: Any = None) -> Any:
+    """The model that gave `fit`, unless one is given. A loaded fit's is built from its inputs."""
     if isinstance(fit._source, bytes):
         fit._source = pickle.loads(fit._source)
-    if given is not None or fit._source is not None:
-        return fit._source if given is None else given
+    if model is not None or fit._source is not None:
+        return fit._source if model is None else model
     settings = fit.settings
     if settings.extensions or settings.model not in BUILDERS:
         raise InputError(

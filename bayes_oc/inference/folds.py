@@ -33,7 +33,12 @@ class Prediction:
 
 @dataclass(frozen=True)
 class Fold:
-    """The predictions for the held-out models, and the diagnostics of the draws behind them."""
+    """What `hold_out` gives for one fold of a cross-validation.
+
+    Args:
+        predictions: Of the held-out models, by each method.
+        diagnostics: Of the draws behind them; None if nothing was sampled.
+    """
 
     predictions: list[Prediction]
     diagnostics: Diagnostics | None = None

@@ -2,34 +2,30 @@
 
 import copy
 import logging
-from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, Unpack
+from typing import TYPE_CHECKING, Any, ClassVar, Self, Unpack
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from bayes_oc.core.options import SamplerKeywords, SamplerOptions
 from bayes_oc.core.priors import Prior, Priors
 from bayes_oc.core.result import is_ours
 from bayes_oc.errors import InputError, listed, unknown
-from bayes_oc.inference.assumptions import Assumption
 from bayes_oc.inference.compat import quietly
 from bayes_oc.inference.diagnostics import Diagnostics, remedy, shortfall
 from bayes_oc.inference.edits import Edits, Snapshot, distribution_classes, dumps, loads
-from bayes_oc.inference.fit import BUILDERS, INPUT, Fit, Quantities, warn_if_unconverged
-from bayes_oc.inference.folds import Fold
+from bayes_oc.inference.fit import BUILDERS, INPUT, Fit, warn_if_unconverged
+from bayes_oc.inference.hooks import FitT, ModelHooks
 
 if TYPE_CHECKING:
     import pymc as pm
 
-FitT = TypeVar("FitT", bound=Fit)
 _LONGEST = 8
 _log = logging.getLogger("bayes_oc")
 
 
-class BayesianModel(ABC, Generic[FitT]):
+class BayesianModel(ModelHooks[FitT]):
     """Data and named priors. Constructing one validates; only `fit` samples.
 
     A method of your own is a subclass. Its constructor passes `priors` and all its other arguments,
@@ -45,6 +41,10 @@ class BayesianModel(ABC, Generic[FitT]):
     | `ensemble_members`, `hold_out` | Folds and their predictions | `cross_validate` |
     | `precondition`, `share_with_folds`, `early_diagnostics` | Less work | Speed alone |
     | `finish` | The result, from the sampler's fit | Work after sampling |
+
+    Args:
+        priors: Priors to lay over the defaults, by name; or the name of one of `named_priors`.
+        **arguments: The subclass's other arguments, from which `replace` builds it again.
     """
 
     fit_class: ClassVar[type[Fit]]
@@ -72,78 +72,10 @@ class BayesianModel(ABC, Generic[FitT]):
         self._classes: dict[str, type] = {}
         self._as_built, self._carried = Snapshot(), Edits()
 
-    @abstractmethod
-    def default_priors(self) -> dict[str, Prior]:
-        """The priors that users can override, each under the name of its variable."""
-
-    @abstractmethod
-    def define(self, model: "pm.Model") -> None:
-        """Add the variables to the empty `model`, which is the current context.
-
-        Give the data as observed variables: densities, predictions and simulations follow from
-        those. `distributions.from_prior` makes a variable from one of `self.priors`.
-        """
-
-    @abstractmethod
-    def inputs(self) -> dict[str, xr.Dataset]:
-        """All the data that the result depends on, by name. They are saved with the fit."""
-
-    @classmethod
-    def from_inputs(cls, inputs: Mapping[str, xr.Dataset], **options: Any) -> Self:
-        """The model from its saved `inputs`; by default they are the constructor's arguments."""
-        return cls(**{**inputs, **options})
-
-    def assumptions(self) -> list[Assumption]:
-        """The choices that the answer may rest on, each with alternatives and a line on why."""
-        return []
-
-    def compared(self, fit: FitT) -> Quantities:
-        """What `compare_priors` reports of each fit, with the main quantity first."""
-        return fit.quantities()
-
-    def ensemble_members(self) -> dict[str, str]:
-        """The climate models that can play the real world, each with its family."""
-        raise InputError(f"{type(self).__name__} has no ensemble of models to cross-validate.")
-
-    def hold_out(self, names: list[str], seed: int, **options: Any) -> Fold:
-        """Fit without these climate models, and predict them. `options` are for `fit`."""
-        raise InputError(f"{type(self).__name__} does not say how to hold a model out.")
-
-    def precondition(
-        self, model: "pm.Model", options: SamplerOptions, earlier: xr.Dataset | None
-    ) -> "pm.Model":
-        """A model with the posterior of `model`, in coordinates that are quicker to sample.
-
-        `earlier` is the posterior of an attempt that fell short, if there was one.
-        """
-        return model
-
-    def finish(self, fit: FitT) -> FitT:
-        """The result, from the sampler's fit, which is a `fit_class`."""
-        return fit
-
-    def extend(self, model: "pm.Model") -> None:
-        """Override this to add PyMC code that survives the refits of a study."""
-
     @property
     def priors(self) -> dict[str, Prior]:
         """Every named prior, the user's laid over the defaults."""
         return dict(self._priors)
-
-    @property
-    def named_priors(self) -> Mapping[str, Priors]:
-        """Ready-made alternatives, which `priors=` accepts by name."""
-        return {}
-
-    @property
-    def alternatives(self) -> dict[str, dict[str, Any]]:
-        """What `compare_priors` tries by default under these labels, beside the `assumptions`."""
-        return {name: dict(priors) for name, priors in self.named_priors.items()}
-
-    @property
-    def unsampled_options(self) -> tuple[str, ...]:
-        """Arguments that only `finish` reads, so that a change to them needs no new draws."""
-        return ()
 
     @property
     def model(self) -> "pm.Model":
@@ -182,6 +114,9 @@ class BayesianModel(ABC, Generic[FitT]):
                 retries, chains that have not converged run on, to at most 8 times their length. If
                 that cannot help, the fit starts again with smaller steps, up to `retries` times.
 
+        Returns:
+            The posterior draws with their data, priors and diagnostics, as the model's `fit_class`.
+
         Warns:
             ConvergenceWarning: If the diagnostics fall short; it says what to change.
         """
@@ -190,7 +125,14 @@ class BayesianModel(ABC, Generic[FitT]):
         return fit
 
     def replace(self, **changes: Any) -> Self:
-        """The same model with other constructor arguments. It keeps what `pm.set_data` set."""
+        """The same model with other constructor arguments. It keeps what `pm.set_data` set.
+
+        Args:
+            **changes: The arguments to change, by name.
+
+        Returns:
+            A new model. This one is left as it is.
+        """
         edits = edits_of(self)
         if edits.structural:
             raise InputError(
@@ -199,19 +141,23 @@ class BayesianModel(ABC, Generic[FitT]):
                 "method."
             )
         # A subclass's constructor may take other arguments, so its attributes are copied instead.
-        ours = next(cls for cls in type(self).__mro__ if is_ours(cls))
-        kind: Any = type(self) if ours is BayesianModel else ours
-        other = copy.copy(self)
-        kind.__init__(other, **{**self._arguments, "priors": self._overrides, **changes})
+        package_class = next(cls for cls in type(self).__mro__ if is_ours(cls))
+        kind: Any = type(self) if package_class is BayesianModel else package_class
+        variant = copy.copy(self)
+        kind.__init__(variant, **{**self._arguments, "priors": self._overrides, **changes})
         if edits:
-            other._carried = edits
-            _ = other.model  # An edit that does not fit is refused here, not inside a study.
-        return other
+            variant._carried = edits
+            _ = variant.model  # An edit that does not fit is refused here, not inside a study.
+        return variant
 
     def simulate(self, rng: np.random.Generator) -> tuple[Self, dict[str, np.ndarray]]:
-        """The model on data drawn from its prior, and the values of all its variables.
+        """Draw parameters and data from the prior. The data keep their gaps.
 
-        The data keep their gaps.
+        Args:
+            rng: The source of random numbers.
+
+        Returns:
+            The model on the simulated data, and the true value of each variable by name.
         """
         model = self.model
         from bayes_oc.inference.evaluation import draw_forward, observed_values
@@ -220,55 +166,44 @@ class BayesianModel(ABC, Generic[FitT]):
         names = [x.name for x in (*model.basic_RVs, *model.deterministics)]
         drawn = {name: x[0] for name, x in draw_forward(model, names, 1, rng).items()}
         # Default priors may scale with the data, so they are fixed here.
-        other = self.replace(priors=self.priors)
-        other._model = None
-        other._observed = {
-            name: with_gaps(np.where(np.isnan(seen), np.nan, drawn[name]))
-            for name, seen in observed_values(model).items()
+        simulated = self.replace(priors=self.priors)
+        simulated._model = None
+        simulated._observed = {
+            name: with_gaps(np.where(np.isnan(data), np.nan, drawn[name]))
+            for name, data in observed_values(model).items()
         }
-        return other, drawn
-
-    def share_with_folds(self, options: SamplerOptions) -> None:
-        """Keep work that every fold of a cross-validation would otherwise do again.
-
-        It is called on the study's own copy of the model.
-        """
-
-    def early_diagnostics(self, draws: Mapping[str, np.ndarray]) -> pd.DataFrame | None:
-        """Some rows of the diagnostics, if they cost much less than the whole fit does."""
-        return None
-
-    def own_diagnostics(self, fit: FitT) -> Diagnostics:
-        """The part of the fit's diagnostics that more sampling of this model can mend."""
-        return fit.diagnostics
+        return simulated, drawn
 
     def _attempt(self, options: SamplerOptions, earlier: xr.Dataset | None) -> FitT:
-        """Chains that fall short run on, if there are retries and more length can help."""
+        """Run the sampler once. With retries, chains that fall short run on if length can help."""
         model = self.model
         from bayes_oc.inference.nuts.driver import running
 
         with quietly():
-            coordinates = self.precondition(model, options, earlier)
-        with running(coordinates, options, _LONGEST if options.retries else 1) as chains:
+            preconditioned = self.precondition(model, options, earlier)
+        with running(preconditioned, options, _LONGEST if options.retries else 1) as chains:
             length = 1.0
             _log.info("Sampling %d chains.", options.chains)
             while length < chains.longest:
                 draws, statistics = chains.draws(length)
-                table = self.early_diagnostics(draws)
-                found = Diagnostics(table, int(statistics["diverging"].sum()))
-                if table is None or shortfall(found) == 1:
+                early_rows = self.early_diagnostics(draws)
+                diagnostics = Diagnostics(early_rows, int(statistics["diverging"].sum()))
+                if early_rows is None or shortfall(diagnostics) == 1:
                     fit = self._fit_of(draws, statistics, options)
-                    if shortfall(found := self.own_diagnostics(fit)) == 1:
+                    if shortfall(diagnostics := self.own_diagnostics(fit)) == 1:
                         return fit
-                length = min(chains.longest, length * shortfall(found))
+                length = min(chains.longest, length * shortfall(diagnostics))
                 _log.info(
-                    "%s. The chains run on, to %.2f times their length.", _faults(found), length
+                    "%s. The chains run on, to %.2f times their length.",
+                    _faults(diagnostics),
+                    length,
                 )
             return self._fit_of(*chains.draws(length), options)
 
     def _fit_of(
         self, draws: Mapping[str, np.ndarray], statistics: xr.Dataset, options: SamplerOptions
     ) -> FitT:
+        """Label the sampler's draws, and make a finished result of them."""
         from bayes_oc.inference.evaluation import arviz_groups
 
         groups = arviz_groups(self.model, draws) | {"sample_stats": statistics}
@@ -333,18 +268,20 @@ def sampled(model: BayesianModel[FitT], options: SamplerOptions) -> FitT:
 
 
 def _faults(diagnostics: Diagnostics) -> str:
+    """What falls short, without the advice on it."""
     return "; ".join(problem.split(":")[0] for problem in diagnostics.problems)
 
 
-def _checked(name: str, given: Any, defaults: Mapping[str, Prior]) -> Prior:
+def _checked(name: str, user_prior: Any, defaults: Mapping[str, Prior]) -> Prior:
+    """The user's prior as a `Prior`, if the model has one of that name."""
     if name not in defaults:
         raise unknown("prior", name, defaults)
-    if isinstance(given, Prior) and given == defaults[name]:
-        return given
+    if isinstance(user_prior, Prior) and user_prior == defaults[name]:
+        return user_prior
     with quietly():
         from bayes_oc.inference.parts.variables import checked_prior
 
-        return checked_prior(name, given)
+        return checked_prior(name, user_prior)
 
 
 def edits_of(model: BayesianModel[Any]) -> Edits:
@@ -353,6 +290,7 @@ def edits_of(model: BayesianModel[Any]) -> Edits:
 
 
 def check_edits(model: BayesianModel[Any]) -> None:
+    """Refuse a `pm.set_data` that only a part of the result would follow."""
     if fixed := [name for name in edits_of(model).data if name in model.fixed_data]:
         raise InputError(
             f"pm.set_data of {listed(fixed)} would reach the posterior of {type(model).__name__}, "
@@ -371,10 +309,11 @@ def options_of(model: BayesianModel[Any]) -> dict[str, Any]:
 
 
 def varied(model: BayesianModel[Any], changes: Mapping[str, Any]) -> BayesianModel[Any]:
-    """Names of constructor arguments set those; all other names are priors.
+    """Make a variant of the model, with other arguments or priors.
 
-    A name that is both, as `skew` may be, is the argument if its value is True or False. The
-    model's own prior for a variable that the arguments remove goes with it.
+    Names of constructor arguments set those; all other names are priors. A name that is both, as
+    `skew` may be, is the argument if its value is True or False. The model's own prior for a
+    variable that the arguments remove goes with it.
     """
     arguments = {
         name: value

@@ -337,7 +337,14 @@ def fetch_all(names: Sequence[str]) -> list[Path]:
 
 
 def download(name: str) -> list[Path]:
-    """Fetch every file of a named data set, so that it can be used offline."""
+    """Fetch every file of a named data set, so that it can be used offline.
+
+    Args:
+        name: Such as "cmip6" or "hadcrut5".
+
+    Returns:
+        The paths of its files on this machine.
+    """
     if name not in SOURCES:
         raise unknown("data set", name, SOURCES)
     return fetch_all(matching(*SOURCES[name].patterns))

@@ -47,7 +47,11 @@ def require_regions_extra() -> None:
 
 
 def ar6_regions() -> dict[str, "BaseGeometry"]:
-    """The outlines of IPCC AR6's 58 regions, by abbreviation. It needs the extra `regions`."""
+    """The outlines of IPCC AR6's 58 regions, by abbreviation. It needs the extra `regions`.
+
+    Returns:
+        A shapely geometry for each, in degrees east and north.
+    """
     require_regions_extra()
     import geopandas
 

@@ -48,7 +48,13 @@ def _declared_axis(coordinate: xr.DataArray) -> Axis | None:
 def find_axis(data: xr.DataArray | xr.Dataset, axis: Axis) -> xr.DataArray | None:
     """The coordinate that is this axis by its CF attributes, or else by its name in any case.
 
-    "time" is the valid time, and "init" a forecast's start.
+    Args:
+        data: What to look in.
+        axis: Such as "latitude" or "member". "time" is the valid time, and "init" a forecast's
+            start.
+
+    Returns:
+        The coordinate, or None if there is none.
     """
     usual, ranks = _NAMES[axis], {}
     # Members often have no labels, but a place or a time without them is of no use.
@@ -84,9 +90,15 @@ def _later_by_months(dates: NDArray[Any], months: int) -> NDArray[Any]:
 
 
 def valid_times(init: xr.DataArray, lead: xr.DataArray) -> xr.DataArray:
-    """Each start plus each lead, which is a time span or a count of its `units` (else years).
+    """The time that is forecast: each start plus each lead.
 
-    Starts in whole years give whole years if the leads are years; all else gives dates.
+    Args:
+        init: The starts, as dates or years.
+        lead: Time spans, or counts of their `units`, which are years by default.
+
+    Returns:
+        Times with the dims of both. Starts in years give years if the leads are years; all else
+        gives dates.
     """
     unit = "" if lead.dtype.kind == "m" else _lead_unit(lead)
     if init.dtype.kind in "iuf":

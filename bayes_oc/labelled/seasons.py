@@ -49,7 +49,14 @@ def month_number(text: object) -> int | None:
 
 
 def season_months(season: str) -> tuple[int, ...]:
-    """The months of "annual", of initials in a row such as "DJF", or of one month's name."""
+    """The months of a season.
+
+    Args:
+        season: "annual", initials in a row such as "DJF", or one month's name.
+
+    Returns:
+        Their numbers in order, with January as 1.
+    """
     word = str(season).strip().upper()
     if word in ("ANNUAL", "ANN"):
         return _YEAR
@@ -61,7 +68,14 @@ def season_months(season: str) -> tuple[int, ...]:
 
 
 def season_name(months: tuple[int, ...]) -> str:
-    """The one spelling of the season with these months."""
+    """The one spelling of the season with these months.
+
+    Args:
+        months: From `season_months`.
+
+    Returns:
+        Such as "annual", "DJF" or "July".
+    """
     if len(months) == 1:
         return MONTH_NAMES[months[0] - 1].capitalize()
     return "annual" if months == _YEAR else "".join(_INITIALS[month - 1] for month in months)
@@ -115,6 +129,9 @@ def seasonal_mean(values: xr.DataArray, season: str = "annual", name: str = "") 
         values: An array with dates along `time`.
         season: "annual", the initials of months in a row such as "DJF", or a month's name.
         name: What to call the data in a message.
+
+    Returns:
+        The means in the same units, with `year` in place of `time`.
     """
     wanted = season_months(season)
     check_is_xarray(values, "time")
@@ -170,5 +187,11 @@ def annual_mean(monthly: xr.DataArray) -> xr.DataArray:
 
     Incomplete years are left out with a `DataWarning`, and a missing value makes its year missing.
     Dask arrays stay lazy.
+
+    Args:
+        monthly: An array with dates along `time`.
+
+    Returns:
+        The means in the same units, with `year` in place of `time`.
     """
     return seasonal_mean(monthly)

@@ -17,7 +17,15 @@ _PERIOD = re.compile(r"(-?\d{1,5})(?:\s*(?:[-:\u2013]|to)\s*(-?\d{1,5}))?")
 
 
 def as_period(given: Any, what: str = "period") -> Period:
-    """From (2021, 2040), "2021-2040", slice(2021, 2040) or one year. Both ends are included."""
+    """Read a period in any of its spellings.
+
+    Args:
+        given: (2021, 2040), "2021-2040", slice(2021, 2040) or one year.
+        what: What to call it in an error.
+
+    Returns:
+        The first and the last year, which are both included.
+    """
     ends = given
     if isinstance(given, slice) and given.step is None:
         ends = given.start, given.stop
@@ -39,6 +47,12 @@ def as_period(given: Any, what: str = "period") -> Period:
 
 
 def check_is_xarray(series: object, dim: str) -> None:
+    """Refuse a pandas object, and say how to convert it.
+
+    Args:
+        series: What the user gave.
+        dim: The name that its index should get.
+    """
     if isinstance(series, pd.Series | pd.DataFrame):
         raise InputError(f"This takes an xarray object: use `.rename_axis({dim!r}).to_xarray()`.")
 
@@ -68,7 +82,14 @@ def consecutive(data: xr.Dataset, dim: str, what: str) -> xr.Dataset:
 
 
 def by_year(series: xr.DataArray) -> xr.DataArray:
-    """`series` on a `year` dimension; a `time` dimension must hold one value a year."""
+    """Put a series on a `year` dimension.
+
+    Args:
+        series: By `year`, or with one value a year along `time`.
+
+    Returns:
+        The same values by `year`.
+    """
     check_is_xarray(series, "year")
     if "year" in series.dims:
         return series
@@ -82,7 +103,16 @@ def by_year(series: xr.DataArray) -> xr.DataArray:
 
 
 def select_period(series: xr.DataArray, period: Period, what: str = "period") -> xr.DataArray:
-    """The years of `period`, which the series must span."""
+    """The years of `period`, which the series must span.
+
+    Args:
+        series: By `year`, or with one value a year along `time`.
+        period: The first and last year.
+        what: What to call the period in an error.
+
+    Returns:
+        Those years, with both ends.
+    """
     series = by_year(series)
     first, last = as_period(period, what)
     years = series["year"].values
@@ -122,12 +152,33 @@ def period_mean(series: xr.DataArray, period: Period) -> xr.DataArray:
     """The mean over the years of `period`, both ends included. Missing years are skipped.
 
     A `DataWarning` names the models that lack over a fifth of them, unless the array is lazy.
+
+    Args:
+        series: By `year`, or with one value a year along `time`.
+        period: The first and last year.
+
+    Returns:
+        The mean in the same units, with the other dims.
     """
     return _mostly_present(series, period).mean("year", keep_attrs=True)
 
 
 def anomaly(series: xr.DataArray, baseline: Period) -> xr.DataArray:
-    """`series` minus its mean over `baseline`, which the data must cover."""
+    """`series` minus its mean over `baseline`, which the data must cover.
+
+    Args:
+        series: By `year`, or with one value a year along `time`.
+        baseline: The first and last year.
+
+    Returns:
+        The anomalies by `year`, with the same other dims and units.
+
+    Examples:
+        >>> import xarray as xr
+        >>> warming = xr.DataArray([1.0, 2.0, 4.0], {"year": [2000, 2001, 2002]})
+        >>> boc.series.anomaly(warming, (2000, 2001)).values.tolist()
+        [-0.5, 0.5, 2.5]
+    """
     reference = _mostly_present(series, baseline, "baseline").mean("year")
     return (by_year(series) - reference).assign_attrs(series.attrs)
 
@@ -136,6 +187,13 @@ def trend(series: xr.DataArray, period: Period) -> xr.DataArray:
     """The least-squares slope per year over `period`. Missing years are skipped.
 
     A `DataWarning` names the models that lack over a fifth of them, unless the array is lazy.
+
+    Args:
+        series: By `year`, or with one value a year along `time`.
+        period: The first and last year.
+
+    Returns:
+        The slope in the series' units per year, with the other dims.
     """
     part = _mostly_present(series, period)
     years = part["year"].astype(float).where(part.notnull())

@@ -56,6 +56,7 @@ class Ranking(TableResult):
 
     @property
     def data(self) -> ProxyData:
+        """The simulations, controls and records that were compared."""
         return ProxyData.from_dataset(self.group("input_data"))
 
     @property
@@ -64,7 +65,14 @@ class Ranking(TableResult):
         return self.data.records
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """U_T of each simulation, marked by whether it passes the correlation test."""
+        """U_T of each simulation, marked by whether it passes the correlation test.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+
+        Returns:
+            The axes.
+        """
         from bayes_oc.proxies.figures import draw_ranking
 
         return draw_ranking(self.summary(), self.settings.significance, ax)
@@ -157,8 +165,17 @@ def rank_simulations(
         significance: Of the correlation test, which decides who is ranked.
         seed: For the permutations.
 
+    Returns:
+        The ranking. Its `summary` has a row for each simulation, the closest first: `U_R` and `U_T`
+        in standard errors, their p-values, and the mean squared `distance` in °C².
+
     Warns:
         DataWarning: If a control run is autocorrelated or drifts.
+
+    Examples:
+        >>> ranking = boc.rank_simulations(boc.datasets.synthetic_millennium())
+        >>> ranking.summary().index[0]
+        'synthetic, alpha 1'
     """
     if not isinstance(data, ProxyData):
         raise InputError(f"Expected a ProxyData; got {type(data).__name__}.")

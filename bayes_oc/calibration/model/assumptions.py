@@ -29,7 +29,7 @@ def of_errors(priors: Mapping[str, Prior], pool: bool, places: int) -> list[Assu
         "bias": Prior("Normal", mu=0, sigma=0.5),
         "scale": Prior("LogNormal", mu=0, sigma=0.3),
     }
-    found = [
+    choices = [
         Assumption(
             "Trust in the ensemble's mean and spread",
             f"bias is {in_words(priors['bias'])}, scale {in_words(priors['scale'])}",
@@ -44,12 +44,12 @@ def of_errors(priors: Mapping[str, Prior], pool: bool, places: int) -> list[Assu
     }
     for option, (name, words) in forms.items():
         why = "Most calibrations take the errors as normal, and a short record cannot object."
-        found.append(switched(name, why, option, option in priors, words))
+        choices.append(switched(name, why, option, option in priors, words))
     if places > 1:
         why = "Pooling steadies each place's interval, but hides a place that is unlike the rest."
         words = {True: "pooled", False: "each alone"}
-        found.append(switched("Pooling of places", why, "pool", pool, words))
-    return found + [
+        choices.append(switched("Pooling of places", why, "pool", pool, words))
+    return choices + [
         Assumption(name, in_words(priors[x]), why, rescaled(x, priors[x], _WIDTHS), (x,))
         for x, (name, why) in _PRIORS.items()
         if x in priors

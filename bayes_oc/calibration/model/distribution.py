@@ -33,7 +33,18 @@ def SinhArcsinh(
 ) -> TensorVariable:
     """A PyMC variable, bias + scale sinh(tails (arcsinh(z) + skew)) with z standard normal.
 
-    It is normal without `skew` and `tails`. `options` are PyMC's, such as `observed` and `dims`.
+    It is normal without `skew` and `tails`.
+
+    Args:
+        name: The variable's name.
+        bias: The location.
+        scale: The width, which is positive.
+        skew: Above 0, the upper tail is the longer.
+        tails: Above 1, the tails are heavier than the normal's.
+        **options: PyMC's, such as `observed` and `dims`.
+
+    Returns:
+        The variable.
     """
     if skew is None and tails is None:
         return pm.Normal(name, bias, scale, **options)

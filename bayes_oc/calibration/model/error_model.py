@@ -30,6 +30,7 @@ _SHAPE = ("bias", "scale", "skew", "tails")
 
 
 def _by_place(errors: xr.DataArray) -> np.ndarray:
+    """Flatten the places' dimensions, to give (place, time)."""
     return errors.transpose(..., "time").values.reshape(-1, errors.sizes["time"])
 
 
@@ -60,7 +61,15 @@ class ErrorFit(Fit):
     settings: ErrorFitSettings
 
     def factors(self, levels: float | Sequence[float] = 0.9) -> xr.Dataset:
-        """The posterior predictive's `lower` and `upper` multiples of the spread (level, ...)."""
+        """The ends of the posterior predictive's intervals, as multiples of the spread.
+
+        Args:
+            levels: The probability of the interval, or several.
+
+        Returns:
+            `lower` and `upper` (level, and the places' dims), without units. They are NaN at a
+            place that had too few errors.
+        """
         values = np.array([check_level(level) for level in np.atleast_1d(levels)])
         template = self.group("input_learned")["rmse_factor"]
         ends = np.full((2, len(values), template.size), np.nan)
@@ -81,7 +90,14 @@ class ErrorFit(Fit):
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The errors that were learned from, against the posterior predictive."""
+        """The errors that were learned from, against the posterior predictive.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+
+        Returns:
+            The axes.
+        """
         predicted = self.quantities()["next standardised error"]
         from bayes_oc.calibration.figures import plot_errors
 
@@ -91,10 +107,10 @@ class ErrorFit(Fit):
         """Bias, scale, skew and tails, each (chain, draw, place)."""
         posterior = self.posterior
         full = tuple(posterior.sizes[dim] for dim in ("chain", "draw", "place"))
-        found = (posterior.get(f"place_{name}", posterior.get(name)) for name in _SHAPE)
+        parameters = (posterior.get(f"place_{name}", posterior.get(name)) for name in _SHAPE)
         return [
             np.broadcast_to(default if x is None else x.values.reshape(*full[:2], -1), full)
-            for x, default in zip(found, (0.0, 1.0, 0.0, 1.0), strict=True)
+            for x, default in zip(parameters, (0.0, 1.0, 0.0, 1.0), strict=True)
         ]
 
     def quantities(self) -> Quantities:
@@ -147,6 +163,12 @@ class ErrorModel(BayesianModel[ErrorFit]):
         tails: Allow tails heavier or lighter than the normal's.
         pool: Let places share skew and tails, and draw their bias and scale from one population.
         priors: Overrides by name, or "reference" for the priors of the Gaussian closed form.
+
+    Examples:
+        >>> forecast, observed = boc.datasets.synthetic_forecast(months=120, shape=(2, 3))
+        >>> calibration = boc.calibrate(forecast, observed, (1981, 1990))
+        >>> list(boc.ErrorModel(calibration, tails=False, pool=True).priors)
+        ['bias', 'scale', 'skew', 'bias_spread', 'scale_spread']
     """
 
     fit_class = ErrorFit
@@ -165,10 +187,8 @@ class ErrorModel(BayesianModel[ErrorFit]):
             raise InputError(
                 f"Expected the result of calibrate(); got {type(calibration).__name__}."
             )
-        self.calibration, self._chosen = (
-            calibration,
-            ErrorOptions(skew=bool(skew), tails=bool(tails), pool=bool(pool)),
-        )
+        self.calibration = calibration
+        self._chosen = ErrorOptions(skew=bool(skew), tails=bool(tails), pool=bool(pool))
         if (size := calibration.learned["rmse_factor"].size) > _MOST_PLACES:
             raise InputError(
                 f"{size} places are too many for MCMC; calibrate at most {_MOST_PLACES} at a time."
@@ -238,12 +258,12 @@ class ErrorModel(BayesianModel[ErrorFit]):
         from bayes_oc.calibration.model.distribution import SinhArcsinh
         from bayes_oc.inference.parts.variables import from_prior
 
-        known, priors = np.isfinite(self._errors), self.priors
-        model.add_coords({"place": self._places, "case": range(known.sum())})
-        place = pm.Data("place_of_case", known.nonzero()[0], dims="case")
+        has_error, priors = np.isfinite(self._errors), self.priors
+        model.add_coords({"place": self._places, "case": range(has_error.sum())})
+        place = pm.Data("place_of_case", has_error.nonzero()[0], dims="case")
 
         dims = None if self._chosen.pool else "place"
-        shape = {
+        parameters = {
             name: from_prior(name, priors[name], dims, positive=name in ("scale", "tails"))
             for name in _SHAPE
             if name in priors
@@ -254,11 +274,11 @@ class ErrorModel(BayesianModel[ErrorFit]):
                 * pm.Normal(f"{name}_offset", dims="place")
                 for name in ("bias", "scale")
             )
-            bias, scale = shape["bias"] + shift, shape["scale"] * pm.math.exp(stretch)
-            shape["bias"] = pm.Deterministic("place_bias", bias, dims="place")
-            shape["scale"] = pm.Deterministic("place_scale", scale, dims="place")
+            bias, scale = parameters["bias"] + shift, parameters["scale"] * pm.math.exp(stretch)
+            parameters["bias"] = pm.Deterministic("place_bias", bias, dims="place")
+            parameters["scale"] = pm.Deterministic("place_scale", scale, dims="place")
         # The parameters are those of later errors. The data stay as given, whatever the options.
         inflation = pm.Data("inflation", self._inflation, dims="place")
-        shape |= {name: shape[name] / inflation for name in ("bias", "scale")}
-        by_case = {name: x[place] if x.ndim else x for name, x in shape.items()}
-        SinhArcsinh("errors", **by_case, observed=self._errors[known], dims="case")
+        parameters |= {name: parameters[name] / inflation for name in ("bias", "scale")}
+        by_case = {name: x[place] if x.ndim else x for name, x in parameters.items()}
+        SinhArcsinh("errors", **by_case, observed=self._errors[has_error], dims="case")

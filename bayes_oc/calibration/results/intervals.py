@@ -115,6 +115,18 @@ def calibrate(
             ("mean"), or not at all (None). "auto" is monthly at the places that have two or more
             years of dated errors.
         learning_rate: For "ega". By default it is chosen on the learning period, at each place.
+
+    Returns:
+        What was learned at each place. Its `intervals` and `verify` apply that to other times.
+
+    Examples:
+        >>> forecast, observed = boc.datasets.synthetic_forecast(months=240, shape=(2, 3))
+        >>> calibration = boc.calibrate(forecast, observed, (1981, 1995))
+        >>> calibration.intervals(forecast)["upper"].dims
+        ('approach', 'level', 'time', 'lat', 'lon')
+        >>> scores = calibration.verify(forecast, observed, (1996, 2000), levels=0.9).summary()
+        >>> scores["coverage"].round(1).tolist()  # Gaussian, RMSE-corrected, asymmetric
+        [0.5, 0.9, 0.9]
     """
     if weights not in ("equal", "ega"):
         raise unknown("weights", weights, ("equal", "ega"))

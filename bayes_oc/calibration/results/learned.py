@@ -106,10 +106,17 @@ class IntervalCalibration(Result):
         methods: Sequence[str] = METHODS,
         bayes: FittedErrors | None = None,
     ) -> xr.Dataset:
-        """The interval's `lower` and `upper` end as multiples of the spread (approach, level, ...).
+        """The ends of the intervals, as multiples of the ensemble's spread.
 
-        With `bayes`, a fit of `ErrorModel` to this calibration, there is also the method "bayes".
         The methods lie along `approach`, because `method` is a keyword of xarray's `sel`.
+
+        Args:
+            levels: The probability of the interval, or several.
+            methods: Some of "gaussian", "rmse" and "asymmetric".
+            bayes: A fit of `ErrorModel` to this calibration, which adds the method "bayes".
+
+        Returns:
+            `lower` and `upper` (approach, level, and the places' dims), without units.
         """
         methods = [methods] if isinstance(methods, str) else list(methods)
         if bad := [method for method in methods if method not in METHODS]:
@@ -216,7 +223,18 @@ class IntervalCalibration(Result):
         methods: Sequence[str] = METHODS,
         bayes: FittedErrors | None = None,
     ) -> xr.Dataset:
-        """The corrected `centre` and `spread`; `lower` and `upper` by `approach` and `level`."""
+        """Correct a forecast, and give it calibrated intervals.
+
+        Args:
+            forecast: As for `calibrate`, with the same members and places, at any times.
+            levels: The probability of the interval, or several.
+            methods: Some of "gaussian", "rmse" and "asymmetric".
+            bayes: A fit of `ErrorModel` to this calibration, which adds the method "bayes".
+
+        Returns:
+            `centre` and `spread` (time, and the places' dims), and `lower` and `upper`, which also
+            have `approach` and `level`. All are in the forecast's units.
+        """
         centre, spread = self._combine(alignment.as_forecast(forecast))
         factors = onto(self.factors(levels, methods, bayes), centre, "calibration", "forecast")
         result = (centre + factors * spread).assign(centre=centre, spread=spread)
@@ -234,7 +252,20 @@ class IntervalCalibration(Result):
         methods: Sequence[str] = METHODS,
         bayes: FittedErrors | None = None,
     ) -> Verification:
-        """How often the intervals cover in `period`, which must not overlap the learning period."""
+        """Score the intervals against observations that were not learned from.
+
+        Args:
+            forecast: As for `calibrate`, with the same members and places.
+            observed: Matched to the forecast by coordinates.
+            period: The first and last year or date. It must not overlap the learning period.
+            levels: The probabilities of the intervals; by default 0.1 to 0.9.
+            methods: Some of "gaussian", "rmse" and "asymmetric".
+            bayes: A fit of `ErrorModel` to this calibration, which adds the method "bayes".
+
+        Returns:
+            Each method's coverage at each level, with its width and interval score in the
+            forecast's units.
+        """
         settings = self.settings
         forecast, observed, _ = alignment.paired(
             alignment.as_forecast(forecast), observed, period, "validation", settings.step
@@ -267,7 +298,11 @@ class IntervalCalibration(Result):
         return Verification._from(places, settings.units, [str(times[0]), str(times[-1])])
 
     def summary(self) -> pd.DataFrame:
-        """The quartiles, over places, of what was learned."""
+        """The quartiles, over places, of what was learned.
+
+        Returns:
+            A row each for the count of errors, the RMSE factor and every member's weight.
+        """
         learned = self.learned
         weights = learned["weights"].where(learned["rmse_factor"].notnull())
         rows = {

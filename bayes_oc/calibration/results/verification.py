@@ -59,7 +59,14 @@ class Verification(TableResult):
         return self.group("places")
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The reliability diagram: the paper's figure 3."""
+        """The reliability diagram: the paper's figure 3.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+
+        Returns:
+            The axes. A method below the diagonal is overconfident.
+        """
         from bayes_oc.calibration.figures import plot_reliability
 
         return plot_reliability(self, ax=ax)
@@ -67,10 +74,10 @@ class Verification(TableResult):
     def headline(self) -> str:
         coverage, settings = self.summary()["coverage"], self.settings
         level = coverage.index.get_level_values("level").max()
-        found = ", ".join(
+        shares = ", ".join(
             f"{share:.1%} ({method})" for method, share in coverage.xs(level, level="level").items()
         )
         return (
-            f"The {100 * level:g}% intervals cover {found} of {settings.count} "
+            f"The {100 * level:g}% intervals cover {shares} of {settings.count} "
             f"observations {span_words(settings.period)}."
         )

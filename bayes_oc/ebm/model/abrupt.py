@@ -36,11 +36,12 @@ _REACH = 9.0
 
 
 def _padded(log_phi: np.ndarray) -> np.ndarray:
-    """With zeros for F_V and sigma_delta, which play no part."""
+    """Add zeros for F_V and sigma_delta, which the kernel needs but an abrupt run does not use."""
     return np.pad(np.atleast_2d(log_phi), ((0, 0), (0, PAPER_SIZE - N)))
 
 
 def _predict(log_phi: np.ndarray, runs: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
+    """Simulate the scenario's temperature and flux once for each row of log-parameters."""
     doublings = runs["doublings"].values
     run = Run(doublings, np.zeros_like(doublings), runs["temperature"].values)
     temperature, flux = simulate(_padded(log_phi), run, rng)
@@ -57,25 +58,40 @@ class MaximumLikelihood(Result):
 
     @property
     def parameters(self) -> "pd.Series[float]":
+        """The 11 parameters at the maximum, by name, in the units of Sansom et al."""
         return pd.Series(np.exp(self.group("estimate")["log_phi"].values), _NAMES)
 
     @property
     def covariance(self) -> pd.DataFrame:
+        """The covariance (parameter, parameter) of their logarithms: the inverse Hessian."""
         return pd.DataFrame(self.group("estimate")["covariance"].values, _NAMES, _NAMES)
 
     @property
     def log_likelihood(self) -> float:
+        """The logarithm of the likelihood at the maximum."""
         return float(self.group("estimate")["log_likelihood"])
 
     def summary(self) -> pd.DataFrame:
+        """The parameters at the maximum.
+
+        Returns:
+            A row for each, with its `estimate` and the `sd of logarithm`.
+        """
         errors = np.sqrt(np.diag(self.covariance))
         return pd.DataFrame({"estimate": self.parameters, "sd of logarithm": errors})
 
     def predict(self, draws: int = 2000, seed: int | None = None) -> xr.Dataset:
-        """Temperature and flux (draw, year) in the scenario, from CO2-equivalent forcing alone.
+        """Simulate the climate model's scenario run, from CO2-equivalent forcing alone.
 
         The log-parameters are normal, truncated at +-15. The limit matters only for one that the
         run does not identify.
+
+        Args:
+            draws: How many runs.
+            seed: Fixes the random numbers.
+
+        Returns:
+            `temperature` in °C and `flux` in W m-2 (draw, year).
         """
         rng = stream(resolve_seed(seed), "predict")
         log_phi = np.empty((0, N))
@@ -112,19 +128,36 @@ class AbruptFit(Fit):
 
     @property
     def ecs(self) -> SampleEstimate:
+        """The climate model's equilibrium climate sensitivity, in °C."""
         return SampleEstimate(self.quantities()["ECS"], units=CELSIUS)
 
     @property
     def tcr(self) -> SampleEstimate:
+        """Its transient climate response, in °C."""
         return SampleEstimate(self.quantities()["TCR"], units=CELSIUS)
 
     def predict(self, seed: int | None = None) -> xr.Dataset:
-        """Temperature and flux (draw, year) in the scenario, from CO2-equivalent forcing alone."""
+        """Simulate the climate model's scenario run, from CO2-equivalent forcing alone.
+
+        Args:
+            seed: By default the fit's own.
+
+        Returns:
+            `temperature` in °C and `flux` in W m-2 (draw, year), for each posterior draw.
+        """
         rng = stream(self.seed if seed is None else resolve_seed(seed), "predict")
         return _predict(stacked(self.posterior["log_phi"]), self.group("input_ensemble"), rng)
 
     def plot(self, ax: "Axes | None" = None, level: float = 0.9) -> "Axes":
-        """The predicted scenario against the climate model's own run."""
+        """The predicted scenario against the climate model's own run.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+            level: The probability of the central interval.
+
+        Returns:
+            The axes.
+        """
         run = self.group("input_ensemble")["temperature"].squeeze("model")
         from bayes_oc.ebm.figures.projections import plot_prediction
 
@@ -173,6 +206,9 @@ class AbruptEBM(BayesianModel[AbruptFit]):
 
     def maximum_likelihood(self) -> MaximumLikelihood:
         """The unrestricted maximum, from several starts, and the inverse Hessian there.
+
+        Returns:
+            The parameters there, and the covariance of their logarithms.
 
         Warns:
             DataWarning: If the likelihood is flat in some direction. The standard deviation in
@@ -243,7 +279,10 @@ class AbruptEBM(BayesianModel[AbruptFit]):
         return fit
 
     def simulate(self, rng: np.random.Generator) -> tuple[Self, dict[str, np.ndarray]]:
-        """The PyMC model's `tcr` has the typical ratio, and a fit's has its scatter too."""
+        """Draw from the prior, leaving `tcr` out of the true values.
+
+        The PyMC model's `tcr` has the typical ratio, but a fit's has its scatter too.
+        """
         other, truth = super().simulate(rng)
         return other, {name: x for name, x in truth.items() if name != "tcr"}
 

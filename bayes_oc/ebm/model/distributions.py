@@ -38,10 +38,12 @@ kalman = KernelOp(
         (d[0][:, None] * out[3]).sum(0),
     ],
 )
-"""The arguments of `filter_ensemble` to each model's log-likelihood and its gradients."""
+"""The Kalman filter as a PyTensor Op, which gives each model's log-likelihood and its gradients."""
 
 
 class EnergyBalanceRV(RandomVariable):
+    """Draws of `EnergyBalance`: simulated runs, plus the errors of observing them."""
+
     name = "energy_balance"
     signature = "(n),(t),(s,d),(),(),(b)->(s,q)"
     dtype = "float64"
@@ -62,23 +64,25 @@ class EnergyBalanceRV(RandomVariable):
         bias: Any,
         size: Any,
     ) -> Any:
-        rows = np.broadcast_to(log_phi, (*(size or log_phi.shape[:-1]), log_phi.shape[-1]))
+        parameters = np.broadcast_to(log_phi, (*(size or log_phi.shape[:-1]), log_phi.shape[-1]))
         columns = drivers.reshape(drivers.shape[-2:]).T
         doublings, volcanic, variance, bent, steps, flux_variance = columns
         order = doublings.argsort()
         bend: Any = partial(np.interp, xp=doublings[order], fp=bent[order])
-        drawn, years = np.full((*rows.shape[:-1], len(doublings), 2), np.nan), years.item()
+        drawn, years = np.full((*parameters.shape[:-1], len(doublings), 2), np.nan), years.item()
         # A vague prior can give parameters that floating point cannot follow.
-        within = (np.abs(rows) < LARGEST_LOGARITHM).all(-1)
+        is_computable = (np.abs(parameters) < LARGEST_LOGARITHM).all(-1)
         nu = nu.ravel()
         if slow_sd.item():
-            nu = nu + rng.normal(0, slow_sd.item(), (within.sum(), 1)) * steps[:years]
+            nu = nu + rng.normal(0, slow_sd.item(), (is_computable.sum(), 1)) * steps[:years]
         for part, drift in ((slice(years), nu), (slice(years, None), None)):
             if len(doublings[part]):
                 run = Run(
                     doublings[part], volcanic[part], np.empty(0), abrupt=drift is None, bend=bend
                 )
-                drawn[within, part] = np.stack(simulate(rows[within], run, rng, drift), -1)
+                drawn[is_computable, part] = np.stack(
+                    simulate(parameters[is_computable], run, rng, drift), -1
+                )
         drawn[..., 0] += np.sqrt(variance) * rng.normal(size=drawn.shape[:-1])
         if flux_variance.any():
             drawn[..., 1] += np.sqrt(flux_variance) * rng.normal(size=drawn.shape[:-1])
@@ -152,24 +156,30 @@ class EnergyBalance(Continuous):
     def logp(
         value: Any, log_phi: Any, nu: Any, drivers: Any, years: Any, slow_sd: Any, bias: Any
     ) -> Any:
-        """The layout is that of `Timeline`; with fixed data it is worked out only once."""
+        """Each model's log-likelihood, from the Kalman filter.
+
+        The data are packed as `Timeline` packs them. If they are fixed, that is done only once.
+        """
         models, steps = (int(n) for n in value.shape[:2].eval(mode="FAST_COMPILE"))
-        years, seen = years.eval(mode="FAST_COMPILE").item(), ~pt.isnan(value)
+        years, is_observed = years.eval(mode="FAST_COMPILE").item(), ~pt.isnan(value)
         runs = [
-            [first, last - first, 2.0 * abrupt, 1.0 - abrupt, seen[:, first:last, 1].any()]
+            [first, last - first, 2.0 * abrupt, 1.0 - abrupt, is_observed[:, first:last, 1].any()]
             for first, last, abrupt in ((0, years, False), (years, steps, True))
             if last > first
         ]
-        rows = pt.stack([pt.where(seen, value, 0.0), seen], axis=-1).reshape((models, steps, 4))
+        padded = pt.stack([pt.where(is_observed, value, 0.0), is_observed], axis=-1).reshape(
+            (models, steps, 4)
+        )
         lanes = np.arange(-(-models // WIDTH) * WIDTH) % models
-        data = rows[lanes].reshape((-1, WIDTH, steps, 4)).transpose(0, 2, 3, 1)
-        table = pt.stack([pt.stack(run) for run in runs])
+        data = padded[lanes].reshape((-1, WIDTH, steps, 4)).transpose(0, 2, 3, 1)
+        run_table = pt.stack([pt.stack(run) for run in runs])
         unknowns = log_phi, nu.ravel(), slow_sd.reshape((1,)), bias.ravel()
-        filtered = kalman(*unknowns, table, drivers.reshape((steps, 6)), data)[0]
-        return filtered - 0.5 * np.log(2 * np.pi) * seen.sum((1, 2))
+        log_likelihood = kalman(*unknowns, run_table, drivers.reshape((steps, 6)), data)[0]
+        return log_likelihood - 0.5 * np.log(2 * np.pi) * is_observed.sum((1, 2))
 
 
 def _related_logp(value: Any, members: Any, correlation: Any, mu: Any, covariance: Any) -> Any:
+    """The log density of `RelatedNormal`. `members` (model, family) is 1 where a model belongs."""
     precision, log_det = invert(covariance)
     deviation, sizes = value - mu, members.sum(0)
     sums, between = members.T @ deviation, 1 + (sizes - 1) * correlation
@@ -186,8 +196,8 @@ def _related_logp(value: Any, members: Any, correlation: Any, mu: Any, covarianc
 def _related_draw(
     members: Any, correlation: Any, mu: Any, covariance: Any, *, rng: Any, size: Any
 ) -> Any:
-    own, shared = (rng.normal(size=(count, len(mu))) for count in members.shape)
-    standard = np.sqrt(1 - correlation) * own + np.sqrt(correlation) * members @ shared
+    of_model, of_family = (rng.normal(size=(count, len(mu))) for count in members.shape)
+    standard = np.sqrt(1 - correlation) * of_model + np.sqrt(correlation) * members @ of_family
     return mu + standard @ np.linalg.cholesky(covariance).T
 
 
@@ -201,7 +211,16 @@ def RelatedNormal(
 ) -> TensorVariable:
     """A PyMC variable whose rows are MvNormal(mu, covariance), and correlated within a family.
 
-    `families` has one label for each row. `options` are PyMC's.
+    Args:
+        name: The variable's name.
+        mu: (parameter,): the mean of every row.
+        covariance: (parameter, parameter): that of every row.
+        correlation: Between two rows of one family, from 0 to below 1.
+        families: A label for each row.
+        **options: PyMC's, such as `dims`.
+
+    Returns:
+        The variable (row, parameter).
     """
     labels = np.asarray(families)
     return pm.CustomDist(
@@ -220,14 +239,15 @@ def RelatedNormal(
 
 
 def _shared_logp(value: Any, expected: Any, memory: Any, sigma: Any) -> Any:
-    rest = pt.cumsum(value) - expected
-    before = pt.concatenate([pt.zeros(1), rest[:-1]])
-    return pm.logp(pm.Normal.dist(memory * before, sigma), rest).sum()
+    """The log density of `SharedSteps`: that of the AR(1) process which the steps imply."""
+    process = pt.cumsum(value) - expected
+    year_before = pt.concatenate([pt.zeros(1), process[:-1]])
+    return pm.logp(pm.Normal.dist(memory * year_before, sigma), process).sum()
 
 
 def _shared_draw(expected: Any, memory: Any, sigma: Any, *, rng: Any, size: Any) -> Any:
-    rest = autoregression(0.0, memory, sigma * rng.normal(size=len(expected)))
-    return np.diff(expected + rest, prepend=0)
+    process = autoregression(0.0, memory, sigma * rng.normal(size=len(expected)))
+    return np.diff(expected + process, prepend=0)
 
 
 def SharedSteps(
@@ -235,7 +255,15 @@ def SharedSteps(
 ) -> TensorVariable:
     """A PyMC variable: the yearly steps of a path that is `expected` plus an AR(1) process.
 
-    The process starts at 0, keeps the share `memory` each year, and gains noise of sd `sigma`.
+    Args:
+        name: The variable's name.
+        expected: (year,): the path's mean.
+        memory: The share of the process that is kept from one year to the next. It starts at 0.
+        sigma: The standard deviation of what it gains each year.
+        **options: PyMC's, such as `dims`.
+
+    Returns:
+        The steps (year,), in the units of `expected`. Their cumulative sum is the path.
     """
     return pm.CustomDist(
         name,

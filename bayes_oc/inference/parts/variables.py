@@ -130,6 +130,9 @@ def from_prior(
         prior: Labelled parameters are matched to the coordinate of the last of `dims`.
         dims: None, one or several. Two such as ("x", "other_x") mark a covariance matrix.
         positive: Refuse a prior that allows negative values.
+
+    Returns:
+        The variable, shaped by `dims`.
     """
     model, names = pm.modelcontext(None), [dims] if isinstance(dims, str) else list(dims or ())
     shape = tuple(len(model.coords[dim]) for dim in names)
@@ -155,7 +158,14 @@ def from_prior(
 
 
 def with_gaps(values: ArrayLike) -> TensorVariable:
-    """Data for `observed=` whose NaNs a distribution skips, where PyMC would impute them."""
+    """Data for `observed=` whose NaNs a distribution skips, where PyMC would impute them.
+
+    Args:
+        values: Numbers of any shape, with NaN where there is none.
+
+    Returns:
+        A constant tensor of the same shape.
+    """
     return pt.constant(np.array(values, dtype=float))
 
 
@@ -163,6 +173,10 @@ def restrict(name: str, excess: TensorLike) -> None:
     """Restrict the prior to where `excess` is nowhere positive.
 
     The wall is finite, so that touching it is not a divergence. Draws from the prior obey it.
+
+    Args:
+        name: The Potential is called this, followed by "_restriction".
+        excess: Of any shape; `a - b` restricts the prior to a <= b.
     """
     wall = pt.switch(excess > 0, -40 - 20 * excess, 0.0).sum()
     pm.Potential(f"{name}{RESTRICTION}", wall)

@@ -232,7 +232,17 @@ def pseudo_proxy(
     autocorrelation: float = 0.0,
     seed: int | None = None,
 ) -> xr.DataArray:
-    """`temperature` plus AR(1) noise, independent between series; `snr` is a ratio of sds."""
+    """Make a proxy for tests: a temperature plus AR(1) noise, independent between series.
+
+    Args:
+        temperature: By year, with any further dims.
+        snr: The standard deviation of the temperature over that of the noise.
+        autocorrelation: Of the noise, from one year to the next.
+        seed: Fixes the random numbers.
+
+    Returns:
+        The proxy (..., year), in the temperature's units.
+    """
     if not snr > 0 or not abs(autocorrelation) < 1:
         raise InputError("snr must be positive, and autocorrelation between -1 and 1.")
     series = annual(temperature, "The temperature").transpose(..., "year")

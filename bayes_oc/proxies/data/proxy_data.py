@@ -178,21 +178,36 @@ class ProxyData:
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset) -> Self:
-        """The inverse of `to_dataset`."""
+        """The inverse of `to_dataset`.
+
+        Args:
+            dataset: From `to_dataset`. It is not checked again.
+
+        Returns:
+            The data.
+        """
         data = cls.__new__(cls)
         data._dataset = dataset
         return data
 
     def to_dataset(self) -> xr.Dataset:
-        """A copy of the units: `forced`, `unforced`, the `record` and its two kinds of weight."""
+        """Copy the data as they are compared, in time units.
+
+        Returns:
+            `forced` (simulation, run, region, time), `unforced` (control, region, control_time) and
+            the `record` (region, time), in °C; and the record's `distance_weight` and
+            `correlation_weight`. `time` is each unit's first year.
+        """
         return self._dataset.copy(deep=True)
 
     @property
     def simulations(self) -> list[str]:
+        """The names of the forced simulations."""
         return [str(name) for name in self._dataset["simulation"].values]
 
     @property
     def regions(self) -> list[str]:
+        """The names of the regions or seasons."""
         return [str(name) for name in self._dataset["region"].values]
 
     @property
@@ -213,7 +228,11 @@ class ProxyData:
         return data[columns].to_dataframe(["region", "series"]).dropna().astype(int)
 
     def describe_records(self) -> str:
-        """`records` in a sentence."""
+        """`records` in a sentence.
+
+        Returns:
+            How many time units of each record are used.
+        """
         several = len(self.regions) > 1
         counts = (
             f"{series}{f' of {region}' * several} {count}"

@@ -46,7 +46,14 @@ class AmplitudeFit(Fit):
     settings: AmplitudeSettings
 
     def amplitude(self, simulation: str) -> SampleEstimate:
-        """alpha: 1 if the simulation's forced response has the true size, and 0 if it has none."""
+        """The posterior of one simulation's alpha: its forced response over the true one.
+
+        Args:
+            simulation: Its name.
+
+        Returns:
+            A ratio, which is 1 if the response has the true size, and 0 if there is none.
+        """
         alpha = self.posterior["alpha"]
         [at] = matching.chosen("simulation", [simulation], alpha["simulation"])
         return SampleEstimate(alpha.isel(simulation=at))
@@ -55,6 +62,9 @@ class AmplitudeFit(Fit):
         """The probability that the row's simulation is closer to the truth than the column's.
 
         The distance is the expected D^2, which differs by (alpha - 1)^2 var(xi) + var(delta).
+
+        Returns:
+            Probabilities (simulation, simulation), with NaN on the diagonal.
         """
         posterior = self.posterior
         noise = posterior.get("own_sigma_delta", posterior["sigma_delta"])
@@ -68,7 +78,15 @@ class AmplitudeFit(Fit):
         return table.mask(np.eye(len(names), dtype=bool))
 
     def plot(self, ax: "Axes | None" = None, level: float = 0.9) -> "Axes":
-        """Each simulation's amplitude."""
+        """Draw each simulation's amplitude, with a line at the true size.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+            level: The probability of the central interval.
+
+        Returns:
+            The axes.
+        """
         rows = {
             name: self.amplitude(name).to_dict(level)
             for name in self.posterior["simulation"].values
@@ -106,10 +124,8 @@ class AmplitudeFit(Fit):
                 "an instrumental "
                 "record with no error and no gaps, true_variability=False and own_noise=False."
             )
-        z, x = (
-            region.record - region.record.mean(),
-            region.means - region.means.mean(1, keepdims=True),
-        )
+        z = region.record - region.record.mean()
+        x = region.means - region.means.mean(1, keepdims=True)
         slopes = x @ z / (z @ z)
         squares = (
             region.runs @ ((x - np.outer(slopes, z)) ** 2).sum(1)
@@ -125,9 +141,8 @@ class AmplitudeFit(Fit):
             )
             for name, slope, scale in zip(data.simulations, slopes, scales, strict=True)
         }
-        return pairs, "" if not self.priors[
-            "alpha"
-        ].is_proper else 'The closed form is for the "reference" priors.'
+        is_reference = not self.priors["alpha"].is_proper
+        return pairs, "" if is_reference else 'The closed form is for the "reference" priors.'
 
     def headline(self) -> str:
         medians = self.posterior["alpha"].median(("chain", "draw")).values
@@ -151,6 +166,10 @@ class AmplitudeModel(BayesianModel[AmplitudeFit]):
         own_noise: Let each simulation's internal variability differ from the control runs'.
         true_variability: If false, the true temperature is all forced: eta is zero.
         priors: Overrides by name, or "reference" for the priors of the closed form.
+
+    Examples:
+        >>> boc.AmplitudeModel(boc.datasets.synthetic_millennium()).priors["alpha"]
+        Normal(mu=1, sigma=1)
     """
 
     fit_class = AmplitudeFit
@@ -175,9 +194,9 @@ class AmplitudeModel(BayesianModel[AmplitudeFit]):
             raise InputError(f"The model takes one region: choose from {listed(data.regions)}.")
         at = [0] if region is None else matching.chosen("region", [region], data.regions)
         self.data = ProxyData.from_dataset(data._dataset.isel(region=at))
-        self._region, self._chosen = (
-            Region(self.data),
-            AmplitudeOptions(own_noise=bool(own_noise), true_variability=bool(true_variability)),
+        self._region = Region(self.data)
+        self._chosen = AmplitudeOptions(
+            own_noise=bool(own_noise), true_variability=bool(true_variability)
         )
         if (np.isfinite(self._region.proxies).sum(1) < 5).any():
             raise InputError(
@@ -239,29 +258,38 @@ class AmplitudeModel(BayesianModel[AmplitudeFit]):
 
         from bayes_oc.proxies.model.distribution import OneFactorNormal, factor_given
 
-        region, v = self._region, self._variables(model)
-        noise = v["sigma_delta"] * v.get("noise_ratio", np.ones(len(region.runs)))
+        region, variables = self._region, self._variables(model)
+        noise = variables["sigma_delta"] * variables.get("noise_ratio", np.ones(len(region.runs)))
         if self._chosen.own_noise:
             pm.Deterministic("own_sigma_delta", noise, dims="simulation")
-        pm.Normal("controls", 0, v["sigma_delta"], observed=region.controls)
+        pm.Normal("controls", 0, variables["sigma_delta"], observed=region.controls)
         if len(region.replicates):
             pm.Normal("replicates", 0, noise[region.replicate_of], observed=region.replicates)
 
         # A mean run is alpha xi + delta, and the truth is xi + eta.
         runs = pm.Data("number_of_runs", region.runs, dims="simulation")
-        forced = v["simulation_mean"], v["alpha"], noise / runs**0.5, v["sigma_xi"]
+        forced = (
+            variables["simulation_mean"],
+            variables["alpha"],
+            noise / runs**0.5,
+            variables["sigma_xi"],
+        )
         series = OneFactorNormal(
             "series", *forced, observed=region.means.T, dims=("time", "simulation")
         )
         xi, xi_variance = factor_given(series, *forced)
-        truth, variance = v["true_mean"] + xi[region.seen], xi_variance + v.get("sigma_eta", 0) ** 2
+        truth, variance = (
+            variables["true_mean"] + xi[region.seen],
+            xi_variance + variables.get("sigma_eta", 0) ** 2,
+        )
 
+        # The record is the instrument where that has data, and a nest of proxies elsewhere.
         expected = region.measured * truth
         spread = region.measured * (variance + region.error_variance)
         if len(region.nests):
-            self._calibration_period(v)
+            self._calibration_period(variables)
             proxies, proxy_variance = _proxy(
-                v,
+                variables,
                 truth[:, None],
                 variance + region.sampling_variance[:, None],
                 region.sparseness[:, None],
@@ -271,6 +299,7 @@ class AmplitudeModel(BayesianModel[AmplitudeFit]):
         pm.Normal("record", expected, spread**0.5, observed=region.record, dims="record_time")
 
     def _variables(self, model: "pm.Model") -> dict[str, Any]:
+        """Add the coordinates, and a variable for each named prior."""
         from bayes_oc.inference.parts.variables import from_prior
 
         region, times = self._region, self.data._dataset["time"].values
@@ -285,38 +314,51 @@ class AmplitudeModel(BayesianModel[AmplitudeFit]):
             for name, prior in self.priors.items()
         }
 
-    def _calibration_period(self, v: dict[str, Any]) -> None:
-        """The instrument, and each nest of proxies given the instrument."""
+    def _calibration_period(self, variables: dict[str, Any]) -> None:
+        """Add the likelihood of the instrument, and of each nest of proxies given that."""
         import pymc as pm
 
-        region, anchor, signal = self._region, v["calibration_mean"], v["calibration_spread"] ** 2
+        region, anchor, signal = (
+            self._region,
+            variables["calibration_mean"],
+            variables["calibration_spread"] ** 2,
+        )
         total = signal + region.error_variance
         instrument = pm.Normal("instrument", anchor, total**0.5, observed=region.instrument)
         truth = anchor + signal / total * (instrument - anchor)
-        proxies, variance = _proxy(v, truth[:, None], signal / total * region.error_variance)
+        proxies, variance = _proxy(
+            variables, truth[:, None], signal / total * region.error_variance
+        )
         nest, time = np.isfinite(region.proxies).nonzero()
-        seen = region.proxies[nest, time]
-        pm.Normal("calibration_proxies", proxies[time, nest], variance[nest] ** 0.5, observed=seen)
+        proxy_values = region.proxies[nest, time]
+        pm.Normal(
+            "calibration_proxies", proxies[time, nest], variance[nest] ** 0.5, observed=proxy_values
+        )
 
     def precondition(
         self, model: "pm.Model", options: SamplerOptions, earlier: xr.Dataset | None
     ) -> "pm.Model":
-        """Means in standard errors from their estimates."""
+        """Sample each mean as its distance from the data's mean, in standard errors."""
         from bayes_oc.inference.evaluation import observed_values
         from bayes_oc.inference.parts.transforms import Affine, with_coordinates
 
         region = self._region
-        seen = {"record": region.record, "series": region.means.T} | observed_values(model)
-        step = seen["record"].std() / np.sqrt(len(region.record))
-        centres = {"true_mean": seen["record"].mean(), "simulation_mean": seen["series"].mean(0)}
-        if "instrument" in seen:
-            centres |= {"calibration_mean": seen["instrument"].mean(), "proxy_offset": 0.0}
+        observed = {"record": region.record, "series": region.means.T} | observed_values(model)
+        step = observed["record"].std() / np.sqrt(len(region.record))
+        centres = {
+            "true_mean": observed["record"].mean(),
+            "simulation_mean": observed["series"].mean(0),
+        }
+        if "instrument" in observed:
+            centres |= {"calibration_mean": observed["instrument"].mean(), "proxy_offset": 0.0}
         transforms = {name: Affine(centre, step) for name, centre in centres.items()}
         return with_coordinates(model, transforms | {"alpha": Affine(1.0, 0.3)})
 
 
-def _proxy(v: dict[str, Any], truth: Any, variance: Any, sparseness: Any = 1.0) -> tuple[Any, Any]:
-    """Each nest's mean and variance, from the true temperature's."""
-    anchor, slope = v["calibration_mean"], v["proxy_slope"]
-    line = anchor + v["proxy_offset"] + slope * (truth - anchor)
-    return line, slope**2 * variance + sparseness * v["proxy_noise"] ** 2
+def _proxy(
+    variables: dict[str, Any], truth: Any, variance: Any, sparseness: Any = 1.0
+) -> tuple[Any, Any]:
+    """The mean and variance of each nest of proxies, from those of the true temperature."""
+    anchor, slope = variables["calibration_mean"], variables["proxy_slope"]
+    line = anchor + variables["proxy_offset"] + slope * (truth - anchor)
+    return line, slope**2 * variance + sparseness * variables["proxy_noise"] ** 2

@@ -29,7 +29,7 @@ _PRIORS = {
 
 def of_amplitude(priors: Mapping[str, Prior]) -> list[Assumption]:
     """The assumptions of an `AmplitudeModel` with these priors."""
-    found = [
+    choices = [
         Assumption(
             "Amplitude, before any record",
             in_words(priors["alpha"]),
@@ -55,7 +55,7 @@ def of_amplitude(priors: Mapping[str, Prior]) -> list[Assumption]:
             {True: "allowed", False: "none"},
         ),
     ]
-    return found + [
+    return choices + [
         Assumption(name, in_words(priors[x]), why, rescaled(x, priors[x], _WIDTHS), (x,))
         for x, (name, why) in _PRIORS.items()
         if x in priors

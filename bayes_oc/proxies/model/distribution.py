@@ -37,7 +37,16 @@ def OneFactorNormal(
 ) -> TensorVariable:
     """A PyMC variable whose rows are mean + loading * factor + noise, each with its own factor.
 
-    `mean`, `loading` and the noise's `sd` have one entry per column. `options` are PyMC's.
+    Args:
+        name: The variable's name.
+        mean: (column,).
+        loading: (column,): how much of the factor each column has.
+        sd: (column,): the standard deviation of the noise.
+        factor_sd: That of the factor, which is normal about 0 and is integrated out.
+        **options: PyMC's, such as `observed` and `dims`.
+
+    Returns:
+        The variable (row, column).
     """
     return pm.CustomDist(
         name,

@@ -156,6 +156,9 @@ def combine(
             order, stack the weights on the held-out CRPS; to test that, say "stacked".
         when: For projections, a year or period; by default the last 20 years.
         baseline: For projections. It is needed if their own baselines differ.
+
+    Returns:
+        A `Pool` of the results, in their units; or, of cross-validations, that of the pool.
     """
     if not isinstance(results, Sequence) or len(results) < 2:
         raise InputError("Give a list of two or more results to pool.")

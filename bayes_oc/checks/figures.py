@@ -51,7 +51,15 @@ def _error_histogram(errors: xr.DataArray, ax: Axes | None) -> Axes:
 
 
 def plot_validation_errors(validation: Scored, *, ax: Axes | None = None) -> Axes:
-    """The held-out models' standardised errors: by year, or for a constraint by model."""
+    """The held-out models' standardised errors: by year, or for a constraint by model.
+
+    Args:
+        validation: From `cross_validate`.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     errors = validation.scores["error"]
     if "target" not in errors.dims or errors.sizes["quantity"] > 1 == errors.sizes["target"]:
         return _error_histogram(errors, ax)
@@ -76,7 +84,15 @@ def plot_validation_errors(validation: Scored, *, ax: Axes | None = None) -> Axe
 
 
 def plot_ranks(ranks: xr.DataArray, *, ax: Axes | None = None) -> Axes:
-    """Each quantity's distribution of ranks minus the uniform, with a band for all of them."""
+    """Each quantity's distribution of ranks minus the uniform, with a band for all of them.
+
+    Args:
+        ranks: (simulation, quantity), from 0 to 1: the `ranks` of a `SimulationCalibration`.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     ax, (count, quantities) = style.axes(ax), ranks.shape
     limit = stats.kstwo(count).isf(0.01 / quantities)
     ax.axhspan(
@@ -107,14 +123,23 @@ def plot_ranks(ranks: xr.DataArray, *, ax: Axes | None = None) -> Axes:
 def plot_validation(
     validation: CrossValidation, name: str | None = None, *, ax: style.Panels | None = None
 ) -> style.Panels:
-    """The held-out model `name` above all errors (Sansom et al.'s figure 4). `ax` is 2 x 2."""
+    """Draw one held-out model above the errors of all (Sansom et al.'s figure 4).
+
+    Args:
+        validation: From `cross_validate`, of the energy balance model.
+        name: The model of the top row; by default the first.
+        ax: Axes (2, 2); by default those of a new figure.
+
+    Returns:
+        The axes (2, 2), with temperature on the left and flux on the right.
+    """
     scores = validation.scores.isel(approach=0)
     if not set(QUANTITIES) <= set(scores["quantity"].values):
         raise InputError("This figure is for the energy balance model; use validation.plot().")
     name = name or str(scores["model"].values[0])
     if name not in scores["model"]:
         raise unknown("model", name, scores["model"].values)
-    grid, years = style.panels(ax, 2, 2, (10, 6.5)), scores["target"]
+    grid, years = style.panels(ax, 2, 2, (style.PAGE, 6)), scores["target"]
     for (top, bottom), (quantity, label) in zip(grid.T, QUANTITIES.items(), strict=True):
         one = scores.sel(quantity=quantity, model=name)
         top.plot(
@@ -134,22 +159,31 @@ def plot_validation(
         top.margins(x=0)
         style.legend_above(top)
         style.error_lines(bottom, years, scores["error"].sel(quantity=quantity).values, quantity)
+    style.letter_panels(grid)
     return grid
 
 
 def plot_scenario_coverage(
     validation: CrossValidation, *, ax: style.Panels | None = None
 ) -> style.Panels:
-    """How often the interval holds by scenario and by lead time, and each method's CRPS.
+    """Draw how often the interval holds by scenario and by lead time, and each method's CRPS.
 
-    The bars are 95% binomial ranges. `ax` is 1 x 3.
+    The bars are 95% binomial ranges.
+
+    Args:
+        validation: From `cross_validate`, of a model of warming.
+        ax: Three axes; by default those of a new figure.
+
+    Returns:
+        The axes (1, 3).
     """
     table = validation.by_lead
     periods, scenarios, methods = (list(table.index.unique(i)) for i in range(3))
     scenarios.sort()
-    grid = style.panels(ax, 1, 3, (12, 4.2))
+    grid = style.panels(ax, 1, 3, (style.PAGE, 3.6))
     (by_scenario, by_lead, skill), late = grid[0], table.loc[periods[-1]]
-    for i, (name, (colour, marker)) in enumerate(zip(scenarios, itertools.cycle(style.SERIES))):
+    colours, markers = style.scenario_colours(scenarios), (marker for _, marker in style.SERIES)
+    for i, (name, colour, marker) in enumerate(zip(scenarios, colours, itertools.cycle(markers))):
         own = table.xs((name, methods[0]), level=("scenario", "method")).reindex(periods)
         share, ends = 100 * own["coverage"], 100 * own[["coverage_lower", "coverage_upper"]]
         bars = abs(ends.to_numpy().T - share.to_numpy())
@@ -165,7 +199,7 @@ def plot_scenario_coverage(
     for one in (by_scenario, by_lead):
         one.axhline(100 * level, color=style.GREY, linewidth=0.8, linestyle="--", zorder=0)
         one.set(
-            ylabel=f"Held-out models within the {style.percent(level)} interval (%)", ylim=(0, 102)
+            ylabel=f"Held-out models within\nthe {style.percent(level)} interval (%)", ylim=(0, 102)
         )
     for one in (by_scenario, skill):
         one.set_xticks(range(len(scenarios)), map(style.plain, scenarios))
@@ -177,6 +211,9 @@ def plot_scenario_coverage(
     skill.set(ylabel="CRPS (°C); lower is better", ylim=(0, None))
     style.legend(by_lead, loc="lower left")
     style.legend(skill, loc="lower right", frameon=True)
+    for one in grid.flat:
+        one.tick_params(axis="x", labelrotation=30)
+    style.letter_panels(grid)
     return grid
 
 

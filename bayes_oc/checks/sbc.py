@@ -48,7 +48,14 @@ class SimulationCalibration(StudyResult):
         return self.p_value >= _SIGNIFICANCE and not self.failures
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """How far each quantity's ranks are from uniform."""
+        """How far each quantity's ranks are from uniform.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+
+        Returns:
+            The axes.
+        """
         from bayes_oc.checks.figures import plot_ranks
 
         return plot_ranks(self.ranks, ax=ax)
@@ -104,8 +111,17 @@ def simulation_calibration(
 ) -> SimulationCalibration:
     """Draw parameters from the priors, data from the model, refit, and rank the true values.
 
-    The model's data give only the sizes, gaps and noise levels. The priors must be proper, and
-    narrow enough to give plausible data. Other arguments are those of `compare_priors`.
+    Args:
+        model: Its data give only the sizes, gaps and noise levels. Its priors must be proper, and
+            narrow enough to give plausible data.
+        simulations: How many data sets to draw and fit; at least 10.
+        seed: Fixes the random numbers.
+        executor: Where the fits run, as for `compare_priors`.
+        store: A folder that keeps each fit's result, so that the study can be resumed.
+        **options: For `fit`.
+
+    Returns:
+        The rank of each true value in each simulation, and a test of their uniformity.
     """
     model, study = check_model(model), Study(seed, executor, store, dict(options))
     if simulations < 10:

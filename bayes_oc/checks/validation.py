@@ -124,7 +124,14 @@ class CrossValidation(StudyResult):
         return pd.concat({x: _period_table(parts[x]) for x in sorted(parts)}, names=["period"])
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Each held-out model's standardised errors."""
+        """Each held-out model's standardised errors.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+
+        Returns:
+            The axes.
+        """
         from bayes_oc.checks.figures import plot_validation_errors
 
         return plot_validation_errors(self, ax=ax)
@@ -359,8 +366,7 @@ def cross_validate(
 
     For `HEC` and `ClimLoco` each of its runs is predicted, with X seen through the observation's
     noise. For `HierarchicalEBM` the ensemble is refitted without it, and only its temperature is
-    seen, up to the last observed year (2019 if the model has no observations). The arguments that
-    are not listed here are those of `compare_priors`.
+    seen, up to the last observed year (2019 if the model has no observations).
 
     Args:
         model: A model, or the result of a closed form from `constrain`, for any number of targets.
@@ -372,6 +378,14 @@ def cross_validate(
         as_observed: For `HierarchicalEBM`, see each held-out model as the model's observations
             would show it: in their years, from their baseline, and with errors like theirs. The
             scores are means over four draws of those errors.
+        level: The probability of the intervals that are scored.
+        seed: Fixes the random numbers.
+        executor: Where the folds run, as for `compare_priors`.
+        store: A folder that keeps each fold's result, so that the study can be resumed.
+        **options: For `fit`.
+
+    Returns:
+        Each held-out model's predictions, errors and scores. `summary` has each method's coverage.
     """
     if as_observed and not _takes(model, "as_observed"):
         raise InputError(f"as_observed does not apply to a {type(model).__name__}.")

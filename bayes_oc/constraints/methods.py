@@ -152,7 +152,14 @@ class MethodComparison(TableResult):
     settings: ComparisonSettings
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw a forest plot of the intervals on `ax`, or on new axes, and return the axes."""
+        """Draw a forest plot of the methods' intervals.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+
+        Returns:
+            The axes.
+        """
         settings = self.settings
         from bayes_oc.core.forest_plots import plot_intervals
 

@@ -51,7 +51,14 @@ class PredictiveCheck(TableResult):
         return self.group("replicas")
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw where each statistic falls among the replicas, on `ax` or new axes; return those."""
+        """Draw where each statistic falls among the replicas.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+
+        Returns:
+            The axes.
+        """
         from bayes_oc.constraints.figures.validation import draw_predictive_check
 
         return draw_predictive_check(self.summary(), self.settings.stage, ax)

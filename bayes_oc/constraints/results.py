@@ -200,7 +200,16 @@ class Constraint(Result, DelegatedEstimate):
         return validate_on(self, other, level)
 
     def held_out_scores(self, folds: list[list[str]], level: float, seed: int) -> xr.Dataset:
-        """What `cross_validate` reports of a closed form."""
+        """What `cross_validate` reports of a closed form.
+
+        Args:
+            folds: The names of the models that each fold holds out.
+            level: The probability of the central interval.
+            seed: Fixes the random numbers.
+
+        Returns:
+            The held-out models' scores, as in `CrossValidation.scores`.
+        """
         return closed_form_scores(self.data, self.method, self.settings.options, folds, level, seed)
 
     def summary(self, level: float = 0.9) -> pd.DataFrame:
@@ -245,7 +254,14 @@ class Constraint(Result, DelegatedEstimate):
         return self.sentence(0.9)
 
     def sentence(self, level: float = 0.9) -> str:
-        """The median and the interval of probability `level`, in words."""
+        """Say the result in words.
+
+        Args:
+            level: The probability of the central interval.
+
+        Returns:
+            The median and the interval, with the predictors and the method.
+        """
         data = self.data
         source = f"{data.n_models} models" if data.n_models else "published moments"
         if not (whole := has_every_predictor(data)).all():

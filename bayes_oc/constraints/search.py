@@ -69,7 +69,14 @@ class PredictorComparison(TableResult):
         return dict(self.settings.winners)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw each candidate's gain and the search's own, on `ax` or new axes; return those."""
+        """Draw each candidate's gain, and that of the search itself.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+
+        Returns:
+            The axes.
+        """
         from bayes_oc.constraints.figures.validation import draw_search
 
         return draw_search(self, ax)

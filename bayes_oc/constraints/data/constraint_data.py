@@ -157,7 +157,14 @@ class ConstraintData:
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset) -> Self:
-        """The problem again, from the `dataset` that `to_dataset` gave."""
+        """Make the problem again from its Dataset.
+
+        Args:
+            dataset: From `to_dataset`.
+
+        Returns:
+            The data.
+        """
         return cls.__new__(cls)._set(dataset)
 
     @classmethod
@@ -300,7 +307,11 @@ class ConstraintData:
         return self._dataset["noise"].to_numpy()
 
     def families(self) -> dict[str, str]:
-        """Each model's family; without families, each is its own."""
+        """Each model's family; without families, each is its own.
+
+        Returns:
+            The name of the family, by the name of the model.
+        """
         if not self.models:
             raise InputError(
                 "Cross-validation needs each model's values, but only moments were given."
@@ -309,7 +320,11 @@ class ConstraintData:
         return dict(zip(self.models, map(str, labels.values), strict=True))
 
     def moments(self) -> Moments:
-        """The size, mean and covariance of (X..., Y), over the models that have every value."""
+        """The size, mean and covariance of (X..., Y), over the models that have every value.
+
+        Returns:
+            The moments, in the units of the data.
+        """
         data = self.single("This")
         if "y" in data:
             return sample_moments(data["x"].values, data["y"].values)
@@ -352,7 +367,14 @@ class ConstraintData:
         return self.from_dataset(data)
 
     def single(self, who: str = "This") -> xr.Dataset:
-        """The data, which must have one target; `who` begins the error if they do not."""
+        """The data, which must have one target.
+
+        Args:
+            who: Begins the error if they do not.
+
+        Returns:
+            The Dataset itself, not a copy.
+        """
         if self.target_dims:
             raise InputError(
                 f"{who} takes one target, but the data vary along {listed(self.target_dims)}: "
@@ -361,7 +383,14 @@ class ConstraintData:
         return self._dataset
 
     def points(self, who: str = "This") -> tuple[np.ndarray, np.ndarray]:
-        """X (models, predictors), with NaN for a gap, and Y (models,). `who` begins any error."""
+        """Each model's values, if there is one target.
+
+        Args:
+            who: Begins any error.
+
+        Returns:
+            X (model, predictor), with NaN for a gap, and Y (model,), in their own units.
+        """
         data = self.single(who)
         if "y" not in data:
             raise InputError(f"{who} needs each model's values, but only moments were given.")

@@ -54,7 +54,7 @@ def _draw_relations(ax: Axes, test: Any) -> None:
     line, words = np.polyval(np.polyfit(x, y, 1), curve["x"].values), f"Least squares in {names[1]}"
     ax.plot(curve["x"], line, "--", color=style.VERMILION, label=style.plain(words))
     label_axes(ax, fitted, 0)
-    ax.set_title("(a) The two ensembles", loc="left", fontsize="medium")
+    ax.set_title("The two ensembles", loc="left", fontsize="medium")
 
 
 def _draw_predictions(ax: Axes, test: Any) -> None:
@@ -73,7 +73,7 @@ def _draw_predictions(ax: Axes, test: Any) -> None:
         xlabel=style.with_units("Predicted", data.units),
         ylabel=style.with_units("The model's own", data.units),
     )
-    title = f"(b) Predictions of {test.settings.names[1]}"
+    title = f"Predictions of {test.settings.names[1]}"
     ax.set_title(style.plain(title), loc="left", fontsize="medium")
 
 
@@ -84,6 +84,7 @@ def draw_other_ensemble(test: Any, ax: Any) -> style.Panels:
     _draw_predictions(right, test)
     for one in axes:
         legend_below(one)
+    style.letter_panels(axes)
     return axes
 
 

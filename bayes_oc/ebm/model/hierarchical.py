@@ -144,7 +144,11 @@ class HierarchicalEBM(BayesianModel[Any]):
         return cls(**{**inputs, **options})
 
     def without_real_world(self) -> Self:
-        """The model of the ensemble alone."""
+        """The model of the ensemble alone.
+
+        Returns:
+            A new model with no observations, evidence or heat uptake.
+        """
         priors = {x: prior for x, prior in self._overrides.items() if x not in _OF_REAL_WORLD}
         unseen = dict.fromkeys(("observations", "evidence", "heat"))
         return self.replace(**unseen, aerosols=False, kappa=1.0, joint=False, priors=priors)
@@ -366,6 +370,18 @@ class HierarchicalEBM(BayesianModel[Any]):
         as_observed: bool = False,
         **options: Any,
     ) -> Fold:
+        """Fit the ensemble without some climate models, and project each as the real world.
+
+        Args:
+            names: The climate models to leave out.
+            seed: Fixes the random numbers.
+            under: Other scenarios' ensembles to predict too, by name.
+            as_observed: As for `cross_validate`.
+            **options: For `fit`.
+
+        Returns:
+            The predictions of those models, with their true values.
+        """
         test = PerfectModelTest(self.real, under or {}, as_observed)
         if self.joint:
             return test.of_joint_fits(self, names, seed, options)

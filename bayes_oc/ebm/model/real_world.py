@@ -241,6 +241,19 @@ class RealWorldEBM(BayesianModel[Projection]):
         as_observed: bool = False,
         **options: Any,
     ) -> Fold:
+        """Refit the ensemble without some climate models, and project each with this model.
+
+        Args:
+            names: The climate models to leave out.
+            seed: Fixes the random numbers.
+            under: Other scenarios' ensembles to predict too, by name.
+            as_observed: As for `cross_validate`.
+            **options: For the ensemble's `fit`.
+
+        Returns:
+            The predictions of those models, with their true values.
+        """
+
         def project(fit: EnsembleFit, own_seed: int, **seen: Any) -> Projection:
             sampler = real_world_sampler(fit, own_seed, SHORT_REAL_WORLD, self.sampler_defaults)
             air = None if as_observed or self.structure is not Structure.EXTENDED else 1.0

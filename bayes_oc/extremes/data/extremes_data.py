@@ -107,12 +107,23 @@ class ExtremesData:
         self._estimates: dict[tuple[str, str], Estimates] = {}
 
     def inputs(self) -> dict[str, xr.Dataset]:
-        """The `record` and any `runs`, as they are saved with a fit."""
+        """The data as they are saved with a fit.
+
+        Returns:
+            The `record` and any `runs`, by those names.
+        """
         return {"record": self.record} | ({} if self.runs is None else {"runs": self.runs})
 
     @classmethod
     def from_inputs(cls, datasets: Mapping[str, xr.Dataset]) -> Self:
-        """The data again, from what `inputs` gave."""
+        """Make the data again from what a fit saved.
+
+        Args:
+            datasets: From `inputs`.
+
+        Returns:
+            The data.
+        """
         data = cls.__new__(cls)
         data.record, data.runs, data._estimates = datasets["record"], datasets.get("runs"), {}
         return data
@@ -162,7 +173,14 @@ class ExtremesData:
         return float(np.nanmin(levels)), float(np.nanmax(levels))
 
     def with_units(self, value: float) -> str:
-        """A value as text, such as "39.9 °C"."""
+        """Write a value with the data's units.
+
+        Args:
+            value: In those units.
+
+        Returns:
+            Text such as "39.9 °C".
+        """
         return f"{value:.4g} {self.units}".strip()
 
     def observed(self, leave_out: int | None = None) -> xr.Dataset:
@@ -249,7 +267,11 @@ class ExtremesData:
         return other
 
     def without_runs(self) -> Self:
-        """The record alone."""
+        """Leave out the climate models.
+
+        Returns:
+            New data with the record alone.
+        """
         return self._changed(runs=None)
 
     def since(self, year: int) -> Self:
@@ -267,11 +289,27 @@ class ExtremesData:
         return self._changed(record=self.record.assign(value=recent))
 
     def with_warming_scaled(self, factor: float) -> Self:
-        """The same data with the real world's forced warming multiplied by `factor`."""
+        """Rescale the real world's forced warming.
+
+        Args:
+            factor: What it is multiplied by.
+
+        Returns:
+            New data, otherwise the same.
+        """
         return self._changed(record=self.record.assign(warming=self.record["warming"] * factor))
 
     def with_model_as_record(self, name: str, years: np.ndarray, without: Sequence[str]) -> Self:
-        """The runs `without` some models, and for a record these years of one member of `name`."""
+        """Let one member of a climate model play the record.
+
+        Args:
+            name: The climate model.
+            years: The years of the new record.
+            without: The models to take out of the runs.
+
+        Returns:
+            New data, with that record and the other models' runs.
+        """
         others = [model for model in self.models if model not in without]
         if len(others) < 2:
             raise InputError(f"Without {listed(without)}, fewer than two climate models are left.")

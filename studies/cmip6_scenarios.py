@@ -1,6 +1,6 @@
 """Warming in 2081-2100 over 1995-2014 under five scenarios from one fit, beside two assessments.
 
-Give a saved fit.nc to skip the fit.
+It starts from the ready-made fit, or from a saved fit.nc if one is given.
 """
 
 import sys
@@ -25,8 +25,7 @@ warnings.simplefilter("ignore", boc.DataWarning)
 if sys.argv[1:]:
     projection = boc.load(sys.argv[1])
 else:
-    runs, observed = boc.datasets.cmip6("ssp245", "all"), boc.datasets.hadcrut5()
-    projection = boc.HierarchicalEBM(runs, observed, structure="extended").fit(1)
+    projection = boc.datasets.cmip6_fit().constrain(boc.datasets.hadcrut5(), seed=1)
 print("| Scenario | Over 1850-1900 | Over 1995-2014 | Ribes et al. 2021 | IPCC AR6 |")
 print("|---|---|---|---|---|")
 for scenario, others in PUBLISHED.items():
@@ -35,6 +34,7 @@ for scenario, others in PUBLISHED.items():
     print(f"| {' | '.join([path.scenario, *ours, *others])} |")
 print(f"\nECS {spread(projection.ecs)}, TCR {spread(projection.tcr)}. {projection.diagnostics}")
 print(f"The mean of 2005-2024 has an sd of {projection.warming('2005-2024').sd:.3f} °C.")
+print(repr(boc.check_replicas(projection)))
 print(repr(boc.check_heat_uptake(projection)))
 for year in (1970, 1990, 2000, 2012):
     print(boc.hindcast(projection, year))

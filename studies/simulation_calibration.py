@@ -45,7 +45,7 @@ def main() -> None:
     print("|---|---|---|---|---|---|")
     passed = True
     for name in given.model or CASES:
-        count = size(name.startswith(("Hierarchical", "Kriging", "Extremes")))
+        count = size(name.startswith(("Hierarchical", "Kriging", "Extremes", "RealWorld")))
         options = {"draws": 200, "tune": 200, "chains": 2, "progressbar": False}
         result = boc.simulation_calibration(
             CASES[name](), count, seed=1, store=given.store, **options

@@ -14,6 +14,7 @@ QUICK = {
     "KrigingModel": 10,
     "ExtremesModel": 15,
     "AbruptEBM": 15,
+    "RealWorldEBM": 15,
     "HierarchicalEBM": 10,
     "HierarchicalEBM, extended": 10,
 }

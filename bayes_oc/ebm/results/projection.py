@@ -229,7 +229,8 @@ class Projection(EnsembleFit, Observed):
         """The real world's draws as a table whose `to_csv` suits `FAIR.override_defaults`.
 
         With FaIR's default forcing formula, doubled CO2 settles at each draw's ECS. FaIR has no
-        forcing discrepancy and no curvature, so it does not reproduce the projection itself.
+        forcing discrepancy and no curvature, so it does not reproduce the projection itself,
+        and its TCR is that of the three boxes, without `tcr_ratio`.
         `forcing_4co2` is twice the forcing of a doubling. FaIR's formula grows faster than the
         logarithm, so a run at 4 x CO2 has 1.05 times that.
         """

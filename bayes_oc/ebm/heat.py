@@ -71,14 +71,24 @@ def _check_size(data: xr.Dataset) -> None:
     span = data.sizes["year"] - 1
     gained = float(data["heat"][-1] - data["heat"][0])
     uptake = gained / span / ZJ_PER_WATT_YEAR
+    if span >= _LONG_SPAN and -_MOST_UPTAKE < uptake < -_LEAST_UPTAKE:
+        raise InputError(
+            f"The observed heat gains {gained:.3g} ZJ in {span} years, but the Earth has been "
+            "taking heat up. Check the sign: an imbalance is positive downward."
+        )
     if abs(uptake) > _MOST_UPTAKE or (span >= _LONG_SPAN and uptake < _LEAST_UPTAKE):
         raise InputError(
             f"The observed heat gains {gained:.3g} ZJ in {span} years, which is {uptake:.2g} "
             f"W m-2; the Earth takes up {_LEAST_UPTAKE:g} to {_MOST_UPTAKE:g}. Give the heat "
             "content in ZJ (1e21 J) or state its unit; a flux goes under the name 'imbalance'."
         )
-    if (largest := float(data["sd"].max())) > 10 * _MOST_UPTAKE * ZJ_PER_WATT_YEAR * span:
-        raise InputError(f"The observed heat's sd reaches {largest:.3g}: give it in ZJ.")
+    if (largest := float(data["sd"].max())) > _MOST_UPTAKE * ZJ_PER_WATT_YEAR * max(
+        span, _LONG_SPAN
+    ):
+        raise InputError(
+            f"The observed heat's sd amounts to {largest:.3g} ZJ, more than the Earth could have "
+            "gained. Give it in ZJ for heat, and in W m-2 for an imbalance."
+        )
 
 
 def _noise_of_a_step(heat: xr.Dataset) -> float:

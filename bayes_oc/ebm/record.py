@@ -103,7 +103,7 @@ def errors_are_from_members(observations: xr.Dataset) -> bool:
 
 
 def flag_assumptions(observations: xr.Dataset) -> None:
-    if _lacks_its_baseline(observations):
+    if _lacks_its_baseline(observations) and "anchor" not in observations.attrs:
         notify(
             "The observations lack much of their baseline, {}-{}. Their level is taken as stated, "
             "to within {} °C, and the earlier warming comes from the models.".format(

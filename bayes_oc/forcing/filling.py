@@ -81,7 +81,7 @@ def _filler(given: Emissions, fill: str | None, last: int) -> tuple[str, str]:
     is_far = apart[_DEFAULT_FILL] > apart.iloc[0] + _FAR_OFF
     advice = (
         f"Its own emissions are much more like those of {SSPS[apart.index[0]]}: "
-        'fill="nearest" (--fill nearest) takes the most similar scenario.'
+        'fill="nearest" (--fill nearest) takes the most similar of the SSPs and CMIP7 markers.'
     )
     return _DEFAULT_FILL, advice if is_far else ""
 

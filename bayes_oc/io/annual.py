@@ -28,6 +28,7 @@ from bayes_oc.io.tables.roles import (
     roles_in_words,
 )
 from bayes_oc.io.tables.stated_units import celsius_if_absolute
+from bayes_oc.labelled.account import not_used
 from bayes_oc.labelled.axes import find_axis
 
 _OWN_BASELINE = re.compile(
@@ -113,9 +114,13 @@ def _check_title(table: Table, source: str, season: str) -> None:
 
 
 def _area_in_title(table: Table, found: Series) -> str:
-    """A part of the globe that the values' header, or else the file's name and titles, speak of."""
+    """A part of the globe that the chosen rows, the values' header or the titles speak of."""
     header = " ".join(x for x, role in found.roles.items() if role.startswith("value"))
-    for text in (header, " ".join([table.path.name, *table.layout.remarks])):
+    for text in (
+        " ".join(table.chosen),
+        header,
+        " ".join([table.path.name, *table.layout.remarks]),
+    ):
         words = set(re.findall(r"[a-z]+", text.casefold()))
         if words & _HEMISPHERES and not words & {"global", "globe"}:
             return "a hemisphere"
@@ -153,6 +158,8 @@ def _annual(table: Table, found: Series, choices: Choices) -> xr.Dataset:
     roles |= dict.fromkeys((name for name in table.frame.columns if name not in roles), "unused")
     replaced = [x for x in roles if roles[x].startswith(_ERROR_ROLES) and not choices.own_errors]
     table.account_for(roles | dict.fromkeys(replaced, "unused"))
+    blank = np.setdiff1d(found.times.years, found.times.years[np.isfinite(found.values)])
+    not_used(table.path.name, "year", blank.tolist(), "its value is blank, or a code for missing")
     baselines = set(_OWN_BASELINE.findall(" ".join([*found.roles, *table.layout.remarks])))
     said = {
         "name": found.name,

@@ -129,6 +129,12 @@ def check_is_global(record: xr.Dataset) -> None:
                 f"The observations are of {area}, but the runs are of the whole globe. Give a "
                 "global record. A region's record is for `krige`."
             )
+    of_anchor = record.attrs.get("anchor_area", record.attrs.get("anchor_area_in_title", ""))
+    if key(of_anchor) not in _GLOBE:
+        raise InputError(
+            f"The observations take their level from a record of {of_anchor}, but the runs are of "
+            'the whole globe. Give a global anchor; if this one is, read it with area="global".'
+        )
     if "area" not in record.attrs and (hint := record.attrs.get("area_in_title")):
         notify(
             f"The observations seem from their name or title to be of {hint}, but are taken as "
@@ -180,6 +186,13 @@ def anchored(record: xr.Dataset, anchor: xr.Dataset, period: series.Period | Non
     name = anchor.attrs.get("name", "the anchor")
     if "baseline" not in anchor.attrs:
         raise InputError(f"{name} states no baseline: read it with read_observations first.")
+    if anchor.attrs["baseline"][0] > _LAST_EARLY_INDUSTRIAL_YEAR:
+        raise InputError(
+            "The anchor is in anomalies from {}-{}, so it cannot give the warming since "
+            "pre-industrial times. Read it with an early baseline.".format(
+                *anchor.attrs["baseline"]
+            )
+        )
     gaps = (anchor["temperature"] - record["temperature"]).dropna("year")
     fewest, within = _FEWEST_SHARED, ""
     if period is None:
@@ -195,6 +208,7 @@ def anchored(record: xr.Dataset, anchor: xr.Dataset, period: series.Period | Non
         )
     shifted = {x: record[x] + gaps.mean().item() for x in ("temperature", "members") if x in record}
     shared = "{}-{}".format(*gaps["year"].values[[0, -1]])
+    areas = {f"anchor_{x}": anchor.attrs[x] for x in ("area", "area_in_title") if x in anchor.attrs}
     return record.assign(shifted).assign_attrs(
-        baseline=list(anchor.attrs["baseline"]), anchor=f"{name} in {shared}"
+        areas, baseline=list(anchor.attrs["baseline"]), anchor=f"{name} in {shared}"
     )

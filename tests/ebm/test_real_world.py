@@ -97,7 +97,9 @@ def test_heat_in_any_spelling_is_one_record(tmp_path):
     table.rename(index=lambda year: year + 0.5).to_csv(tmp_path / "a.csv")
     (table / 10).set_axis(["Heat content (1e22 J)", "sd"], axis=1).to_csv(tmp_path / "b.csv")
     table.set_axis(["OHC", "error"], axis=1).to_csv(tmp_path / "c.csv")
+    (table * 1e21).set_axis(["heat (J)", "sd (J)"], axis=1).to_csv(tmp_path / "d.csv")
     spellings = [
+        boc.read_heat(tmp_path / "d.csv"),
         joules,
         HEAT.assign_coords(year=YEARS + 0.5),
         boc.read_heat(tmp_path / "a.csv"),
@@ -130,7 +132,8 @@ def test_the_igccs_file_is_read_as_the_named_record(real_data):
     [
         (HEAT * 1e21, r"W m-2; the Earth takes up 0.1 to 3"),
         (HEAT / 1000, r"Give the heat content in ZJ"),
-        (HEAT.assign(heat=-HEAT["heat"]), "gains -220 ZJ"),
+        (HEAT.assign(heat=-HEAT["heat"]), "gains -220 ZJ.*Check the sign"),
+        (HEAT.assign(sd=HEAT["sd"] * 1000), "more than the Earth could have gained"),
         (HEAT.assign(heat=HEAT["heat"].assign_attrs(units="W m-2")), "cannot be converted to ZJ"),
         (HEAT.drop_sel(year=2000), "it lacks: 2000"),
         (HEAT.assign(sd=-HEAT["sd"]), "sd is missing or negative"),
@@ -158,6 +161,24 @@ def test_aerosols_are_freed_by_their_prior_and_must_be_known(model):
     for options in ({"aerosols": True}, {"priors": prior}):
         with pytest.raises(boc.InputError, match="their forcing must be known"):
             boc.RealWorldEBM(fit, observations, **options)
+
+
+def test_fixing_a_sensitivity_is_refused_with_advice(model):
+    import pymc as pm
+
+    fixed = model.replace()
+    fixed.model = pm.do(fixed.model, {"ecs": 3.0})
+    with pytest.raises(boc.InputError, match="give evidence="):
+        fixed.fit(1)
+
+
+def test_a_table_states_its_aerosols(real_data):
+    path = real_data / "ar6-erf/ERF_ssp126_1750-2500.csv"
+    table = pd.read_csv(path)[::-1]
+    expected = pathways.aerosols_of(boc.datasets.forcing("ssp126"))
+    own = table[["year", "total"]].assign(aerosols=table.filter(like="aerosol-").sum(axis=1))
+    for given in (path, own):
+        np.testing.assert_allclose(boc.datasets.forcing(given)["aerosols"], expected)
 
 
 def test_a_record_of_air_needs_no_ratio(model):

@@ -62,6 +62,12 @@ def test_a_total_that_its_sectors_do_not_reach_and_a_removal_of_the_wrong_sign_a
         in_2100(iamc(FOSSIL, ("CO2|Other Capture and Removal", "Gt CO2/yr", -REMOVAL)))
 
 
+def test_a_species_under_a_misspelt_branch_gets_its_own_warning():
+    table = iamc(FOSSIL, LAND, METHANE).replace("Emissions|CH4", "Emission|CH4")
+    with pytest.warns(boc.DataWarning, match=r"'Emission\|CH4' is not used"):
+        assert "CH4" not in in_2100(table)
+
+
 def test_every_sheet_of_data_is_read(tmp_path):
     table = iamc(FOSSIL, LAND, METHANE)
     with pd.ExcelWriter(path := tmp_path / "sheets.xlsx") as book:

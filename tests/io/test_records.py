@@ -166,3 +166,23 @@ def test_text_in_the_rows_of_another_series_does_no_harm(tmp_path):
     with without_notices():
         found = boc.read_observations(path, where={"Entity": "World"})
     np.testing.assert_allclose(found["sd"], 0.05)
+
+
+def test_an_anchor_must_be_global_and_on_an_early_baseline():
+    long = boc.datasets.synthetic_observations().assign_attrs(baseline=[1850, 1900])
+    late, runs = long["temperature"].to_series().loc[1979:], boc.datasets.synthetic_ensemble()
+    of_land = boc.read_observations(late, sd=0.05, anchor=long.assign_attrs(area="land only"))
+    with pytest.raises(boc.InputError, match="level from a record of land only"):
+        boc.HierarchicalEBM(runs, of_land)
+    with pytest.raises(boc.InputError, match="anchor is in anomalies from 1961-1990"):
+        boc.read_observations(late, sd=0.05, anchor=long.assign_attrs(baseline=[1961, 1990]))
+
+
+def test_rows_chosen_as_land_say_so_and_a_missing_year_is_in_the_account(tmp_path):
+    values = boc.datasets.synthetic_observations()["temperature"].to_series().rename("anomaly")
+    values[1950] = -999
+    table = pd.concat({"Land": values, "World": values}, names=["region"])
+    table.to_csv(tmp_path / "long.csv")
+    record = boc.read_observations(tmp_path / "long.csv", sd=0.1, where={"region": "Land"})
+    assert record.attrs["area_in_title"] == "land only"
+    assert ("1950",) in boc.account(record).query("not used")["names"].tolist()

@@ -201,6 +201,11 @@ class RealWorldEBM(BayesianModel[Projection]):
             ConvergenceWarning: If the diagnostics fall short; it says what to change.
             DataWarning: If `evidence` conflicts with the record.
         """
+        if fixed := [x.name for x in self.model.data_vars if x.name in ("ecs", "tcr")]:
+            raise InputError(
+                f"{fixed[0]} follows from the parameters, so pm.do of it changes nothing else. "
+                f"To pin it, give evidence={{'{fixed[0]}': Prior('Normal', mu=..., sigma=0.1)}}."
+            )
         projection = super().fit(seed, **options)
         check_evidence_against_record(self, projection)
         return projection

@@ -55,8 +55,8 @@ def _joined_aerosols(fitted: xr.DataArray, given: xr.Dataset, pathway: xr.Datase
     if (own := aerosols_of(given)) is None:
         notify(
             f"{joining.name_of(pathway)} does not say how much of its forcing is by aerosols, so "
-            "their scale acts on those of the fitted scenario. To say it, give a Dataset with "
-            "'aerosols' in W m-2 beside 'doublings'."
+            "their scale acts on those of the fitted scenario. To say it, add a column "
+            "'aerosols' in W m-2."
         )
         return before
     own = own.dropna("year").sortby("year")

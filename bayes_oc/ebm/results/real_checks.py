@@ -28,6 +28,7 @@ class RealCheckSettings(TableSettings):
     units: str
     axis: str
     last_seen: int | None
+    evidence: str = "temperature alone"
 
 
 class RealWorldCheck(TableResult):
@@ -57,7 +58,7 @@ class RealWorldCheck(TableResult):
         seen = (
             f"From observations to {settings.last_seen}"
             if settings.last_seen
-            else "From temperature alone"
+            else f"From {settings.evidence}"
         )
         return (
             f"{seen}, {settings.quantity} in {period} is predicted as {row['mean']:.2f} "
@@ -173,4 +174,6 @@ def check_heat_uptake(
         "units": "W m-2",
         "axis": f"Heat gained since {years[0]} (ZJ)",
     }
+    if projection.heat is not None:
+        words["evidence"] = "temperature and observed heat"
     return _check(periods, measured, heat, level, last_seen=None, **words)

@@ -140,7 +140,7 @@ def _add_up_co2(found: dict[str, pd.Series], name: str) -> list[str]:
         if fossil and (gap := _sum(rest, -found[FOSSIL]).abs()).max() > _ROUNDING:
             notify(
                 f"{name}: its sectors of CO2 do not add up to its total, by {gap.max():.1f} Gt in "
-                f"{gap.idxmax()}. The total is used."
+                f"{gap.idxmax()}, counting only the IAMC's own sectors. The total is used."
             )
         found[FOSSIL], needed = rest, []
     elif TOTAL in found and fossil:
@@ -153,6 +153,14 @@ def _uncounted(unused: Mapping[str, str], given: set[str]) -> list[str]:
     within = {_ENERGY: {FOSSIL, TOTAL}, _INDUSTRY: {FOSSIL, TOTAL}}
     within |= {x: {TOTAL} for x in (FOSSIL, LAND, *_BESIDE_FOSSIL.values())}
     return [x for x, whole in unused.items() if not given & {whole, *within.get(whole, ())}]
+
+
+def _is_astray(variable: str, unit: str, given: set[str]) -> bool:
+    """Whether a row outside every branch of emissions is a mass a year of a species that lacks."""
+    species = _NAMES.get(key(variable.split("|")[-1]))
+    is_mass = _UNIT.fullmatch(" ".join(unit.split())) is not None
+    is_lacking = species not in given and not (species == TOTAL and FOSSIL in given)
+    return species is not None and is_lacking and is_mass and root_of(variable, unit) is None
 
 
 def _enter_unknown(source: str, unknown: list[str], found: Mapping[str, pd.Series]) -> list[str]:
@@ -206,7 +214,11 @@ def emissions_of(
         raise InputError(f"{name} has no species that FaIR takes; it has: {listed(unknown)}.")
     removals = [x for x in outside if _REMOVAL.fullmatch(key(x)) and TOTAL not in given]
     not_used(source, "variable", removals, "a removal counts only within Emissions|CO2", warn=True)
-    not_used(source, "variable", [x for x in outside if x not in removals], f"it is not in {root}")
+    others = [x for x in outside if x not in removals]
+    # A row such as Emission|CH4, whose species would be filled from elsewhere in its place.
+    astray = [x for x in others if _is_astray(x, with_values[x], given)]
+    not_used(source, "variable", astray, f"it is not in {root}", warn=True)
+    not_used(source, "variable", [x for x in others if x not in astray], f"it is not in {root}")
     not_used(source, "variable", [*sectors, *spare], "it is a part of a total that is used")
     empty = [x for x in iamc.variables(rows) if x not in with_values]
     account_for(

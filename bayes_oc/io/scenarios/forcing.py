@@ -105,6 +105,14 @@ def _chosen_column(table: Table, variable: str | None) -> tuple[str, str] | None
     return None
 
 
+def _aerosol_columns(table: Table) -> list[str]:
+    """The columns of forcing by man-made aerosols: our own, or the two of AR6's tables."""
+    if (own := table.find("aerosols")) is not None:
+        return [own]
+    parts = [table.find(f"aerosol-{x}_interactions") for x in ("radiation", "cloud")]
+    return [] if None in parts else parts
+
+
 def forcing_of(table: Table, variable: str | None = None) -> xr.Dataset | None:
     """`doublings` and `aerosol_depth` by year, or None if the table has no column of forcing."""
     if (chosen := _chosen_column(table, variable)) is None:
@@ -123,6 +131,10 @@ def forcing_of(table: Table, variable: str | None = None) -> xr.Dataset | None:
     )
     used = {times.columns[0]: "time", column: "forcing"}
     used |= {name: "volcanic forcing" for name in (depth, volcanic) if name}
+    if aerosols := _aerosol_columns(table):
+        total = sum(in_units(table, name, "W m-2") for name in aerosols)
+        forcing["aerosols"] = "year", pd.Series(total, years).sort_index().to_numpy()
+        used |= dict.fromkeys(aerosols, "the part of the forcing that aerosol_scale acts on")
     if depth and volcanic and measure != "total":
         del used[volcanic]
     unused = {name: "unused" for name in table.frame if name not in used}
@@ -165,7 +177,8 @@ def with_forcing(ensemble: xr.Dataset, forcing: xr.Dataset) -> xr.Dataset:
     years = year_range(ensemble["year"], "The runs")
     if len(gaps := np.setdiff1d(years, forcing["year"])):
         raise InputError(f"The forcing does not cover these years of the runs: {listed(gaps)}.")
-    used = forcing.drop_dims("member", errors="ignore").sel(year=years)
+    used = forcing.drop_dims("member", errors="ignore").drop_vars("aerosols", errors="ignore")
+    used = used.sel(year=years)
     outside = np.setdiff1d(forcing["year"], years)
     not_used("the forcing", "year", outside, "it is outside the years of the runs")
     if forcing.attrs.get("from_first_year"):

@@ -101,7 +101,11 @@ def is_number(cell: str) -> bool:
 
 
 def is_sentinel(values: np.ndarray) -> np.ndarray:
-    return np.asarray(np.isin(values, SENTINELS) | (np.abs(values) >= 1e20))
+    """Codes for a missing value. Many different huge numbers are data, such as heat in joules."""
+    size = np.abs(values)
+    are_data = len(np.unique(size[(size >= 1e20) & (size < 1e30)])) > 2
+    huge = (size == 1e20) | (size >= 1e30) if are_data else size >= 1e20
+    return np.asarray(np.isin(values, SENTINELS) | huge)
 
 
 def is_stray_code(values: np.ndarray) -> np.ndarray:

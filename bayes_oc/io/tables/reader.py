@@ -45,6 +45,8 @@ class Table:
     encoding: str
     decimal: str
     dates: str | None = None
+    chosen: tuple[str, ...] = ()
+    """The labels by which its rows were picked from a longer table."""
 
     @property
     def stem(self) -> str:
@@ -85,6 +87,7 @@ class Table:
             if not chosen.any():
                 raise unknown(f"{name} of {self.path.name}", label, cells.dropna().unique())
             table = table.chosen_by(table.require(name), chosen)
+            table = replace(table, chosen=(*table.chosen, str(label)))
         return table
 
     @cached_property

@@ -48,6 +48,7 @@ from .ebm.model.abrupt import MaximumLikelihood as MaximumLikelihood
 from .ebm.model.hierarchical import HierarchicalEBM as HierarchicalEBM
 from .ebm.model.real_world import RealWorldEBM as RealWorldEBM
 from .ebm.results.ensemble import EnsembleFit as EnsembleFit
+from .ebm.results.parts import GlobalWarming as GlobalWarming
 from .ebm.results.projection import Projection as Projection
 from .ebm.results.real_checks import RealWorldCheck as RealWorldCheck
 from .ebm.results.real_checks import check_heat_uptake as check_heat_uptake
@@ -88,9 +89,9 @@ from .io.tables.reader import read_table as read_table
 from .kriging.data.kriging_data import KrigingData as KrigingData
 from .kriging.model.kriging_model import KrigingModel as KrigingModel
 from .kriging.model.kriging_model import krige as krige
+from .kriging.results.fit import KrigingFit as KrigingFit
+from .kriging.results.part import RegionalWarming as RegionalWarming
 from .kriging.results.regional import Kriging as Kriging
-from .kriging.results.regional import KrigingFit as KrigingFit
-from .kriging.results.regional import RegionalWarming as RegionalWarming
 from .labelled.account import account as account
 from .loading import load as load
 from .proxies.data.calibration import calibrate_proxy as calibrate_proxy

@@ -79,6 +79,10 @@ class Pool(Result, DelegatedEstimate, Warming):
         return max(x.years[0] for x in self._paths), min(x.years[1] for x in self._paths)
 
     @property
+    def last_observed(self) -> int:
+        return int(max(x.last_observed for x in self._paths))
+
+    @property
     def region(self) -> str:
         return str(getattr(self._paths[0], "region", "world"))
 
@@ -97,6 +101,11 @@ class Pool(Result, DelegatedEstimate, Warming):
         shares = [share * x.weights for share, x in zip(self.weights, parts, strict=True)]
         values = np.concatenate([x.values for x in parts])
         return SampleEstimate(values, np.concatenate(shares), CELSIUS)
+
+    def _by_year(self, period: Period, baseline: Period | None) -> tuple[np.ndarray, np.ndarray]:
+        parts = [x._by_year(period, baseline or self._baseline) for x in self._paths]
+        shares = [share * x / x.sum() for share, (_, x) in zip(self.weights, parts, strict=True)]
+        return np.vstack([values for values, _ in parts]), np.concatenate(shares)
 
     def under(
         self, forcing: Forcing, name: str | None = None, last_year: int | None = None

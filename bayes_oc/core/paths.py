@@ -21,8 +21,7 @@ def _rows(paths: xr.DataArray) -> np.ndarray:
 def _statistics(draws: np.ndarray, level: float) -> dict[str, np.ndarray]:
     tail = (1 - check_level(level)) / 2
     lower, median, upper = np.quantile(draws, [tail, 0.5, 1 - tail], axis=0)
-    columns = {"mean": draws.mean(0), "median": median, "lower": lower, "upper": upper}
-    return columns | {f"p_above_{x}": (draws > x).mean(0) for x in THRESHOLDS}
+    return {"mean": draws.mean(0), "median": median, "lower": lower, "upper": upper}
 
 
 class CrossingYear(SampleEstimate):
@@ -83,6 +82,10 @@ class WarmingPaths(Warming):
         first, last = self.trajectories()["year"].values[[0, -1]]
         return int(first), int(last)
 
+    def _by_year(self, period: Period, baseline: Period | None) -> tuple[np.ndarray, np.ndarray]:
+        values = _rows(series.select_period(self.trajectories(baseline), period))
+        return values, np.ones(len(values))
+
     def _running_mean(self, window: int, baseline: Period | None) -> tuple[np.ndarray, np.ndarray]:
         """The centred means (draw, year) of every whole window, and their years."""
         paths = self.trajectories(baseline)
@@ -93,7 +96,15 @@ class WarmingPaths(Warming):
         return means, paths["year"].values[window // 2 :][: means.shape[1]]
 
     def warming(self, when: When = None, baseline: Period | None = None) -> SampleEstimate:
-        """The distribution of warming in a year, or of its mean over a period."""
+        """The distribution of warming in a year, or of its mean over a period.
+
+        Args:
+            when: A year, or a period such as "2081-2100". By default the last year.
+            baseline: A period such as (1995, 2014). By default the result's own.
+
+        Returns:
+            The warming in °C.
+        """
         paths = self.trajectories(baseline)
         period = series.as_period(int(paths["year"][-1]) if when is None else when)
         return SampleEstimate(_rows(series.select_period(paths, period)).mean(1), units=CELSIUS)
@@ -101,13 +112,31 @@ class WarmingPaths(Warming):
     def interval(
         self, when: When = None, level: float = 0.9, baseline: Period | None = None
     ) -> Interval:
-        """The central credible interval of warming in a year or a period."""
+        """The central credible interval of warming in a year or a period.
+
+        Args:
+            when: As for `warming`.
+            level: The interval's probability.
+            baseline: As for `warming`.
+
+        Returns:
+            Its `lower` and `upper` end in °C.
+        """
         return self.warming(when, baseline).interval(level)
 
     def exceedance(
         self, threshold: float, when: When = None, baseline: Period | None = None
     ) -> float:
-        """The probability that warming in a year or a period is above `threshold`."""
+        """The probability that the warming in a year, or a period's mean, is above a value.
+
+        Args:
+            threshold: In °C over `baseline`.
+            when: As for `warming`.
+            baseline: By default the result's own, which `baseline_words()` names.
+
+        Returns:
+            The probability. For that of any one year in a period, see `chance_above`.
+        """
         return float(self.warming(when, baseline).exceedance(threshold))
 
     def crossing_year(
@@ -115,24 +144,51 @@ class WarmingPaths(Warming):
     ) -> CrossingYear:
         """The first year in which the centred `window`-year mean is above `threshold`.
 
-        Twenty years is the IPCC's convention. `.exceedance(year)` is the probability of not having
-        crossed by then.
+        Args:
+            threshold: In °C over `baseline`.
+            window: In years. Twenty is the IPCC's convention.
+            baseline: By default the result's own.
+
+        Returns:
+            The year. Its `.exceedance(year)` is the probability of not having crossed by then.
         """
         means, years = self._running_mean(window, baseline)
         above = means > threshold
         return CrossingYear(np.where(above.any(1), years[above.argmax(1)], np.inf), self.last_year)
 
     def peak(self, window: int = 20, baseline: Period | None = None) -> SampleEstimate:
-        """The highest centred `window`-year mean. A window of 1 would pick a warm year by luck."""
+        """The highest running mean of each draw.
+
+        Args:
+            window: In years. A window of 1 would pick a warm year by luck.
+            baseline: By default the result's own.
+
+        Returns:
+            The peak in °C.
+        """
         return SampleEstimate(self._running_mean(window, baseline)[0].max(1), units=CELSIUS)
 
     def peak_year(self, window: int = 20) -> SampleEstimate:
-        """The middle year of that window; that of the last window if it is still warming."""
+        """When the running mean is highest.
+
+        Args:
+            window: In years.
+
+        Returns:
+            The middle year of that window; that of the last window if it is still warming.
+        """
         means, years = self._running_mean(window, None)
         return SampleEstimate(years[means.argmax(1)])
 
     def probability_peaked(self, window: int = 20) -> float:
-        """The probability that the warmest window is not the last one."""
+        """Whether warming has peaked by the last year.
+
+        Args:
+            window: The years in the running mean.
+
+        Returns:
+            The probability that the warmest window is not the last one.
+        """
         means, _ = self._running_mean(window, None)
         return float((means.argmax(1) < means.shape[1] - 1).mean())
 
@@ -146,7 +202,14 @@ class WarmingPaths(Warming):
     ) -> float:
         """The probability that the `window`-year mean passes `threshold`, and is back below it.
 
-        That is in the window which ends in the year `by`, by default the last.
+        Args:
+            threshold: In °C over `baseline`.
+            window: In years.
+            baseline: By default the result's own.
+            by: The last year of the window that must be back below. By default the last of all.
+
+        Returns:
+            The probability.
         """
         means, _ = self._running_mean(window, baseline)
         later = 0 if by is None else self.last_year - by
@@ -157,9 +220,20 @@ class WarmingPaths(Warming):
         return float(((means.max(1) > threshold) & (means[:, -1] <= threshold)).mean())
 
     def table(self, level: float = 0.9, baseline: Period | None = None) -> pd.DataFrame:
-        """Warming by year: mean, median, interval, and the probabilities above 1.5 and 2."""
-        paths = self.trajectories(baseline)
-        return pd.DataFrame(_statistics(_rows(paths), level), index=paths.indexes["year"])
+        """Tabulate the warming of every year.
+
+        Args:
+            level: Of the intervals.
+            baseline: Of the warming. The thresholds stay over 1850-1900, or their columns say
+                what they are over.
+
+        Returns:
+            By year: `mean`, `median`, `lower` and `upper` in °C, `p_above_1.5`, `p_above_2.0`.
+        """
+        paths, over = self.trajectories(baseline), self.threshold_baseline
+        absolute = _rows(paths if baseline is over else self.trajectories(over))
+        chances = {f"p_above_{self.threshold_label(x)}": (absolute > x).mean(0) for x in THRESHOLDS}
+        return pd.DataFrame(_statistics(_rows(paths), level) | chances, paths.indexes["year"])
 
 
 class Observed(WarmingPaths):
@@ -175,9 +249,9 @@ class Observed(WarmingPaths):
     def observations(self) -> xr.Dataset:
         """`temperature` by year."""
 
-    @abstractmethod
-    def baseline_words(self, baseline: Period | None = None) -> str:
-        """The baseline, as figures and sentences name it."""
+    @property
+    def last_observed(self) -> int:
+        return int(self.observations["temperature"].dropna("year")["year"][-1])
 
 
 class Members(WarmingPaths):
@@ -191,6 +265,13 @@ class Members(WarmingPaths):
     def trajectories(self, baseline: Period | None = None) -> xr.DataArray:
         own = self._warming
         return own if baseline is None else own - series.period_mean(own, baseline)
+
+    def baseline_words(self, baseline: Period | None = None) -> str:
+        return "pre-industrial" if baseline is None else "{}-{}".format(*series.as_period(baseline))
+
+    @property
+    def last_observed(self) -> NoReturn:
+        raise InputError("These runs follow no observations: say which years are meant.")
 
     def under(
         self, forcing: Forcing, name: str | None = None, last_year: int | None = None
@@ -212,6 +293,13 @@ class Branch(WarmingPaths):
     def years(self) -> Period:
         first, last = self._past["year"].values[[0, -1]]
         return int(first), int(last) + self._future.shape[-1]
+
+    @property
+    def last_observed(self) -> int:
+        return self._trunk.last_observed
+
+    def baseline_words(self, baseline: Period | None = None) -> str:
+        return self._trunk.baseline_words(baseline)
 
     def trajectories(self, baseline: Period | None = None) -> xr.DataArray:
         past, (first, last) = self._past, self.years

@@ -58,16 +58,28 @@ def _published(name: str) -> pd.DataFrame:
     return iamc.timeseries(pd.read_csv(fetch(name)), name)
 
 
-@cache
-def standard_emissions(scenario: str) -> Species:
+def _standard_rows(scenario: str) -> tuple[pd.DataFrame, str]:
+    """A named scenario's emissions as published, and the name of their file."""
     if scenario in CMIP7_SCENARIOS:
         name, wanted = f"cmip7-scenarios/emissions_{scenario.partition('-')[2]}.csv", {}
     else:
         name = "rcmip/rcmip-emissions-annual-means-5-1-0-ssp-only.csv"
         wanted = {"scenario": scenario}
     with unaccounted(), muted():
-        rows = iamc.select(_published(name), wanted, name)
+        return iamc.select(_published(name), wanted, name), name
+
+
+@cache
+def standard_emissions(scenario: str) -> Species:
+    rows, name = _standard_rows(scenario)
+    with unaccounted(), muted():
         return emissions.emissions_of(rows, "Emissions", scenario, name)[0]
+
+
+def standard_labels(scenario: str) -> dict[str, str]:
+    """The model and the scenario under which a named scenario's emissions are published."""
+    title, model, _ = next(iamc.by_scenario(_standard_rows(scenario)[0]))
+    return {"model": model, "emitted_as": title}
 
 
 def _filler(given: Emissions, fill: str | None, last: int) -> tuple[str, str]:
@@ -118,6 +130,7 @@ def _completed(
     table = gas_cycles.harmonised(given.species, filler, name, last, FORCINGS.get(fill, ""))
     offset, joined = _offsets_in_words(given, table.attrs["offsets"])
     attrs: dict[str, Any] = {"source": name, "model": given.model, "co2_offset": offset}
+    attrs["emitted_as"] = name
     remarks = [joined]
     if lacking:
         attrs |= {"filled": ", ".join(lacking), "filled_from": FORCINGS[fill], "advice": advice}

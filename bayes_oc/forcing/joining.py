@@ -28,7 +28,7 @@ ZEROS = ("1750", "1850", "match")
 LATEST_YEAR, FADING_YEARS, LONGEST_STEP = 2300, 20, 10
 _NOTABLE_GAP, _LARGEST_GAP, _MOST_DOUBLINGS, _ROUNDING = 0.125, 0.35, 6.0, 2e-4  # doublings
 _DEEPEST_AEROSOL = 2.0
-_KEPT = ("model", "filled", "filled_from", "co2_offset")
+_KEPT = ("model", "emitted_as", "filled", "filled_from", "co2_offset")
 _CARRIED = ("fair_warming", "aerosols")
 """Variables of a pathway that are not joined here."""
 _FASTEST_CHANGE = 2.0

@@ -12,6 +12,12 @@ def natural_forcing() -> xr.DataArray:
     return xr.DataArray(table["total_natural"].to_numpy(), {"year": table["year"].to_numpy()})
 
 
+def solar_forcing() -> xr.DataArray:
+    """IPCC AR6's solar forcing in W m-2, 1750-2500, which is the same in every SSP."""
+    table = read_table(fetch("ar6-erf/ERF_ssp245_1750-2500.csv"))
+    return xr.DataArray(table["solar"].to_numpy(), {"year": table["year"].to_numpy()})
+
+
 def aerosol_forcing(scenario: str) -> xr.DataArray:
     """IPCC AR6's forcing by man-made aerosols in W m-2, 1750-2500, for an SSP such as "ssp245"."""
     table = read_table(fetch(f"ar6-erf/ERF_{scenario}_1750-2500.csv"))

@@ -88,6 +88,7 @@ def _named(scenario: str) -> xr.Dataset:
             found = filling.through_fair({title: Emissions(species, [], "", xr.Dataset())}, None)[
                 title
             ]
+        found.attrs |= filling.standard_labels(scenario.removesuffix("-emissions"))
         found.attrs["remarks"] += f" {_CMIP7_VERSION}" * (scenario in CMIP7_SCENARIOS)
     elif scenario in SSPS:
         table = pd.read_csv(fetch(f"ar6-erf/ERF_{scenario}_1750-2500.csv"), index_col="year")

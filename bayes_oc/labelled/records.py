@@ -18,6 +18,7 @@ from bayes_oc.labelled.account import account_for, accounted, not_used
 from bayes_oc.labelled.arrays import as_floats
 from bayes_oc.labelled.names import key
 
+MEASURED = {"air": "air temperature", "blend": "a blend of air and sea surface"}
 MEASURES = ("blend", "air")
 ERRORS = ("sd", "members", "coverage_sd")
 ANCHOR_ADVICE = (
@@ -60,9 +61,11 @@ def in_words(record: xr.Dataset) -> str:
     if "anchor" in attrs:
         level += f" with the level of {attrs['anchor']}"
     area = f"of {attrs['area']}" if "area" in attrs else "taken as global"
-    blend = "a blend of air and sea surface"
-    measures = {"air": "air temperature", "blend": blend, None: f"taken as {blend}"}
-    return f"{level}, {area}, {measures[attrs.get('measure')]}"
+    return f"{level}, {area}, {measure_in_words(record)}"
+
+
+def measure_in_words(record: xr.Dataset) -> str:
+    return MEASURED.get(record.attrs.get("measure", ""), f"taken as {MEASURED['blend']}")
 
 
 @accounted

@@ -75,7 +75,7 @@ def write_files(folder: Path, findings: Findings, html: str) -> None:
     for name, result in findings.saved.items():
         result.save(folder / name)
     for name, dataset in findings.datasets.items():
-        write_netcdf(storable(dataset), folder / name)
+        write_netcdf(storable(dataset() if callable(dataset) else dataset), folder / name)
     for name, table in findings.tables.items():
         write_csv(table(), folder / name)
     (folder / REPORT).write_text(whole_page(html), encoding="utf-8")

@@ -32,7 +32,7 @@ class Findings:
         table: The main table, which follows the sentences.
         further_tables: Tables that follow it, by title.
         saved: Results to save, by file name. The report gives each one's models and priors.
-        datasets: Datasets to write, by file name.
+        datasets: Datasets to write, or functions that return them, by file name.
         tables: By file name, a function that returns the table.
         figures: By file name, a caption and a function that draws the figure.
         sources: The attributes of each input, for its `source` and `credit`.

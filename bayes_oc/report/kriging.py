@@ -6,8 +6,9 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 import bayes_oc as boc
-from bayes_oc.errors import notify
-from bayes_oc.report.findings import SHARED_ERRORS, Findings
+from bayes_oc.errors import InputError, notify
+from bayes_oc.report import today
+from bayes_oc.report.findings import SHARED_ERRORS, Findings, records
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -15,10 +16,9 @@ if TYPE_CHECKING:
     from bayes_oc.kriging.results.regional import Kriging
     from bayes_oc.labelled.series import Period
 
-FILES = "kriging.nc regions.csv series.csv scenarios.csv region.png map.png cells.png scenarios.png"
-_PAPERS = (
-    "Ribes, Qasmi and Gillett 2021, doi:10.1126/sciadv.abc0671; Ribes et al. 2022, "
-    "doi:10.5194/esd-13-1397-2022"
+FILES = (
+    "kriging.nc trajectories.nc regions.csv series.csv warming_levels.csv scenarios.csv "
+    "region.png map.png cells.png scenarios.png"
 )
 _LIMITS = (
     "The region's weather is taken as independent of the globe's, and the same in a warmer "
@@ -47,6 +47,7 @@ def kriging_findings(
     )
     if pathways:
         _add_pathways(findings, result, pathways, level, period, baseline)
+    _add_trajectories(findings, result, pathways or {}, baseline)
     return findings
 
 
@@ -70,26 +71,31 @@ def add_map(findings: Findings, result: "Kriging") -> None:
     period, baseline = findings.values["period"], findings.values["baseline"]
     findings.figures["map.png"] = (
         "Every region.",
-        lambda: boc.plots.plot_region_map(result, period, baseline=baseline),
+        lambda: boc.plots.plot_region_map(
+            result, period, level=findings.values["level"], baseline=baseline
+        ),
     )
 
 
 def _of_the_runs(result: "Kriging", level: float, period: "Period", baseline: "Period") -> Findings:
+    from bayes_oc.kriging.results import words
+    from bayes_oc.kriging.results.regional import PAPERS
+
     table, data = result.table(period, level, baseline), result.group("input_data")
     regions = {name: table.loc[name].to_dict("index") for name in result.regions}
-    first, now = result.regions[0], int(data["observed"].dropna("year", how="all")["year"][-1])
-    realised, human = regions[first]["realised"], result.human().warming(now, baseline)
+    first, human = result.regions[0], result.human()
+    realised = regions[first]["realised"]
+    opening, now = today.now(human, result.realised(), words.place(data, first), level, baseline)
     findings = Findings(
         [
             result.sentence(level, period, baseline),
             f"With the weather of those years, the interval is {realised['lower']:.2f} to "
             f"{realised['upper']:.2f} °C.",
-            f"Human-induced warming in {now} was {human.describe(level)}.",
         ],
         regions[first]
         | {
             "regions": regions,
-            "human": {"year": now, **human.to_dict(level)},
+            "human": {"year": now["year"], **now["human"]},
             "method": result.settings.method,
             "season": data.attrs.get("season", "annual"),
             "level": level,
@@ -111,14 +117,67 @@ def _of_the_runs(result: "Kriging", level: float, period: "Period", baseline: "P
                 lambda: result.plot(level=level, baseline=baseline),
             )
         },
-        sources=[data.attrs],
+        sources=words.sources(data),
         seed=result.settings.draw_seed,
-        papers=[_PAPERS],
+        papers=[PAPERS],
         limits=[SHARED_ERRORS, *_LIMITS],
     )
+    basis = words.temperature(data), words.observations(data, result.regions)
+    today.open_with(findings, opening, now, *basis)
+    _add_warming_levels(findings, result, level)
     if isinstance(result, boc.Fit):
         findings.add_diagnostics(result.diagnostics)
     return findings
+
+
+def _add_warming_levels(findings: Findings, result: "Kriging", level: float) -> None:
+    """They are over 1850-1900 whatever the baseline, so that they go with the globe's level."""
+    try:
+        table = result.warming_level_table(level=level)
+    except InputError as error:
+        findings.sentences.append(f"There is no table at levels of global warming. {error}")
+        findings.values["warming_levels"] = []
+        return
+    findings.values["warming_levels"] = records(table)
+    findings.tables["warming_levels.csv"] = lambda: table
+    first, start = result.regions[0], max(result.years[0], 1850)
+    findings.sentences.append(
+        f"Human-induced warming of {first} at levels of global warming, both above {start}-1900:"
+    )
+    for reached, row in table.xs(first).iterrows():
+        share = f"{row['share_reached']:.0%} of the draws reach it by {result.last_year}"
+        if row["share_reached"] <= 0.5:
+            words = f"not given, since only {share}"
+        else:
+            interval = f"{100 * level:g}% interval {row['lower']:.2f} to {row['upper']:.2f}"
+            words = f"{row['median']:.2f} °C ({interval})"
+            words += f"; {share}" * bool(row["share_reached"] < 0.95)
+        findings.sentences.append(f"  At {reached:g} °C: {words}.")
+
+
+def _add_trajectories(
+    findings: Findings,
+    result: "Kriging",
+    pathways: "Mapping[str, Kriging]",
+    baseline: "Period | None",
+) -> None:
+    def to_dataset(draws: int) -> "xr.Dataset":
+        import xarray as xr
+
+        own = result.to_dataset(baseline, draws=draws)
+        each = {own["scenario"].item(): own}
+        for name, other in pathways.items():
+            title = other.scenario if other.scenario not in each else f"{name} (by its forcing)"
+            each[title] = other.to_dataset(baseline, draws=draws)
+        longest = max(each.values(), key=lambda x: x.sizes["year"])
+        together = xr.concat([x.drop_vars("time") for x in each.values()], "scenario", join="outer")
+        cited = (line for x in each.values() for line in x.attrs["references"].splitlines())
+        together.attrs["references"] = "\n".join(dict.fromkeys(cited))
+        labels = "scenario", list(each), own["scenario"].attrs
+        return together.assign_coords(scenario=labels, time=longest["time"])
+
+    count = (1 + len(pathways)) * len({*result.regions, "world"})
+    today.add_trajectories(findings, to_dataset, count, result.group("estimate").sizes["draw"])
 
 
 def _add_pathways(

@@ -1,10 +1,12 @@
 """The findings of a projection of global warming."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import bayes_oc as boc
 from bayes_oc.errors import InputError, notify
+from bayes_oc.report import today
 from bayes_oc.report.findings import SHARED_ERRORS, Findings, records
 
 if TYPE_CHECKING:
@@ -19,9 +21,8 @@ if TYPE_CHECKING:
 FILES = (
     "fit.nc projection.csv periods.csv scenarios.csv overshoot.csv iamc.csv parameters.csv "
     "fair.csv projection.png scenarios.png exceedance.png ecs.png constraint.png discrepancy.png "
-    "hindcast.png heat.png replicas.png"
+    "hindcast.png heat.png replicas.png trajectories.nc"
 )
-_PAPER = "Sansom, Cummins, Siegert and Stephenson 2021, arXiv:2101.08198"
 _LIMIT = "The projection is of global annual means, for a forcing that is taken as given."
 _HELD = {
     "paper": "With CMIP5 models held out, this structure's 90% interval held 82% of future years. "
@@ -49,17 +50,20 @@ def _values(paths: "WarmingPaths", level: float) -> dict[str, Any]:
     (first, last), window = _last_period(paths), _window(paths)
     years = paths.peak_year(window)
     lower, upper = years.interval(level)
+    over = paths.threshold_baseline
     return {
         "warming": {"year": last, **paths.warming().to_dict(level)},
         "period": {"first_year": first, "last_year": last}
         | paths.warming((first, last)).to_dict(level),
         "peak": paths.peak(window).to_dict(level)
         | {"year": round(years.median), "year_lower": round(lower), "year_upper": round(upper)},
-        "exceedance": {f"{x:.1f}": paths.exceedance(x) for x in _THRESHOLDS},
+        "exceedance": {f"{x:.1f}": paths.exceedance(x, None, over) for x in _THRESHOLDS},
         "crossing": {
-            f"{x:.1f}": paths.crossing_year(x, window).to_dict(level) for x in _THRESHOLDS
+            f"{x:.1f}": paths.crossing_year(x, window, over).to_dict(level) for x in _THRESHOLDS
         },
-        "return_below": {f"{x:.1f}": paths.return_probability(x, window) for x in _THRESHOLDS},
+        "return_below": {
+            f"{x:.1f}": paths.return_probability(x, window, over) for x in _THRESHOLDS
+        },
     }
 
 
@@ -67,12 +71,15 @@ def _overshoot_in_words(paths: "WarmingPaths", level: float) -> str:
     """The crossings; and the peak and the return, if it more likely than not has peaked."""
     from bayes_oc.core.paths import in_words
 
-    window, by = _window(paths), min(paths.last_year, 2100)
-    crossings = (f"{x:g} °C, {paths.crossing_year(x, window).describe(level)}" for x in _THRESHOLDS)
-    words = f"When the {window}-year mean passes: {'; '.join(crossings)}."
+    window, by, over = _window(paths), min(paths.last_year, 2100), paths.threshold_baseline
+    crossings = (
+        f"{x:g} °C, {paths.crossing_year(x, window, over).describe(level)}" for x in _THRESHOLDS
+    )
+    above = today.above_unless_usual(paths)
+    words = f"When the {window}-year mean{above} passes: {'; '.join(crossings)}."
     if paths.probability_peaked(window) < 0.5:
         return words
-    returns = (in_words(paths.return_probability(x, window, by=by)) for x in _THRESHOLDS)
+    returns = (in_words(paths.return_probability(x, window, over, by=by)) for x in _THRESHOLDS)
     return (
         f"{words} It peaks at {paths.peak(window).describe(level)} around "
         f"{paths.peak_year(window).median:.0f}. The probability that it passes 1.5 °C and is back "
@@ -141,6 +148,22 @@ def _aerosol_scale(projection: "Projection", level: float) -> dict[str, Any] | N
     return None if draws is None else boc.SampleEstimate(draws.values).to_dict(level)
 
 
+def _add_today(findings: Findings, projection: "Projection", level: float) -> None:
+    from bayes_oc.ebm.results import parts
+
+    sentences, values = today.now(projection.human(), projection, "", level)
+    if "aerosol_scale" in projection.posterior:
+        split = {
+            name: getattr(projection, name)().warming(values["year"])
+            for name in ("greenhouse", "aerosols")
+        }
+        values |= {name: x.to_dict(level) for name, x in split.items()}
+        words = "Of that, greenhouse gases with ozone and land use gave {}, and aerosols {}."
+        sentences.insert(1, words.format(*(x.describe(level) for x in split.values())))
+    basis = parts.temperature_in_words(projection), parts.observations_in_words(projection)
+    today.open_with(findings, sentences, values, *basis)
+
+
 def projection_findings(
     projection: "Projection",
     level: float = 0.9,
@@ -150,6 +173,7 @@ def projection_findings(
     replicas: "ReplicaCheck | None" = None,
 ) -> Findings:
     from bayes_oc.core.paths import in_words
+    from bayes_oc.ebm.results import parts
 
     values, runs, period = _values(projection, level), projection.ensemble, _last_period(projection)
     year, exceedance, own_seed = (
@@ -172,8 +196,9 @@ def projection_findings(
     findings = Findings(
         [
             projection.sentence(level),
-            f"The probability of more than 1.5 °C in {year} is {in_words(exceedance['1.5'])}, "
-            f"and of more than 2 °C {in_words(exceedance['2.0'])}.",
+            f"The probability of more than 1.5 °C{today.above_unless_usual(projection)} in {year} "
+            f"is {in_words(exceedance['1.5'])}, and of more than 2 °C "
+            f"{in_words(exceedance['2.0'])}.",
             f"The mean over {period[0]}-{year} is {projection.warming(period).describe(level)}.",
             _overshoot_in_words(projection, level),
             f"ECS is {projection.ecs.describe(level)}, and TCR {projection.tcr.describe(level)}.",
@@ -193,6 +218,7 @@ def projection_findings(
             "aerosol_scale": _aerosol_scale(projection, level),
             "evidence": {name: x.to_dict() for name, x in projection.evidence.items()},
             "baseline": projection.baseline_words(),
+            "threshold_baseline": projection.baseline_words(projection.threshold_baseline),
             "models": runs["model"].values,
         },
         _by_scenario({projection.scenario: projection}, "period_table", level),
@@ -224,9 +250,13 @@ def projection_findings(
         },
         sources=[runs.attrs, projection.observations.attrs],
         seed=projection.seed if own_seed is None else own_seed,
-        papers=[_PAPER],
+        papers=[parts.PAPER],
         limits=[_HELD[projection.settings.options.structure], SHARED_ERRORS, _LIMIT],
     )
+    _add_today(findings, projection, level)
+    count, draws = 1 + len(pathways or ()), projection.posterior["ecs"].size
+    to_dataset = partial(pathways.to_dataset, fitted=True) if pathways else projection.to_dataset
+    today.add_trajectories(findings, to_dataset, count, draws)
     if pathways:
         _add_pathways(findings, projection, pathways, level)
     findings.sentences += filter(None, [repr(projection.diagnostics), projection.caveat])

@@ -10,12 +10,12 @@ from bayes_oc.cli import app
 KEYS = (
     "warming period peak exceedance crossing return_below structure caveat ecs tcr diagnostics "
     "level scenario kappa air_ratio evidence baseline models scenarios snow_albedo seed inputs "
-    "warnings"
+    "warnings now"
 )
 FILES = (
     "fit.nc region.nc snow_albedo.nc projection.csv periods.csv scenarios.csv overshoot.csv "
     "iamc.csv parameters.csv fair.csv projection.png scenarios.png exceedance.png ecs.png "
-    "constraint.png discrepancy.png region.png snow_albedo.png report.html"
+    "constraint.png discrepancy.png region.png snow_albedo.png report.html trajectories.nc"
 )
 
 

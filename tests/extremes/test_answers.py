@@ -13,7 +13,7 @@ import bayes_oc as boc
 from bayes_oc.core.estimate import SampleEstimate, StudentEstimate
 from bayes_oc.core.options import SamplerOptions
 from bayes_oc.inference.model import options_of, varied
-from bayes_oc.kriging.results.regional import RegionalWarming
+from bayes_oc.kriging.results.part import RegionalWarming
 
 THETA = np.random.default_rng(0).normal(
     [33, 1.7, 0.7, 0, -0.22], [0.3, 0.3, 0.1, 0.02, 0.04], (4000, 5)

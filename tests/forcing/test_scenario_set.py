@@ -112,11 +112,11 @@ def test_a_crossing_that_never_comes_is_said_in_words(never, words):
 
 def test_the_export_is_an_iamc_table_of_the_yearly_quantiles(scenarios):
     table = scenarios.to_iamc().set_index(["Model", "Scenario", "Region", "Variable", "Unit"])
-    name = "Surface Temperature (GSAT)|bayes_oc|95.0th Percentile"
+    name = "Surface Temperature (GSAT) with Internal Variability|bayes_oc|95.0th Percentile"
     found = table.loc[("unspecified", "short", "World", name, "K")].dropna()
     expected = scenarios["short"].trajectories().quantile(0.95, ("chain", "draw"))
     np.testing.assert_allclose(found, expected, atol=1e-6)
-    assert (len(table), list(found.index[[0, -1]])) == (15, [1980, 2030])
+    assert (len(table), list(found.index[[0, -1]])) == (30, [1980, 2030])
 
 
 def test_the_figure_names_each_pathway_and_its_crossings(projection, scenarios):

@@ -128,7 +128,9 @@ def plot_exceedance(
     """The probability that a year's warming is above each threshold (figure 7)."""
     ax = style.axes(ax)
     future = slice(int(projection.observations["year"][-1]) + 1, None)
-    paths = projection.trajectories().sel(year=future)
+    over = projection.threshold_baseline
+    paths = projection.trajectories(over).sel(year=future)
+    offset = projection.warming().mean - projection.warming(None, over).mean
     for threshold, (colour, _) in zip(thresholds, style.SERIES * len(thresholds), strict=False):
         ax.plot(
             paths["year"],
@@ -137,7 +139,7 @@ def plot_exceedance(
             label=f"{threshold:g} °C",
         )
         if comparison is not None:
-            other = xr.DataArray(comparison.exceedance(threshold)).sel(year=future)
+            other = xr.DataArray(comparison.exceedance(threshold + offset)).sel(year=future)
             ax.plot(
                 other["year"],
                 other,
@@ -147,14 +149,14 @@ def plot_exceedance(
                 label=f"{threshold:g} °C, anomaly method",
             )
     window = min(20, projection.last_year - projection.years[0] + 1)
-    crossings = [f"{x:g} °C: {projection.crossing_year(x, window)}" for x in thresholds]
+    crossings = [f"{x:g} °C: {projection.crossing_year(x, window, over)}" for x in thresholds]
     note = "\n".join([f"When the {window}-year mean passes", *crossings])
     below = {"xycoords": ax.xaxis.label, "ha": "center", "va": "top", "fontsize": "small"}
     ax.annotate(note, (0.5, -0.5), **below)  # type: ignore[arg-type]
     ax.set(xlabel="Year", ylabel="Probability of a warmer year", ylim=(-0.01, 1.01))
     ax.margins(x=0)
     ax.set_title(style.plain(projection.description), loc="left")
-    style.legend(ax, loc="best")
+    style.legend(ax, loc="best", title=f"Above {projection.baseline_words(over)}")
     return ax
 
 

@@ -26,20 +26,26 @@ def cool_to_warm(count: int) -> list[str]:
     return [to_hex(scale(x)) for x in np.linspace(0, 1, count)]
 
 
-def _overshoot_words(row: pd.Series) -> str:
+def _overshoot_words(row: pd.Series, trunk: WarmingPaths) -> str:
     """When 1.5 °C is passed, and the chance of a return."""
     lines = []
     for x in THRESHOLDS:
-        year, share = row[f"crossing_{x}"], row[f"p_crosses_{x}"]
+        label = trunk.threshold_label(x)
+        year, share = row[f"crossing_{label}"], row[f"p_crosses_{label}"]
         if isinstance(year, str):
             lines.append(f"{x:g} °C: {year} (p {in_words(1 - share)})")
         else:
-            lines.append(f"{x:g} °C: {year}; back (p {in_words(row[f'p_back_under_{x}'])})")
+            lines.append(f"{x:g} °C: {year}; back (p {in_words(row[f'p_back_under_{label}'])})")
     return "\n".join(lines)
 
 
 def _ranges(
-    ax: Axes, ours: pd.DataFrame, theirs: pd.DataFrame | None, titles: list[str], colours: list[str]
+    ax: Axes,
+    trunk: WarmingPaths,
+    ours: pd.DataFrame,
+    theirs: pd.DataFrame | None,
+    titles: list[str],
+    colours: list[str],
 ) -> None:
     is_named = len(ours) <= _MOST_NAMED
     rows, size = np.arange(len(ours)), 5 if is_named else 1.5
@@ -61,8 +67,6 @@ def _ranges(
         ax.hlines(rows - 0.25, theirs["lower"], theirs["upper"], style.GREY, linewidth=size / 6)
         ax.plot(theirs["median"], rows - 0.25, "s", color=style.GREY, markersize=0.8 * size)
         keys.append(Line2D([], [], color=style.GREY, marker="s", label=f"FaIR, {late}"))
-    for x in THRESHOLDS:
-        ax.axvline(x, color=style.PALE, linewidth=0.8, zorder=0)
     ax.set(xlabel="Warming (°C)", ylim=(-0.7, len(ours) - 0.3))
     style.legend(
         ax,
@@ -77,13 +81,14 @@ def _ranges(
         ax.set(yticks=[], ylabel=f"{len(ours)} scenarios")
         return
     ax.set_yticks(rows, titles)
-    heading = "Median year of passing;\npassed and back under it"
+    over = trunk.baseline_words(trunk.threshold_baseline)
+    heading = f"Above {over}: median year of\npassing; passed and back under it"
     ax.text(
         1.02, 1, heading, transform=ax.transAxes, va="bottom", fontsize="x-small", color=style.GREY
     )
     for i, (_, row) in enumerate(ours.iterrows()):
         place = {"transform": ax.get_yaxis_transform(), "va": "center", "fontsize": "x-small"}
-        ax.text(1.02, i, _overshoot_words(row), **place)  # type: ignore[arg-type]
+        ax.text(1.02, i, _overshoot_words(row, trunk), **place)  # type: ignore[arg-type]
 
 
 def plot_scenario_set(
@@ -115,8 +120,11 @@ def plot_scenario_set(
                 label=label,
             )
     left.set_title(f"Means, and {style.percent(level)} intervals of the outer pathways", loc="left")
+    # A threshold stays over 1850-1900, so under another baseline its line moves.
+    offset = trunk.warming(None, baseline).mean - trunk.warming(None, trunk.threshold_baseline).mean
     for x in THRESHOLDS:
-        left.axhline(x, color=style.GREY, linewidth=0.7, linestyle=":")
+        left.axhline(x + offset, color=style.GREY, linewidth=0.7, linestyle=":")
+        right.axvline(x + offset, color=style.PALE, linewidth=0.8, zorder=0)
     frame(left, trunk, baseline)
-    _ranges(right, ours, theirs, [style.plain(name) for name in ours.index], colours)
+    _ranges(right, trunk, ours, theirs, [style.plain(name) for name in ours.index], colours)
     return np.asarray(grid)

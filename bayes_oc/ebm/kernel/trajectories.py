@@ -200,6 +200,27 @@ def simulate(
     return temperature, flux
 
 
+def simulate_discrepancy(
+    log_phi: Array, run: Run, rng: np.random.Generator, nu: Array, given: Run, paired_years: int
+) -> tuple[Array, Array]:
+    """The temperature of `simulate`, and the discrepancy in W m-2 that went with it (n, years)."""
+    temperature, discrepancy = np.empty((2, len(log_phi), len(run.doublings)))
+    for part, system, _, states in _worlds(log_phi, run, rng, nu, given, paired_years, None):
+        temperature[part] = np.einsum("tni,ni->nt", states, system.temperature)
+        discrepancy[part] = states[..., -1].T
+    return temperature, discrepancy
+
+
+def response(log_phi: Array, run: Run, nu: Array, doublings: Array | None = None) -> Array:
+    """Temperature (n, years) from rest and without any noise. The arguments are `simulate`'s."""
+    system = _StateSpace(log_phi, run, discrepancy=True)
+    calm = np.broadcast_to(0.0, (len(run.doublings), len(log_phi), 5))
+    weather = _Weather(calm[0], calm, calm if system.extended else None)
+    doublings = np.broadcast_to(run.doublings if doublings is None else doublings, nu.shape)
+    states = system.states(weather, doublings, run.volcanic, nu)
+    return np.asarray(np.einsum("tni,ni->nt", states, system.temperature))
+
+
 class LaterYears:
     """`simulate` for many forcings that share the years `given`, which are simulated only once.
 

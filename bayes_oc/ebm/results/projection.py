@@ -9,7 +9,6 @@ import pandas as pd
 import xarray as xr
 
 from bayes_oc.core.estimate import SampleEstimate, StudentEstimate
-from bayes_oc.core.paths import Observed
 from bayes_oc.core.priors import Prior
 from bayes_oc.core.warming import CELSIUS, Forcing
 from bayes_oc.ebm import physics, record
@@ -18,8 +17,8 @@ from bayes_oc.ebm.evidence import check_evidence
 from bayes_oc.ebm.results import carried, pathways, predictive
 from bayes_oc.ebm.results.ensemble import EnsembleFit
 from bayes_oc.ebm.results.fair import fair_table
+from bayes_oc.ebm.results.parts import Attributed, worlds_of
 from bayes_oc.ebm.results.scenario_set import ScenarioSet
-from bayes_oc.ebm.results.trajectories import Worlds
 from bayes_oc.ebm.structure import Structure
 from bayes_oc.errors import muted
 from bayes_oc.forcing import joining, scenarios
@@ -41,12 +40,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Projection(EnsembleFit, Observed):
+class Projection(Attributed):
     """The real world's warming in every year, given the ensemble and the observations.
 
     `when` is a year, or a period: (2021, 2040), "2021-2040" or slice(2021, 2040). By default it is
     the last year. `baseline` is a period, by default that of the observations. Trajectories carry
-    natural variability, but no observation error.
+    natural variability, but no observation error. `forced`, `human` and `natural` leave it out.
     """
 
     kind = "projection"
@@ -336,12 +335,6 @@ def baseline_offset(projection: Projection, baseline: Period | None) -> Any:
     observed = projection.observations["temperature"].reindex(year=own["year"])
     exact = observed.notnull().all() and projection.structure is not Structure.EXTENDED
     return observed.mean().item() if exact else own.mean("year")
-
-
-def worlds_of(projection: Projection) -> Worlds:
-    """The real world of each of its draws."""
-    seed = projection.settings.real_world_seed
-    return Worlds(projection, projection.structure, projection.seed if seed is None else seed)
 
 
 def with_real_world(

@@ -11,7 +11,8 @@ from bayes_oc.core.estimate import SampleEstimate
 from bayes_oc.core.options import stream
 from bayes_oc.core.result import TableResult, TableSettings
 from bayes_oc.ebm.heat import ZJ_PER_WATT_YEAR, check_heat, draw_uptake_errors
-from bayes_oc.ebm.results.projection import Projection, constrained_again, worlds_of
+from bayes_oc.ebm.results.parts import worlds_of
+from bayes_oc.ebm.results.projection import Projection, constrained_again
 from bayes_oc.errors import InputError, check_level, notify
 from bayes_oc.forcing.records import igcc_heat
 from bayes_oc.inference.fit import stacked

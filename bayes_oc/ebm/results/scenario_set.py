@@ -1,22 +1,27 @@
 """One real world under many pathways: one table, one export and one figure."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import pandas as pd
 import xarray as xr
 
-from bayes_oc.core.paths import Branch, Members, Observed, WarmingPaths
-from bayes_oc.core.warming import THRESHOLDS
+from bayes_oc.core import export
+from bayes_oc.core.paths import Branch, Members, WarmingPaths
+from bayes_oc.core.warming import PREINDUSTRIAL_WORDS, THRESHOLDS
+from bayes_oc.ebm.results.causes import Causes
+from bayes_oc.ebm.results.parts import Attributed, GlobalWarming, dataset_of, worlds_of
 from bayes_oc.errors import InputError, check_level, notify, unknown
+from bayes_oc.inference.fit import stacked
 from bayes_oc.labelled.series import Period
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-Trunk = TypeVar("Trunk", bound=Observed)
+Trunk = TypeVar("Trunk", bound=Attributed)
 _CENTURY_END, _WINDOW = 2100, 20
-_USUAL_BASELINES = ("1850-1900", "1850-1899", "pre-industrial")
 _CAPTION = "Warming in °C, with 90% intervals; offsets in W m-2."
 _JOIN = ("join_year", "offset", "shift", "filled_from", "filled")
 
@@ -36,11 +41,12 @@ def _summary(
         names = name, f"{name}_lower", f"{name}_upper"
         row |= {x: v if digits is None else round(v) for x, v in zip(names, values, strict=True)}
     row["p_peaked"] = paths.probability_peaked(window)
+    over = paths.threshold_baseline
     for x in THRESHOLDS:
-        crossing = paths.crossing_year(x, window, baseline)
-        row[f"crossing_{x}"] = crossing.to_dict(level)["median"]
-        row[f"p_crosses_{x}"] = 1 - crossing.probability_never
-        row[f"p_back_under_{x}"] = paths.return_probability(x, window, baseline, by=last)
+        crossing, label = paths.crossing_year(x, window, over), paths.threshold_label(x)
+        row[f"crossing_{label}"] = crossing.to_dict(level)["median"]
+        row[f"p_crosses_{label}"] = 1 - crossing.probability_never
+        row[f"p_back_under_{label}"] = paths.return_probability(x, window, over, by=last)
     return dict(row)
 
 
@@ -54,14 +60,25 @@ def _summaries(
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="scenario"))
 
 
-def _iamc_rows(paths: WarmingPaths, level: float, baseline: Period | None) -> pd.DataFrame:
-    """Yearly quantiles and probabilities, under names like those of AR6's scenario database."""
+def _unless_usual(baseline_words: str) -> str:
+    return "" if baseline_words in PREINDUSTRIAL_WORDS else f" above {baseline_words}"
+
+
+def _iamc_rows(
+    paths: WarmingPaths, level: float, baseline: Period | None, kind: str
+) -> pd.DataFrame:
+    """Yearly quantiles and probabilities. Only forced warming over 1850-1900 has AR6's names."""
     table, tail = paths.table(level, baseline), 50 * (1 - check_level(level))
-    warming = "Surface Temperature (GSAT)|bayes_oc|{}th Percentile"
+    warming = f"Surface Temperature (GSAT){_unless_usual(paths.baseline_words(baseline))}{kind}"
     shares = {"lower": tail, "median": 50.0, "upper": 100 - tail}
-    rows = {(warming.format(round(x, 4)), "K"): table[name] for name, x in shares.items()}
+    rows = {
+        (f"{warming}|bayes_oc|{round(share, 4)}th Percentile", "K"): table[column]
+        for column, share in shares.items()
+    }
+    over = _unless_usual(paths.baseline_words(paths.threshold_baseline))
     for x in THRESHOLDS:
-        rows[f"Exceedance Probability {x}C|bayes_oc", "dimensionless"] = table[f"p_above_{x}"]
+        name = f"Exceedance Probability {x}C{over}{kind}|bayes_oc"
+        rows[name, "dimensionless"] = table[f"p_above_{paths.threshold_label(x)}"]
     return pd.DataFrame(rows).T.rename_axis(index=["Variable", "Unit"], columns=None)
 
 
@@ -132,11 +149,15 @@ class ScenarioSet(Mapping[str, Trunk], Generic[Trunk]):
 
         Args:
             level: Of every interval.
-            baseline: By default that of the observations.
+            baseline: Of the warming; by default that of the observations. The thresholds stay
+                over 1850-1900, or their columns say what they are over.
             by: The last year of the 20 whose mean is given, and by which warming is back under a
                 threshold. By default 2100, or a pathway's last year if that is earlier.
             fair: FaIR's own answer for the pathways from emissions, in place of ours. The table
                 is headed so, and has a column `answer_of`.
+
+        Returns:
+            The table, with warming in °C. docs/pathways.md explains its columns.
         """
         if fair:
             theirs = _summaries(self._by_fair(), level, baseline, by).assign(answer_of="FaIR")
@@ -145,23 +166,94 @@ class ScenarioSet(Mapping[str, Trunk], Generic[Trunk]):
         return _summaries(self.warmings, level, baseline, by).join(pd.DataFrame(joins, list(self)))
 
     def by_year(self, level: float = 0.9, baseline: Period | None = None) -> pd.DataFrame:
-        """`Projection.table` of each scenario, one below the other."""
+        """Tabulate the warming of every scenario in every year.
+
+        Args:
+            level: Of the intervals.
+            baseline: As for `table`.
+
+        Returns:
+            `Projection.table` of each scenario, one below the other.
+        """
         tables = {name: x.table(level, baseline) for name, x in self.warmings.items()}
         return pd.concat(tables, names=["scenario"])
+
+    @cached_property
+    def _causes(self) -> Causes:
+        return Causes(worlds_of(self.trunk), max(x.last_year for x in self.warmings.values()))
+
+    def _forced(self, name: str) -> WarmingPaths:
+        """As `self[name].forced()`, but the past and the weather are simulated once for all."""
+        values = self._causes.forced(stacked(self.warmings[name].trajectories()))
+        return GlobalWarming(self.trunk, "forced", values, name)
 
     def to_iamc(self, level: float = 0.9, baseline: Period | None = None) -> pd.DataFrame:
         """Yearly warming as a wide IAMC table, for `to_csv(index=False)` or `pyam.IamDataFrame`.
 
-        Model and Scenario are those of the pathway's own table, so that the two can be merged.
+        The forced response has the names of AR6's database, such as "Surface Temperature
+        (GSAT)|bayes_oc|50.0th Percentile". The years with their weather have "with Internal
+        Variability" in theirs. Model and Scenario are those of the emissions, to merge with them.
+
+        Args:
+            level: The probability between the outer percentiles.
+            baseline: Of the temperatures. Any other than 1850-1900 is added to their names.
+
+        Returns:
+            Percentiles in K, and the probabilities above 1.5 and 2 °C over 1850-1900.
         """
-        if baseline is None and (own := self.trunk.baseline_words()) not in _USUAL_BASELINES:
-            notify(f"The IAMC table is of warming above {own}. Its readers may expect 1850-1900.")
-        tables = {}
-        for name, paths in self.warmings.items():
-            model = self.pathways[name].attrs.get("model") or "unspecified"
-            labels = model, name.removeprefix(f"{model}: "), "World"
-            tables[labels] = _iamc_rows(paths, level, baseline)
-        return pd.concat(tables, names=["Model", "Scenario", "Region"]).reset_index()
+        if baseline is None:
+            baseline = self.trunk.threshold_baseline
+            if _unless_usual(own := self.trunk.baseline_words(baseline)):
+                notify(f"The IAMC table is of warming above {own}. Readers may expect 1850-1900.")
+        tables = []
+        for name, labels in self._iamc_labels().items():
+            kinds = {"": self._forced(name), " with Internal Variability": self.warmings[name]}
+            rows = [_iamc_rows(paths, level, baseline, kind) for kind, paths in kinds.items()]
+            tables.append(pd.concat({(*labels, "World"): pd.concat(rows)}))
+        names = ["Model", "Scenario", "Region", "Variable", "Unit"]
+        return pd.concat(tables).rename_axis(names).reset_index()
+
+    def _iamc_labels(self) -> dict[str, tuple[str, str]]:
+        """Each pathway's model and scenario. Two from the same emissions keep their own names."""
+        labels = {}
+        for name, pathway in self.pathways.items():
+            model = pathway.attrs.get("model") or "unspecified"
+            labels[name] = model, pathway.attrs.get("emitted_as", name).removeprefix(f"{model}: ")
+        counts = Counter(labels.values())
+        return {name: x if counts[x] == 1 else (x[0], name) for name, x in labels.items()}
+
+    def to_dataset(
+        self,
+        baseline: Period | None = None,
+        *,
+        parts: Sequence[str] = export.DEFAULT_PARTS,
+        draws: int | None = None,
+        fitted: bool = False,
+    ) -> xr.Dataset:
+        """Give the draws of every scenario, as `Projection.to_dataset` gives those of one.
+
+        Args:
+            baseline: By default that of the observations.
+            parts: Any of "forced", "realised", "human", "natural", "greenhouse" and "aerosols".
+            draws: Keep only so many, evenly spaced.
+            fitted: Add the projection that `under_each` was called on.
+
+        Returns:
+            Each part in K (scenario, region, draw, year). A scenario is NaN after its last year.
+        """
+        names = dict(zip(self.titled(fitted), [*self, None], strict=False))
+        whole = lru_cache(1)(self.__getitem__)
+
+        def paths_of(part: str, title: str, _region: str) -> Any:
+            if (name := names[title]) is None:
+                return getattr(self.trunk, part)()
+            if part == "forced":
+                return self._forced(name)
+            return self.warmings[name] if part == "realised" else getattr(whole(name), part)()
+
+        own = self.trunk._forcing
+        forcings = {title: own if x is None else self.pathways[x] for title, x in names.items()}
+        return dataset_of(self.trunk, paths_of, forcings, parts, baseline, draws)
 
     def plot(
         self,
@@ -187,7 +279,8 @@ class ScenarioSet(Mapping[str, Trunk], Generic[Trunk]):
 
     def _brief(self) -> pd.DataFrame:
         shown = ["period", "median", "lower", "upper", "peak", "peak_year"]
-        shown += [f"{x}_{limit}" for limit in THRESHOLDS for x in ("crossing", "p_back_under")]
+        limits = map(self.trunk.threshold_label, THRESHOLDS)
+        shown += [f"{x}_{limit}" for limit in limits for x in ("crossing", "p_back_under")]
         return self.table()[[*shown, "join_year", "offset"]].round(2)
 
     def __repr__(self) -> str:

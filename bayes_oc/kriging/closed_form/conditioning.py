@@ -62,6 +62,11 @@ class Conditioned:
             - np.log(np.einsum("nii->ni", self._lower)).sum(1)
         )
 
+    def moments(self) -> tuple[Array, Array]:
+        """The posteriors' means (n, coefficient) and covariances."""
+        factor = np.linalg.solve(self._lower, self._root.swapaxes(1, 2)).swapaxes(1, 2)
+        return self._mean + (factor @ self._shift)[..., 0], factor @ factor.swapaxes(1, 2)
+
     def draws(self, which: Array, each: int, rng: np.random.Generator) -> Array:
         """`each` responses from each of these posteriors, one after the other."""
         standard = self._shift[which] + rng.normal(size=(len(which), self._root.shape[-1], each))
@@ -69,12 +74,17 @@ class Conditioned:
         return np.vstack(list(self._mean[which, None] + offsets.swapaxes(1, 2)))
 
 
+def conditioned(problem: Problem, mean: Array, root: Array, noise: Array) -> Conditioned:
+    """The posterior for each prior and row of `noise`."""
+    both = evidence_of(problem, 0, noise).plus(evidence_of(problem, 1, noise))
+    return Conditioned(mean, root, both)
+
+
 def conditional_responses(
     problem: Problem, mean: Array, root: Array, noise: Array, rng: np.random.Generator
 ) -> Array:
     """One response for each prior and row of `noise`."""
-    both = evidence_of(problem, 0, noise).plus(evidence_of(problem, 1, noise))
-    return Conditioned(mean, root, both).draws(np.arange(len(noise)), 1, rng)
+    return conditioned(problem, mean, root, noise).draws(np.arange(len(noise)), 1, rng)
 
 
 def left_out_log_likelihood(problem: Problem, mean: Array, root: Array, noise: Array) -> Array:

@@ -16,7 +16,11 @@ def estimate_of(problem: Problem, responses: np.ndarray, noise: np.ndarray) -> x
 
 
 def weather_of(
-    problem: Problem, draws: xr.Dataset, rng: np.random.Generator, beyond: int = 0
+    problem: Problem,
+    draws: xr.Dataset,
+    rng: np.random.Generator,
+    beyond: int = 0,
+    shocks: np.ndarray | None = None,
 ) -> np.ndarray:
     """Internal variability (draw, year). Draws with the same noise are done together."""
     responses = draws["response"].values[:, : problem.design.shape[1]]
@@ -24,7 +28,9 @@ def weather_of(
     distinct, which = np.unique(draws["noise"].values, axis=0, return_inverse=True)
     which = which.ravel()  # NumPy 2.0.0 gives it a second axis.
     for i, parameters in enumerate(distinct):
-        weather[which == i] = problem.weather(responses[which == i], parameters, rng, beyond)
+        rows = which == i
+        own = None if shocks is None else shocks[:, rows]
+        weather[rows] = problem.weather(responses[rows], parameters, rng, beyond, own)
     return weather
 
 

@@ -10,10 +10,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from bayes_oc.core.options import stream
 from bayes_oc.core.warming import Forcing
 from bayes_oc.errors import InputError
 from bayes_oc.forcing import scenarios
 from bayes_oc.forcing.joining import doublings_by_draw
+from bayes_oc.kriging.closed_form.pairing import like_the_models
 from bayes_oc.kriging.closed_form.problem import Problem
 from bayes_oc.kriging.closed_form.smoothing import NATURAL, two_box_response
 from bayes_oc.kriging.data.kriging_data import forcing_of_runs, last_observed
@@ -95,6 +97,15 @@ class Shift:
         """`response` less `fitted`, which both start with the forcing, on this object's years."""
         at = (self.years - self._fitted.indexes["year"][0]).clip(min=0)
         return np.asarray(response[..., at] - fitted[at.clip(max=len(fitted) - 1)])
+
+    def paired_normals(self, seed: int, count: int) -> Array:
+        """The `normal` of `gains`: the globe's is shared, and the region's follows the models'."""
+        worlds, regions = self._fitted_gains(self._problem.responses)
+        departures = regions - regions.mean() / worlds.mean() * worlds
+        shared = stream(seed, "paired gains").normal(size=(count, 1 + len(worlds)))
+        own = stream(seed, f"gains {self._problem.regions[-1]}").normal(size=(count, 1))
+        of_region = like_the_models(departures[:, None], shared[:, 1:], own)
+        return np.hstack([shared[:, :1], of_region]).T
 
     def gains(self, responses: Array, normal: Array, *, of_globe: bool) -> Array:
         """Each draw's. `normal` (2, draw) is standard normal, and the same under every pathway."""

@@ -57,6 +57,7 @@ class Problem:
         fits = list(map(self._smoother.smooth, self._runs, degrees))
         self.responses = np.hstack([coefficients for coefficients, _ in fits])
         weather = [residuals * np.sqrt(data["members"].values)[:, None] for _, residuals in fits]
+        self.residuals = weather[-1]
         self.models_noise = _one_ar1(weather[0]), _one_ar1(weather[-1])
 
         covariances = {
@@ -100,11 +101,17 @@ class Problem:
         return mean + gain @ (self.values - self.design @ mean), covariance - gain @ cross
 
     def weather(
-        self, responses: Array, noise: Array, rng: np.random.Generator, beyond: int = 0
+        self,
+        responses: Array,
+        noise: Array,
+        rng: np.random.Generator,
+        beyond: int = 0,
+        shocks: Array | None = None,
     ) -> Array:
         """The last series' internal variability (draw, year), given what was seen of it.
 
         It goes on for `beyond` years after the runs, which leaves the earlier years as they are.
+        Standard normal `shocks` (year, draw) drive its fastest process, in place of `rng`.
         """
         series, count = len(self.regions) - 1, len(responses)
         free = np.zeros((len(self.years) + beyond, count))
@@ -112,6 +119,8 @@ class Problem:
             steps = sd * rng.normal(size=(len(self.years), count))
             if beyond:
                 steps = np.vstack([steps, sd * rng.spawn(1)[0].normal(size=(beyond, count))])
+            if shocks is not None:
+                steps, shocks = sd * shocks, None
             steps[1:] *= np.sqrt(1 - memory**2)
             free += lfilter([1], [1, -memory], steps, axis=0)
         own = self.places[:, 0] == series

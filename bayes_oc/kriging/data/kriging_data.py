@@ -1,5 +1,6 @@
 """The models' series and the observations, for the globe and any regions."""
 
+import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, Self, TypeAlias
 
@@ -31,6 +32,7 @@ FEWEST_MODELS, _FEWEST_OBSERVED = 5, 20
 REVISION = "kriging_revision"
 """The attribute that the data in a file of format 2 lack."""
 _KEPT_ATTRS = ("name", "scenario", "source", "credit", "season", "area")
+_OF_RECORDS = ("name", "area", "measure", "source", "credit")
 _HISTORY, _END_OF_HISTORY = "ssp245", 2014
 """Every SSP has the same forcing to this year."""
 
@@ -213,8 +215,12 @@ class KrigingData:
         regions = own_names(list(observations), data["region"].values)
         if len(set(regions)) < len(regions):
             raise InputError(f"A region has two series of observations: {listed(observations)}.")
+        records = {}
         for region, given in zip(regions, observations.values(), strict=True):
             observed = _as_dataset(region, given)
+            records[region] = {
+                x: str(observed.attrs[x]) for x in _OF_RECORDS if x in observed.attrs
+            }
             likeness.check_season(region, observed, runs.attrs)
             likeness.check_place(region, observed)
             likeness.check_area(region, observed, runs.attrs)
@@ -243,7 +249,7 @@ class KrigingData:
             )
         series.select_period(data["natural"], baseline, "baseline")
         attrs = {name: runs.attrs[name] for name in _KEPT_ATTRS if name in runs.attrs}
-        attrs[REVISION] = 1
+        attrs |= {REVISION: 1, "records": json.dumps(records, sort_keys=True)}
         self._dataset = with_account(
             data.assign_attrs(attrs, baseline=list(series.as_period(baseline)))
         )

@@ -17,14 +17,20 @@ from bayes_oc.inference.assumptions import Assumption
 from bayes_oc.inference.fit import revised, stacked
 from bayes_oc.inference.folds import Fold, Prediction
 from bayes_oc.inference.model import BayesianModel
-from bayes_oc.kriging.closed_form.conditioning import conditional_responses, left_out_log_likelihood
+from bayes_oc.kriging.closed_form.conditioning import (
+    conditional_responses,
+    conditioned,
+    left_out_log_likelihood,
+)
 from bayes_oc.kriging.closed_form.draws import estimate_of
-from bayes_oc.kriging.closed_form.kcc import kcc
+from bayes_oc.kriging.closed_form.kcc import kcc, paired_kcc
+from bayes_oc.kriging.closed_form.pairing import order_of_warmth, paired_responses
 from bayes_oc.kriging.closed_form.problem import NOISE, Problem, autocovariances
 from bayes_oc.kriging.data.kriging_data import WORLD, KrigingData, own_names
 from bayes_oc.kriging.model.assumptions import of_kriging
 from bayes_oc.kriging.model.importance import ImportanceSampler
-from bayes_oc.kriging.results.regional import Kriging, KrigingFit
+from bayes_oc.kriging.results.fit import KrigingFit
+from bayes_oc.kriging.results.regional import Kriging
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -183,6 +189,16 @@ class KrigingModel(BayesianModel[KrigingFit]):
         }
         return revised(fit, groups=groups, draw_seed=fit.seed)
 
+    def _paired_estimate(self, fit: KrigingFit, seed: int) -> xr.Dataset:
+        """The fit's responses drawn again, paired with those of any other region for this seed."""
+        draws = {name: stacked(fit.posterior[name]) for name in (*NOISE, *_OF_TRAITS)}
+        problem, mean, root, noise = self._given(fit.group("observed_data"), draws)
+        with threadpool_limits(1):
+            means, covariances = conditioned(problem, mean, root, noise).moments()
+            order = order_of_warmth(problem, means, seed)
+            responses = paired_responses(problem, means[order], covariances[order], seed)
+        return estimate_of(problem, responses, noise[order]).expand_dims(region=[self.region])
+
     def simulate(self, rng: np.random.Generator) -> tuple[Self, dict[str, np.ndarray]]:
         """The true forced warming is drawn too, although the PyMC model integrates it out."""
         other, truth = super().simulate(rng)
@@ -245,8 +261,16 @@ class KrigingModel(BayesianModel[KrigingFit]):
 
 
 def _fit_region(model: KrigingModel, seed: int, options: dict[str, Any]) -> xr.Dataset:
-    fit = model.fit(seed, **options)
-    return fit.group("estimate").assign_attrs(problems="; ".join(fit.diagnostics.problems))
+    fit = model.fit(derive_seed(seed, model.region), **options)
+    problems = "; ".join(fit.diagnostics.problems)
+    return model._paired_estimate(fit, seed).assign_attrs(problems=problems)
+
+
+def _by_closed_form(data: KrigingData, region: str, seed: int, paired: bool) -> xr.Dataset:
+    problem, count = Problem(data._dataset, region), _CLOSED_FORM_DRAWS[paired]
+    rng = stream(seed, region)
+    draws = paired_kcc(problem, count, seed) if paired else kcc(problem, count, rng)
+    return draws.expand_dims(region=[region])
 
 
 def krige(
@@ -260,6 +284,8 @@ def krige(
 ) -> Kriging:
     """Project the warming of regions, each from its own observations and the globe's.
 
+    The draws of regions that are kriged in one call are paired, so they can be added or subtracted.
+
     Args:
         data: The runs and the observations.
         method: "bayes" for `KrigingModel`, or "kcc" for the closed form of Ribes et al. (2021).
@@ -267,6 +293,16 @@ def krige(
         seed: Fixes every random number.
         executor: For several regions by "bayes", as for `compare_priors`.
         **options: Sampler options, as for `fit`.
+
+    Returns:
+        A `Kriging`. For one region by "bayes" it is a `KrigingFit`, which has diagnostics too.
+
+    Examples:
+        >>> result = boc.krige(boc.datasets.synthetic_region(), "kcc")
+        >>> result.regions
+        ['synthetic region']
+        >>> result.forced().warming("2081-2100").median > result.forced("world").warming().median
+        True
     """
     wanted = [regions] if isinstance(regions, str) else regions or _checked(data).regions
     regions = list(dict.fromkeys(own_names(wanted, _checked(data)._dataset["region"].values)))
@@ -277,22 +313,19 @@ def krige(
         if executor not in (None, "serial"):
             notify("The executor has no effect on one region, which is fitted in this process.")
         return KrigingModel(data, regions[0]).fit(seed, **options)
-    settings: dict[str, Any] = {"method": method}
+    settings: dict[str, Any] = {"method": method, "paired": len(regions) > 1}
     if method == "kcc":
         if options or executor:
             raise InputError(f"{listed(options) or 'executor'} does not apply to the closed form.")
-        seed, count = resolve_seed(seed or 0), _CLOSED_FORM_DRAWS[len(regions) > 1]
+        seed = resolve_seed(seed or 0)
         with threadpool_limits(1):
-            found = {
-                x: kcc(Problem(data._dataset, x), count, stream(seed, x)).expand_dims(region=[x])
-                for x in regions
-            }
+            found = {x: _by_closed_form(data, x, seed, settings["paired"]) for x in regions}
     else:
         seed, shown = resolve_seed(seed), options.pop("progressbar", True)
         each = {"cores": None if executor == "serial" else 1, **options, "progressbar": False}
         models = {x: KrigingModel(data, x) for x in regions}
         tasks = {
-            x: Task(_fit_region, (model, derive_seed(seed, x), each), fingerprint(model.inputs()))
+            x: Task(_fit_region, (model, seed, each), fingerprint(model.inputs()))
             for x, model in models.items()
         }
         found, settings["failures"] = run_tasks("Fitting regions", tasks, executor, None, shown)

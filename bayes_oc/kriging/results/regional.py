@@ -1,37 +1,42 @@
 """Regional warming: its forced response, its parts, and the years as they will be realised."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, Self, Unpack
+from typing import TYPE_CHECKING, Self, Unpack, get_args
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_oc.core import export
 from bayes_oc.core.estimate import Estimate, SampleEstimate
 from bayes_oc.core.options import stream
-from bayes_oc.core.paths import WarmingPaths
 from bayes_oc.core.result import Result
 from bayes_oc.core.settings import Settings, fields_of
-from bayes_oc.core.warming import CELSIUS, Forcing, Warming, When
+from bayes_oc.core.warming import Forcing, Warming, When
 from bayes_oc.errors import InputError
 from bayes_oc.forcing.joining import warn_of_extrapolation
-from bayes_oc.forcing.scenarios import Reading
-from bayes_oc.inference.fit import Fit, FitSettings, Quantities, revised
+from bayes_oc.forcing.scenarios import Reading, credits
 from bayes_oc.kriging.closed_form.draws import weather_of
+from bayes_oc.kriging.closed_form.pairing import weather_shocks
 from bayes_oc.kriging.closed_form.pathways import Shift, pathway_of
 from bayes_oc.kriging.closed_form.problem import Problem
 from bayes_oc.kriging.closed_form.smoothing import NATURAL
-from bayes_oc.kriging.closed_form.traits import MAIN_TRAITS
-from bayes_oc.kriging.data.kriging_data import WORLD, KrigingData, own_names
-from bayes_oc.kriging.results.levels import at_first_crossing, preindustrial_of
+from bayes_oc.kriging.data.kriging_data import WORLD, KrigingData, last_observed, own_names
+from bayes_oc.kriging.results import levels, words
+from bayes_oc.kriging.results.part import Part, RegionalWarming
 from bayes_oc.labelled import series
 from bayes_oc.labelled.series import Period
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Part = Literal["forced", "realised", "natural", "human"]
+PAPERS = (
+    "Ribes, Qasmi and Gillett 2021, doi:10.1126/sciadv.abc0671; Ribes et al. 2022, "
+    "doi:10.5194/esd-13-1397-2022"
+)
+WARMING_LEVELS = (1.5, 2.0, 3.0, 4.0)
 
 
 def chosen_period(period: When, when: When, default: Period) -> Period:
@@ -40,59 +45,11 @@ def chosen_period(period: When, when: When, default: Period) -> Period:
     return series.as_period(period or when or default)
 
 
-class RegionalWarming(WarmingPaths):
-    """One part of one region's warming in every year, with the methods of a `Projection`."""
-
-    def __init__(
-        self,
-        paths: xr.DataArray,
-        baseline: Period,
-        region: str,
-        scenario: str,
-        source: "Kriging | None" = None,
-        part: Part = "forced",
-    ) -> None:
-        self._paths, self.baseline, self.region, self.scenario = paths, baseline, region, scenario
-        self._source, self.part = source, part
-
-    def trajectories(self, baseline: Period | None = None) -> xr.DataArray:
-        """Warming (draw, year)."""
-        return series.anomaly(self._paths, baseline or self.baseline)
-
-    def baseline_words(self, baseline: Period | None = None) -> str:
-        """The baseline, as figures and sentences name it."""
-        return "{}-{}".format(*series.as_period(baseline or self.baseline))
-
-    def under(
-        self,
-        forcing: Forcing,
-        name: str | None = None,
-        last_year: int | None = None,
-        **reading: Unpack[Reading],
-    ) -> "RegionalWarming":
-        """The same part of the same region under another forcing: see `Kriging.under`."""
-        if self._source is None:
-            raise InputError("These paths are not those of a kriging, so they have no forcing.")
-        other = self._source.under(forcing, name, last_year, **reading)
-        return other._part(self.region, self.part)
-
-    def is_paired_with(self, other: Self) -> bool:
-        if self._source is None or other._source is None:
-            return self._paths.equals(other._paths)
-        alike = (self.region, self.part) == (other.region, other.part)
-        return alike and self._source.is_paired_with(other._source)
-
-    def __repr__(self) -> str:
-        words = "Warming of {} in {} above {}-{}".format(
-            self.region, self.last_year, *self.baseline
-        )
-        return f"{words}: {self.warming().describe()}"
-
-
 @dataclass(frozen=True, kw_only=True)
 class KrigingSettings(Settings):
     method: str = "bayes"
     draw_seed: int = 0
+    paired: bool = False
     unconverged: dict[str, str] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
 
@@ -101,8 +58,9 @@ class Kriging(Result, Warming):
     """The warming of one or more regions, given the ensemble and the observations.
 
     `region` is by default the first; "world" gives the globe as it was constrained with that one.
-    `warming`, `period_table` and `avoided` are of the first region's forced response. `baseline`
-    is by default that of the data.
+    `warming`, `rate`, `period_table` and `avoided` are of the first region's forced response, and
+    `chance_above` and `chance_of_record` of its realised years. `baseline` is by default that of
+    the data. The regions' draws are paired, so they can be added or subtracted.
     """
 
     kind = "kriging"
@@ -125,6 +83,14 @@ class Kriging(Result, Warming):
         return int(self.group("input_data")["year"][0]), int(self._followed["year"][-1])
 
     @property
+    def last_observed(self) -> int:
+        return last_observed(self.group("input_data"))
+
+    def baseline_words(self, baseline: Period | None = None) -> str:
+        """The baseline, as figures and sentences name it."""
+        return "{}-{}".format(*series.as_period(baseline or self.baseline))
+
+    @property
     def scenario(self) -> str:
         """The name of the forcing that is followed, if it has one."""
         return str(self._followed.attrs.get("scenario", ""))
@@ -140,6 +106,13 @@ class Kriging(Result, Warming):
     def warming(self, when: When = None, baseline: Period | None = None) -> SampleEstimate:
         """The first region's forced warming in a year, by default the last, or over a period."""
         return self.forced().warming(when, baseline)
+
+    def rate(self, when: When = None) -> SampleEstimate:
+        """The first region's forced trend in °C per decade, by default in the last ten observed."""
+        return self.forced().rate(when)
+
+    def _by_year(self, period: Period, baseline: Period | None) -> tuple[np.ndarray, np.ndarray]:
+        return self.realised()._by_year(period, baseline)
 
     def under(
         self,
@@ -173,7 +146,7 @@ class Kriging(Result, Warming):
 
     def _part(self, region: str | None, part: Part, fitted_with: str = "") -> RegionalWarming:
         (region,) = own_names([region or self.regions[0]], dict.fromkeys([*self.regions, WORLD]))
-        seed = self.settings.draw_seed
+        seed, paired = self.settings.draw_seed, self.settings.paired
         fitted_with = fitted_with or self._fitted_with(region)
         draws = self.group("estimate").sel(region=fitted_with)
         problem, both = Problem(self.group("input_data"), region), draws["response"].values
@@ -182,7 +155,10 @@ class Kriging(Result, Warming):
         human, years = own @ problem.shapes.T - natural, problem.years
         if "pathway" in self.tree.children:
             shift = Shift(problem, self.group("fitted_forcing"), self.group("pathway"))
-            normal = stream(seed, f"gains {fitted_with}").normal(size=(2, len(both)))
+            if paired:
+                normal = shift.paired_normals(seed, len(both))
+            else:
+                normal = stream(seed, f"gains {fitted_with}").normal(size=(2, len(both)))
             gain = shift.gains(both, normal, of_globe=region == WORLD)[:, None]
             added = [gain * change for change in shift.changes(both)]
             natural, human = shift.held(natural) + added[0], shift.held(human) + added[1]
@@ -190,24 +166,54 @@ class Kriging(Result, Warming):
         paths = {"natural": natural, "human": human}.get(part, natural + human)
         if part == "realised":
             rng, beyond = stream(seed, f"weather {region}"), max(len(years) - len(problem.years), 0)
-            paths = paths + weather_of(problem, draws, rng, beyond)[:, : len(years)]
+            length = len(problem.years) + beyond
+            shocks = weather_shocks(problem, seed, length, len(both)) if paired else None
+            paths = paths + weather_of(problem, draws, rng, beyond, shocks)[:, : len(years)]
         labelled = xr.DataArray(paths, {"year": years}, ("draw", "year"))
         return RegionalWarming(labelled, self.baseline, region, self.scenario, self, part)
 
     def forced(self, region: str | None = None) -> RegionalWarming:
-        """The response to all forcing, without the weather of single years."""
+        """The response to all forcing, without the weather of single years.
+
+        Args:
+            region: By default the first.
+
+        Returns:
+            Draws in °C by year.
+        """
         return self._part(region, "forced")
 
     def realised(self, region: str | None = None) -> RegionalWarming:
-        """The years themselves: the forced response plus internal variability."""
+        """The years themselves: the forced response plus internal variability.
+
+        Args:
+            region: By default the first.
+
+        Returns:
+            Draws in °C by year.
+        """
         return self._part(region, "realised")
 
     def natural(self, region: str | None = None) -> RegionalWarming:
-        """The response to the sun and to volcanoes."""
+        """The response to the sun and to volcanoes.
+
+        Args:
+            region: By default the first.
+
+        Returns:
+            Draws in °C by year.
+        """
         return self._part(region, "natural")
 
     def human(self, region: str | None = None) -> RegionalWarming:
-        """Human-induced warming: the forced response less its natural part."""
+        """Human-induced warming: the forced response less its natural part.
+
+        Args:
+            region: By default the first.
+
+        Returns:
+            Draws in °C by year.
+        """
         return self._part(region, "human")
 
     def at_warming_level(
@@ -215,12 +221,87 @@ class Kriging(Result, Warming):
     ) -> Estimate:
         """A region's human-induced warming when the globe's first reaches `level` °C.
 
-        The level is over 1850-1900. So is the region's warming, unless `baseline` is given.
+        Args:
+            level: The globe's human-induced warming over 1850-1900.
+            region: By default the first.
+            baseline: Of the region's warming; by default 1850-1900.
+
+        Returns:
+            The region's warming in °C.
         """
-        own, preindustrial = self.human(region), preindustrial_of(self.years)
+        preindustrial = levels.preindustrial_of(self.years)
+        return levels.at_first_crossing(level, *self._with_globe(region, baseline, preindustrial))
+
+    def _with_globe(
+        self, region: str | None, baseline: Period | None, preindustrial: Period
+    ) -> tuple[xr.DataArray, xr.DataArray]:
+        own = self.human(region)
         world = self._part(WORLD, "human", self._fitted_with(own.region))
-        return at_first_crossing(
-            level, world.trajectories(preindustrial), own.trajectories(baseline or preindustrial)
+        return world.trajectories(preindustrial), own.trajectories(baseline or preindustrial)
+
+    def warming_level_table(
+        self,
+        warming_levels: Sequence[float] = WARMING_LEVELS,
+        level: float = 0.9,
+        baseline: Period | None = None,
+    ) -> pd.DataFrame:
+        """Tabulate `at_warming_level` for every region.
+
+        Args:
+            warming_levels: The globe's, in °C over 1850-1900.
+            level: Of the intervals.
+            baseline: Of the regions' warming; by default 1850-1900.
+
+        Returns:
+            By region and warming level: `mean`, `median`, `sd`, `lower` and `upper` in °C, for the
+            `share_reached` of the draws. They are NaN if that is half or less.
+        """
+        preindustrial, rows = levels.preindustrial_of(self.years), {}
+        for region in self.regions:
+            paths = self._with_globe(region, baseline, preindustrial)
+            for reached in levels.checked(warming_levels):
+                rows[region, reached] = levels.row_at_level(reached, *paths, level)
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["region", "warming_level"])
+
+    def to_dataset(
+        self,
+        baseline: Period | None = None,
+        *,
+        parts: Sequence[str] = export.DEFAULT_PARTS,
+        regions: Sequence[str] | None = None,
+        draws: int | None = None,
+    ) -> xr.Dataset:
+        """Give the draws with all that a colleague needs to use them; `to_netcdf` writes them.
+
+        Args:
+            baseline: By default that of the data.
+            parts: Any of "forced", "realised", "human" and "natural".
+            regions: By default those that were kriged, and then the globe.
+            draws: Keep only so many, evenly spaced.
+
+        Returns:
+            Each part in K (scenario, region, draw, year), with CF metadata. The attributes give
+            the baseline, the observations, the seed, the versions and what to cite.
+        """
+        known, data = dict.fromkeys([*self.regions, WORLD]), self.group("input_data")
+        wanted = [regions] if isinstance(regions, str) else regions or list(known)
+        seed, is_paired = self.settings.draw_seed, self.settings.paired or len(self.regions) == 1
+        sources = [*words.sources(data), *credits([self._followed])]
+        attrs = export.provenance(self.tree.attrs, seed, PAPERS, sources) | {
+            "method": f"kriging ({self.settings.method}) of {len(self.data.models)} models",
+            "temperature": words.temperature(data),
+            "observations": words.observations(data, self.regions),
+            "comment": export.PAIRED if is_paired else "The regions' draws are not paired.",
+        }
+        return export.trajectory_dataset(
+            lambda part, _, region: getattr(self, part)(region),
+            export.checked_parts(parts, get_args(Part)),
+            [self.scenario or "unnamed"],
+            list(dict.fromkeys(own_names(wanted, known))),
+            self.years,
+            baseline,
+            draws,
+            attrs,
         )
 
     def table(
@@ -276,56 +357,15 @@ class Kriging(Result, Warming):
         when: When = None,
     ) -> str:
         """The first region's forced warming in words."""
-        span, attrs = chosen_period(period, when, self.last_period), self.group("input_data").attrs
-        season, scenario = attrs.get("season", "annual"), self.scenario
-        place = self.regions[0]
-        place += "" if season == "annual" or place == WORLD else f" in {season}"
-        models = f"{len(self.data.models)} models"
+        span, data = chosen_period(period, when, self.last_period), self.group("input_data")
+        scenario, models = self.scenario, f"{len(self.data.models)} models"
         if "pathway" in self.tree.children:
-            models += f" fitted to {attrs.get('scenario', 'their own scenario')},"
+            models += f" fitted to {data.attrs.get('scenario', 'their own scenario')},"
         return (
-            "Forced warming of {} in {}-{} above {}-{}".format(
-                place, *span, *series.as_period(baseline or self.baseline)
-            )
-            + f" is {self.warming(span, baseline).describe(level)}, from "
-            + f"{models}{scenario and ' under '}{scenario}."
+            f"Forced warming of {words.place(data, self.regions[0])} in {span[0]}-{span[1]} above "
+            f"{self.baseline_words(baseline)} is {self.warming(span, baseline).describe(level)}, "
+            f"from {models}{scenario and ' under '}{scenario}."
         )
 
     def headline(self) -> str:
         return self.sentence()
-
-
-@dataclass(frozen=True, kw_only=True)
-class KrigingFitSettings(FitSettings, KrigingSettings):
-    pass
-
-
-class KrigingFit(Kriging, Fit):
-    """The posterior of `KrigingModel`: a `Kriging` that also has draws and diagnostics."""
-
-    kind = "kriging fit"
-    settings: KrigingFitSettings
-
-    def _with(self, groups: dict[str, xr.Dataset]) -> Self:
-        other: Self = revised(self, groups=groups)
-        return other
-
-    def quantities(self) -> Quantities:
-        shape, late = (
-            self.posterior["log_likelihood"].shape,
-            self.forced().warming(self.last_period),
-        )
-        draws = xr.DataArray(
-            late.values.reshape(shape), dims=("chain", "draw"), attrs={"units": CELSIUS}
-        )
-        return {"forced warming in {}-{}".format(*self.last_period): draws}
-
-    def summary(self, level: float = 0.9) -> pd.DataFrame:
-        return Fit.summary(self, level)
-
-    def summary_quantities(self) -> Quantities:
-        main = self.posterior.sel(trait=self.posterior["trait"].isin(MAIN_TRAITS))
-        return self.quantities() | {name: main[name] for name in self.priors}
-
-    def headline(self) -> str:
-        return f"{self.sentence()} {self.diagnostics!r}"

@@ -1,0 +1,80 @@
+"""One part of one region's warming."""
+
+from typing import Any, Literal, Self, Unpack
+
+import xarray as xr
+
+from bayes_oc.core.paths import WarmingPaths
+from bayes_oc.core.warming import Forcing
+from bayes_oc.errors import InputError
+from bayes_oc.forcing.scenarios import Reading
+from bayes_oc.labelled import series
+from bayes_oc.labelled.series import Period
+
+Part = Literal["forced", "realised", "natural", "human"]
+
+
+class RegionalWarming(WarmingPaths):
+    """One part of one region's warming in every year, with the methods of a `Projection`.
+
+    A `Kriging` gives it, from `forced`, `realised`, `human` or `natural`.
+    """
+
+    def __init__(
+        self,
+        paths: xr.DataArray,
+        baseline: Period,
+        region: str,
+        scenario: str,
+        source: Any = None,
+        part: Part = "forced",
+    ) -> None:
+        self._paths, self.baseline, self.region, self.scenario = paths, baseline, region, scenario
+        self._source, self.part = source, part
+
+    def trajectories(self, baseline: Period | None = None) -> xr.DataArray:
+        """Warming (draw, year)."""
+        return series.anomaly(self._paths, baseline or self.baseline)
+
+    def baseline_words(self, baseline: Period | None = None) -> str:
+        """The baseline, as figures and sentences name it."""
+        return "{}-{}".format(*series.as_period(baseline or self.baseline))
+
+    def under(
+        self,
+        forcing: Forcing,
+        name: str | None = None,
+        last_year: int | None = None,
+        **reading: Unpack[Reading],
+    ) -> "RegionalWarming":
+        """The same part of the same region under another forcing: see `Kriging.under`."""
+        other = self._kriging("forcing").under(forcing, name, last_year, **reading)
+        same: RegionalWarming = getattr(other, self.part)(self.region)
+        return same
+
+    def _kriging(self, wanted: str) -> Any:
+        if self._source is None:
+            raise InputError(f"These paths are not those of a kriging, so they have no {wanted}.")
+        return self._source
+
+    @property
+    def last_observed(self) -> int:
+        return int(self._kriging("observations").last_observed)
+
+    def to_dataset(self, baseline: Period | None = None, *, draws: int | None = None) -> xr.Dataset:
+        """This part of this region alone: see `Kriging.to_dataset`."""
+        chosen = {"parts": [self.part], "regions": [self.region], "draws": draws}
+        dataset: xr.Dataset = self._kriging("metadata").to_dataset(baseline, **chosen)
+        return dataset
+
+    def is_paired_with(self, other: Self) -> bool:
+        if self._source is None or other._source is None:
+            return self._paths.equals(other._paths)
+        alike = (self.region, self.part) == (other.region, other.part)
+        return alike and bool(self._source.is_paired_with(other._source))
+
+    def __repr__(self) -> str:
+        words = "Warming of {} in {} above {}-{}".format(
+            self.region, self.last_year, *self.baseline
+        )
+        return f"{words}: {self.warming().describe()}"

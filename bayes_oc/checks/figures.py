@@ -250,7 +250,7 @@ def plot_effects(
             ax.scatter(rows["median"], rows["place"], 14, face, ec=colour, label=label, zorder=3)
     if len(known := table[table["shift_error"].notna() & table["median"].notna()]):
         ends = (known["median"] + side * 2 * known["shift_error"] for side in (-1, 1))
-        label = "±2 Monte Carlo errors of the median's move"
+        label = "±2 Monte Carlo errors"
         ax.hlines(known["place"], *ends, color=style.ORANGE, linewidth=7, zorder=2, label=label)
     for row in table.loc[table["finding"] == FAILED, "place"]:
         where = ax.get_yaxis_transform()

@@ -89,18 +89,25 @@ def _contents(tree: xr.DataTree) -> list[str]:
     ]
 
 
-def _with_checksums(data: xr.Dataset) -> xr.Dataset:
+_PACKING = ("dtype", "scale_factor", "add_offset", "_FillValue", "zlib", "complevel", "shuffle")
+
+
+def _with_checksums(data: xr.Dataset, packed: bool) -> xr.Dataset:
     """HDF5 checks each chunk as it reads it. An array is one chunk, up to HDF5's limit."""
     data = data.copy()
     for variable in data.variables.values():
         if variable.ndim and variable.size and variable.dtype.kind in "biuf":
             whole = {"chunksizes": variable.shape} if variable.nbytes < _MOST_UNPACKED else {}
-            variable.encoding = {"fletcher32": True, **whole}
+            kept = {x: y for x, y in variable.encoding.items() if packed and x in _PACKING}
+            variable.encoding = {"fletcher32": True, **whole, **kept}
     return data
 
 
-def write_netcdf(data: xr.Dataset | xr.DataTree, path: Path) -> None:
-    """Through memory, because HDF5 crashes the process when a write to disk fails."""
+def write_netcdf(data: xr.Dataset | xr.DataTree, path: Path, *, packed: bool = False) -> None:
+    """Through memory, because HDF5 crashes the process when a write to disk fails.
+
+    Values are written in full, unless `packed` asks for the rounding in their `encoding`.
+    """
     import h5netcdf
 
     memory = io.BytesIO()
@@ -109,7 +116,7 @@ def write_netcdf(data: xr.Dataset | xr.DataTree, path: Path) -> None:
     with h5netcdf.File(memory, "w") as file:
         for node in tree.subtree:
             group = file if node is tree else file.create_group(node.relative_to(tree))
-            loaded = _with_checksums(node.to_dataset(inherit=False).compute())
+            loaded = _with_checksums(node.to_dataset(inherit=False).compute(), packed)
             if node is tree and tree.children:
                 loaded.attrs = {**loaded.attrs, _CONTENTS: json.dumps(_contents(tree))}
             loaded.dump_to_store(xr.backends.H5NetCDFStore(group, mode="w"))

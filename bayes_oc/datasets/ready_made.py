@@ -112,7 +112,7 @@ def write(model: HierarchicalEBM, fit: EnsembleFit, path: Path) -> None:
     tree = xr.DataTree.from_dict(groups)
     origin = {"data": f"cmip6({SCENARIO!r}, 'all')", "sha256": fingerprint(model.inputs())}
     tree.attrs = fit.tree.attrs | {"made_from": json.dumps(origin)}
-    write_netcdf(tree, path)
+    write_netcdf(tree, path, packed=True)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import xarray as xr
 from bayes_oc.core.priors import Prior
 from bayes_oc.ebm.ensemble_prior import check_matches
 from bayes_oc.inference.assumptions import Assumption
-from bayes_oc.inference.diagnostics import Diagnostics
+from bayes_oc.inference.diagnostics import ANY_RHAT, Diagnostics
 
 GROUP = "alternative_"
 HOT_MODELS, HELD_SPREADS = "Hot models", "Spread between models"
@@ -74,7 +74,8 @@ def kept_in(groups: Mapping[str, xr.Dataset]) -> list[Assumption]:
     found: dict[str, Assumption] = {}
     for summary in (groups[name] for name in sorted(groups) if name.startswith(GROUP)):
         words = summary.attrs
-        rough = "" if words["converged"] else f" (rough fit, R-hat {words['max_rhat']:.2f})"
+        flaw = "rough fit" if words["max_rhat"] <= ANY_RHAT else "not converged"
+        rough = "" if words["converged"] else f" ({flaw}, R-hat {words['max_rhat']:.2f})"
         earlier = found.get(words["assumption"])
         found[words["assumption"]] = Assumption(
             words["assumption"],

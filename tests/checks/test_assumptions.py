@@ -21,6 +21,7 @@ from bayes_oc.checks.choices import choices_of
 from bayes_oc.checks.monte_carlo import errors_of_moves
 from bayes_oc.checks.unchanged import is_unchanged
 from bayes_oc.ebm import ensemble_prior
+from bayes_oc.inference.fit import revised
 from bayes_oc.inference.model import varied
 
 SERIAL = {"seed": 1, "executor": "serial", **QUIET}
@@ -198,7 +199,7 @@ def test_a_fit_keeps_other_fits_for_the_study_of_the_real_world(projection, tmp_
     [ours] = [x for x in model.assumptions() if x.name == "The ensemble"]
     [(setting, changes)] = ours.alternatives.items()
     assert setting.startswith("again")
-    assert ("rough fit" in setting) != fit.diagnostics.converged
+    assert ("R-hat" in setting) != fit.diagnostics.converged
     xr.testing.assert_allclose(varied(model, changes).ensemble_prior, fit.as_prior())
     with pytest.raises(boc.InputError, match="take no draws"):
         fit.with_alternatives({"again": fit}, draws=100)
@@ -213,3 +214,44 @@ def test_the_other_records_agree_with_the_igcc_on_the_last_decade(real_data):
     decade = {name: float(x.sel(year=slice(2015, 2024)).mean()) for name, x in records.items()}
     assert decade.pop("IGCC") == pytest.approx(np.mean(list(decade.values())), abs=0.01)
     assert 0.1 < np.ptp(list(decade.values())) < 0.2
+
+
+def test_the_ready_made_fit_has_every_assumption_of_the_headline(real_data):
+    real = boc.RealWorldEBM(boc.datasets.cmip6_fit(), boc.datasets.hadcrut5())
+    stated = {x.name: x for x in real.assumptions()}
+    assert all(x.alternatives for x in stated.values())
+    assert {name for x in stated.values() for name in x.priors} >= {*real.priors, "covariance"}
+    assert list(stated["Last year of the record"].alternatives) == ["2023", "2022"]
+    assert len(stated["Observed data set"].alternatives) == 4
+    [cool], [wider] = (
+        [x["ensemble_prior"] for x in stated[name].alternatives.values()]
+        for name in ("Hot models", "Spread between models")
+    )
+
+    def log_ecs(prior):
+        return float(prior["mu"].sel(parameter="F_C") - prior["mu"].sel(parameter="k1"))
+
+    def spread(prior):
+        return float(prior["covariance"].sel(parameter="C3", other_parameter="C3")) ** 0.5
+
+    assert log_ecs(cool) < log_ecs(real.ensemble_prior) - 0.1
+    assert spread(wider) / spread(real.ensemble_prior) == pytest.approx(1.5, abs=0.1)
+
+
+def test_an_ensemble_of_ones_own_is_refitted_wider_and_without_hot_models(projection, monkeypatch):
+    """The sampler is replaced, to see what it is asked for."""
+    runs = small_ensemble().assign(tcr=("model", [1.5, 2.5, 2.2, 1.9]))
+    asked, fit = [], revised(projection.ensemble_fit)
+    fit._source = boc.HierarchicalEBM(runs)
+
+    def sample(model, seed, **options):
+        asked.append((model.ensemble["tcr"].values.tolist(), model.priors["covariance"], options))
+        return fit
+
+    monkeypatch.setattr(boc.HierarchicalEBM, "fit", sample)
+    kept = fit.with_alternatives(draws=77)
+    (all_four, wide, options), (cool, usual, _) = asked
+    assert (len(all_four), cool, options["draws"]) == (4, [1.5, 2.2, 1.9], 77)
+    assert usual == fit.priors["covariance"] != wide
+    stated = boc.RealWorldEBM(kept, small_observations()).assumptions()
+    assert {"Hot models", "Spread between models"} <= {x.name for x in stated if x.alternatives}

@@ -12,6 +12,7 @@ import xarray as xr
 from support import QUIET
 
 import bayes_oc as boc
+from bayes_oc.core.storage import write_netcdf
 from bayes_oc.datasets import ready_made
 from bayes_oc.inference.compat import statistic
 
@@ -96,3 +97,13 @@ def test_it_agrees_with_a_fresh_fit(real_data):
             pair = stored[name].values, fresh[name].values
             error = np.hypot(*(statistic("mcse", x, method="quantile", prob=p) for x in pair))
             assert np.quantile(pair[0], p) == pytest.approx(np.quantile(pair[1], p), abs=4 * error)
+
+
+def test_its_draws_are_written_in_two_bytes_and_nothing_else_is_rounded(tmp_path):
+    draws = xr.DataArray(np.random.default_rng(0).normal(size=50_000), name="x")
+    draws.encoding = ready_made._in_two_bytes(draws)
+    write_netcdf(draws.to_dataset(), tmp_path / "packed.nc", packed=True)
+    write_netcdf(draws.to_dataset(), tmp_path / "whole.nc")
+    assert (tmp_path / "packed.nc").stat().st_size < 2.5 * draws.size
+    xr.testing.assert_allclose(xr.load_dataarray(tmp_path / "packed.nc"), draws, atol=1e-4)
+    xr.testing.assert_equal(xr.load_dataarray(tmp_path / "whole.nc"), draws)

@@ -31,11 +31,11 @@ def tenfold(runs: pd.DataFrame, *labels: str) -> pd.DataFrame:
     return more
 
 
-def seconds_to_fit(runs: pd.DataFrame, record: object, **options: int) -> float:
+def seconds_to_fit(runs: pd.DataFrame, record: object) -> float:
     """From the table to the posterior."""
     start = time.process_time()
     data = boc.ExtremesData(runs, record, warming=boc.datasets.hadcrut5())
-    boc.ExtremesModel(data).fit(1, progressbar=False, **options)
+    boc.ExtremesModel(data).fit(1, progressbar=False)
     return time.process_time() - start
 
 
@@ -51,7 +51,7 @@ def main() -> None:
         "Ten times the members": tenfold(runs, "member"),
         "Ten times the models": tenfold(runs, "model", "family"),
     }
-    seconds_to_fit(runs, record, draws=200, tune=200, chains=1)
+    seconds_to_fit(runs, record)  # This loads the compiled code.
     times = {name: seconds_to_fit(table, record) for name, table in tables.items()}
     rows = [(name, len(tables[name]), x, x / times["Paris"]) for name, x in times.items()]
     print_table(("Runs", "Values", "s", "Ratio"), rows)

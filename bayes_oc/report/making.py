@@ -3,7 +3,7 @@
 import inspect
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bayes_oc.core.result import Result
 from bayes_oc.core.storage import PathLike, as_path
@@ -14,6 +14,11 @@ from bayes_oc.report.findings import Findings
 from bayes_oc.report.folder import OutputFolder
 from bayes_oc.report.page import render
 from bayes_oc.report.registry import reporter_of
+from bayes_oc.report.sensitivity import FILES as STUDY_FILES
+from bayes_oc.report.sensitivity import add_sensitivity
+
+if TYPE_CHECKING:
+    from bayes_oc.checks.effects import PriorComparison
 
 
 class Report:
@@ -63,6 +68,7 @@ def make_report(
     *,
     level: float | None = None,
     force: bool = False,
+    sensitivity: "PriorComparison | None" = None,
     **options: Any,
 ) -> Report:
     """Report on any result: its findings, figures, diagnostics, priors, limits and sources.
@@ -72,6 +78,7 @@ def make_report(
         out: A folder to write, with the same files as the command line's `--out`.
         level: The probability of the intervals. By default 0.9, or the one that a study used.
         force: Replace the files of an earlier report in `out`.
+        sensitivity: The result's `compare_priors`, to show what it rests on.
         **options: What else to show. A projection takes `pathways` (from its `under_each`),
             `hindcast`, `heat_uptake` and `replicas` (those checks). A region takes `period`,
             `baseline` and `pathways` (results of its `under`, by name). A constraint takes
@@ -108,7 +115,9 @@ def make_report(
         )
     findings = reporter.findings(result, **options)
     findings.entries += entries_of([result, options])
-    report = Report(findings, reporter.files)
+    if sensitivity is not None:
+        add_sensitivity(findings, sensitivity)
+    report = Report(findings, f"{reporter.files} {STUDY_FILES}")
     if out is not None:
         report.save(out, force=force)
     return report

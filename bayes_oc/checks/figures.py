@@ -203,12 +203,10 @@ def plot_scenario_coverage(
         )
     for one in (by_scenario, skill):
         one.set_xticks(range(len(scenarios)), map(style.plain, scenarios))
-        one.set(
-            xlabel=f"Scenario, for the mean of {periods[-1]}", xlim=(-0.5, len(scenarios) - 0.5)
-        )
+        one.set(xlabel=f"Scenario, in {periods[-1]}", xlim=(-0.5, len(scenarios) - 0.5))
     by_lead.set_xticks(range(len(periods)), periods)
     by_lead.set_xlabel("Period")
-    skill.set(ylabel="CRPS (°C); lower is better", ylim=(0, None))
+    skill.set(ylabel="CRPS (°C); lower is better", ylim=(0, 1.08 * late["crps"].max()))
     style.legend(by_lead, loc="lower left")
     style.legend(skill, loc="lower right", frameon=True)
     for one in grid.flat:

@@ -108,10 +108,18 @@ def percent(level: float) -> str:
     return f"{100 * level:g}%"
 
 
-def panels(ax: Any, rows: int, columns: int, size: tuple[float, float]) -> Any:
+def panels(
+    ax: Any,
+    rows: int,
+    columns: int,
+    size: tuple[float, float],
+    widths: Sequence[float] | None = None,
+) -> Any:
     """The caller's axes, or a new figure's, as a (rows, columns) array."""
     if ax is None:
-        _, ax = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
+        _, ax = plt.subplots(
+            rows, columns, figsize=size, layout="constrained", squeeze=False, width_ratios=widths
+        )
     if np.size(ax) != rows * columns:
         raise InputError(f"This figure needs {rows * columns} axes; got {np.size(ax)}.")
     grid = np.reshape(ax, (rows, columns))

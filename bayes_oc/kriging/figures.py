@@ -31,14 +31,19 @@ def draw_region(
     data: xr.Dataset,
     method: str,
     scenario: str,
+    now: int,
     level: float,
     baseline: Period,
     ax: Axes | None,
 ) -> Axes:
-    """A region's forced response, its observations, and the range of the models' 21-year means."""
+    """A region's forced response, its observations, and the range of the models' 21-year means.
+
+    The response is grey up to `now`, the last year that was observed.
+    """
     ax = style.axes(ax, (6.0, 3.7))
-    colour = style.unused_colour(ax)
-    if colour == style.VERMILION:
+    choices = [*style.scenario_colours([scenario]), *(x for x, _ in style.SERIES)]
+    colour = style.unused_colour(ax, choices)
+    if not ax.get_legend_handles_labels()[1]:
         runs = data["temperature"] - series.select_period(data["temperature"], baseline).mean(
             "year"
         )
@@ -66,11 +71,11 @@ def draw_region(
             )
         region, season = data["region"].item(), data.attrs.get("season", "annual")
         title = [region, "" if season == "annual" or region == WORLD else season, scenario]
-        ax.set_title(style.plain(", ".join(filter(None, title))), loc="left")
+        style.title(ax, style.plain(", ".join(filter(None, title))))
     method = {"bayes": "Bayesian kriging", "kcc": "KCC"}[method]
-    style.plume(
-        ax, paths, level, colour, f"Forced response by {method}, mean and {style.percent(level)}"
-    )
+    label = f"Forced response by {method}, mean and {style.percent(level)}"
+    style.plume(ax, paths.sel(year=slice(now, None)), level, colour, label)
+    style.plume(ax, paths.sel(year=slice(now)), level, style.PAST, None)
     ax.set_ylabel("Warming above {}-{} (°C)".format(*baseline))
     style.legend(ax, loc="upper left")
     return ax
@@ -131,7 +136,7 @@ def plot_region_scenarios(
         name = FORCINGS.get(result.scenario, result.scenario or "The runs' scenario")
         style.plume(ax, paths.sel(year=slice(now, None)), level, colour, style.plain(name))
     title = f"{region}: forced response, mean and {style.percent(level)}"
-    ax.set_title(style.plain(title), loc="left")
+    style.title(ax, style.plain(title))
     ax.set_ylabel("Warming above {}-{} (°C)".format(*series.as_period(baseline)))
     style.legend(ax, loc="upper left")
     return ax
@@ -211,7 +216,7 @@ def plot_region_map(
     years = f"{period[0]}" if period[0] == period[1] else "{}-{}".format(*period)
     scenario = FORCINGS.get(result.scenario, result.scenario or "the runs' scenario")
     title = f"Median forced warming in {years} under {scenario}, {season} mean"
-    ax.set_title(style.plain(title), loc="left", fontsize="medium")
+    style.title(ax, style.plain(title))
     ax.set_xticks(range(-120, 121, 60), ["120°W", "60°W", "0°", "60°E", "120°E"], fontsize=8)
     ax.set_yticks(range(-60, 61, 30), ["60°S", "30°S", "0°", "30°N", "60°N"], fontsize=8)
     ax.set(xlim=(-180, 180), ylim=(-90, 90), aspect="equal")

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from matplotlib.text import Text
 from typer.testing import CliRunner
 
 import bayes_oc as boc
@@ -120,9 +121,14 @@ def test_the_export_is_an_iamc_table_of_the_yearly_quantiles(scenarios):
 
 
 def test_the_figure_names_each_pathway_and_its_crossings(projection, scenarios):
-    right = scenarios.plot(fitted=True)[0, 1]
+    left, right = scenarios.plot(fitted=True)[0]
+    assert len(left.collections) == 1 + 4  # The past and every pathway have a band.
     assert {"\\$rising\n(2041-2060)", "falling"} < {x.get_text() for x in right.get_yticklabels()}
-    assert any("2 °C: not by 2120 (" in x.get_text() for x in right.texts)
+    falling = scenarios.warmings["falling"]
+    row = [x.get_text() for x in right.get_yticklabels()].index("falling")
+    cells = [x.get_text() for x in right.texts if type(x) is Text and x.get_position()[1] == row]
+    assert falling.crossing_year(2.0).probability_never > 0.99
+    assert (len(cells), cells[3:]) == (6, ["<1%", "-", "<1%"])
     assert "not by 2039" in boc.plots.plot_exceedance(projection).texts[0].get_text()
     with pytest.raises(boc.InputError, match="only for emissions"):
         scenarios.plot(fair=True)

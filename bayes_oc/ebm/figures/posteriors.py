@@ -13,7 +13,6 @@ from bayes_oc.core.style import QUANTITIES
 from bayes_oc.core.warming import When
 from bayes_oc.ebm import physics
 from bayes_oc.ebm.figures.projections import frame, plot_prediction
-from bayes_oc.ebm.figures.scenarios import cool_to_warm
 from bayes_oc.ebm.model.abrupt import AbruptEBM
 from bayes_oc.ebm.results.ensemble import new_parameters
 from bayes_oc.ebm.results.projection import Projection
@@ -31,23 +30,36 @@ def plot_scenarios(
     samples: int = 0,
     ax: Axes | None = None,
 ) -> Axes:
-    """Several pathways of one projection, from its `under`, with their shared past."""
+    """Draw several pathways of one projection, each with its band, after their shared past.
+
+    Args:
+        projections: From one projection's `under`.
+        level: The probability of the bands, or several.
+        baseline: The years that warming is measured from; by default those of the observations.
+        samples: How many single trajectories to draw of each.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     projections = list(projections.values() if isinstance(projections, Mapping) else projections)
     if not projections or not all(isinstance(x, Projection) for x in projections):
         raise InputError("Give a list of projections, such as [p, p.under('ssp126')].")
-    first, ax = projections[0], style.axes(ax, (7.5, 4.6))
+    first, ax = projections[0], style.axes(ax, style.ONE_PANEL)
     if not all(x.observations.equals(first.observations) for x in projections):
         raise InputError("These projections have different observations: plot each on the axes.")
     now = int(first.observations["year"][-1])
-    style.plume(ax, first.trajectories(baseline).sel(year=slice(now)), level, style.GREY, None)
+    style.plume(ax, first.trajectories(baseline).sel(year=slice(now)), level, style.PAST, None)
     common = min(x.last_year for x in projections)
-    ordered = sorted(projections, key=lambda x: x.warming(common).mean)
-    for projection, colour in reversed(list(zip(ordered, cool_to_warm(len(ordered)), strict=True))):
+    coloured = zip(
+        projections, style.scenario_colours(x.scenario for x in projections), strict=True
+    )
+    for projection, colour in sorted(coloured, key=lambda pair: -pair[0].warming(common).mean):
         future = projection.trajectories(baseline).sel(year=slice(now, None))
         style.plume(
             ax, future, level, colour, style.plain(projection.scenario).lstrip("_"), samples
         )
-    ax.set_title(f"Means and {style.interval_words(level)} intervals", loc="left")
+    style.title(ax, f"Means and {style.interval_words(level)} intervals")
     frame(ax, first, baseline)
     return ax
 
@@ -55,19 +67,27 @@ def plot_scenarios(
 def plot_prior_and_posterior(
     projection: Projection, when: When = None, *, ax: style.Panels | None = None
 ) -> style.Panels:
-    """Warming, ECS and TCR before the observations are used, and after. `ax` is 1 x 3.
+    """Draw the densities of warming, ECS and TCR before the observations are used, and after.
 
     "Before" is a new model drawn from the fitted ensemble.
+
+    Args:
+        projection: From `constrain`, or its `under`.
+        when: The year or period of the warming; by default the last 20 years.
+        ax: Three axes; by default those of a new figure.
+
+    Returns:
+        The axes (1, 3).
     """
     period = series.as_period(
         (projection.last_year - 19, projection.last_year) if when is None else when
     )
-    new, grid = projection.new_model(), style.panels(ax, 1, 3, (10, 3.4))
+    new, grid = projection.new_model(), style.panels(ax, 1, 3, (style.PAGE, 3.1))
     years = "-".join(map(str, dict.fromkeys(period)))
     evidence = " and ".join(name.upper() for name in projection.evidence)
-    given = f"With observations and\nevidence on {evidence}" if evidence else "With observations"
+    label = f"With observations and evidence on {evidence}" if evidence else "With observations"
     pairs = {
-        f"Warming in {years}": (
+        f"Warming in {years} above {projection.baseline_words()}": (
             series.period_mean(new["warming"], period),
             projection.warming(period),
         ),
@@ -79,16 +99,26 @@ def plot_prior_and_posterior(
         ends = np.r_[before.interval(0.995), after.interval(0.995)]
         values = np.linspace(ends.min(), ends.max(), 200)
         panel.plot(values, before.density(values), "--", color=style.INK, label="Models alone")
-        panel.plot(values, after.density(values), color=style.VERMILION, label=given)
-        panel.set(xlabel=f"{name} (°C)", ylim=(0, None))
+        panel.plot(values, after.density(values), color=style.VERMILION, label=label)
+        panel.set(xlabel=f"{name} (°C)".replace(" above", "\nabove"), ylim=(0, None))
     grid[0, 0].set_ylabel("Density (per °C)")
-    style.legend(grid[0, 1], loc="upper right")
+    style.title(grid[0, 0], style.plain(projection.scenario))
+    style.letter_panels(grid)
+    style.legend(grid[0, 2], loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
     return grid
 
 
 def plot_ecs(projection: Projection, *, ax: Axes | None = None) -> Axes:
-    """Equilibrium climate sensitivity of the real world and of a new model (figure 5)."""
-    ax = style.axes(ax)
+    """Draw the real world's climate sensitivity, and a new model's (Sansom et al.'s figure 5).
+
+    Args:
+        projection: From `constrain`.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
+    ax = style.axes(ax, style.ONE_PANEL)
     new = SampleEstimate(
         physics.ecs(new_parameters(projection, stream(projection.seed, "new model")))
     )
@@ -113,7 +143,7 @@ def plot_ecs(projection: Projection, *, ax: Axes | None = None) -> Axes:
         ylim=(0, None),
         xlim=(0, grid[-1]),
     )
-    ax.set_title(style.plain(projection.description), loc="left")
+    style.title(ax, style.plain(projection.description))
     style.legend(ax, loc="upper right")
     return ax
 
@@ -125,8 +155,18 @@ def plot_exceedance(
     comparison: StudentEstimate | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The probability that a year's warming is above each threshold (figure 7)."""
-    ax = style.axes(ax)
+    """Draw the probability that a year is warmer than each threshold (Sansom et al.'s figure 7).
+
+    Args:
+        projection: From `constrain`, or its `under`.
+        thresholds: In °C above the baseline that the legend names.
+        comparison: From `anomaly_method`, to draw beside it.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
+    ax = style.axes(ax, (style.COLUMN, 4))
     future = slice(int(projection.observations["year"][-1]) + 1, None)
     over = projection.threshold_baseline
     paths = projection.trajectories(over).sel(year=future)
@@ -150,12 +190,13 @@ def plot_exceedance(
             )
     window = min(20, projection.last_year - projection.years[0] + 1)
     crossings = [f"{x:g} °C: {projection.crossing_year(x, window, over)}" for x in thresholds]
-    note = "\n".join([f"When the {window}-year mean passes", *crossings])
+    lines = [line.replace("; ", ";\n") for line in crossings]
+    note = "\n".join([f"When the {window}-year mean passes", *lines])
     below = {"xycoords": ax.xaxis.label, "ha": "center", "va": "top", "fontsize": "small"}
     ax.annotate(note, (0.5, -0.5), **below)  # type: ignore[arg-type]
-    ax.set(xlabel="Year", ylabel="Probability of a warmer year", ylim=(-0.01, 1.01))
+    ax.set(xlabel="Year", ylabel="Probability that a year is warmer", ylim=(-0.01, 1.01))
     ax.margins(x=0)
-    ax.set_title(style.plain(projection.description), loc="left")
+    style.title(ax, style.plain(projection.description))
     style.legend(ax, loc="best", title=f"Above {projection.baseline_words(over)}")
     return ax
 
@@ -168,16 +209,24 @@ def plot_abrupt_check(
     seed: int = 0,
     ax: style.Panels | None = None,
 ) -> style.Panels:
-    """How badly fits to abrupt-4xCO2 alone predict the scenario (figure 2). `ax` is 2 x 2.
+    """Show how badly fits to abrupt-4xCO2 alone predict the scenario (Sansom et al.'s figure 2).
 
-    The top row is the model `name`, and the bottom row has every model's errors.
+    Args:
+        ensemble: As for `HierarchicalEBM`. Every model is fitted by maximum likelihood.
+        name: The model of the top row; by default the first.
+        level: The probability of the central interval.
+        seed: Fixes the random numbers.
+        ax: Axes (2, 2); by default those of a new figure.
+
+    Returns:
+        The axes (2, 2): temperature and flux of one model, above every model's errors.
     """
     names = [str(model) for model in ensemble["model"].values]
     if name is not None and name not in names:
         raise unknown("model", name, names)
     models = [AbruptEBM(ensemble, model) for model in names]
     predictions = [model.maximum_likelihood().predict(seed=seed) for model in models]
-    grid, shown = style.panels(ax, 2, 2, (10, 6.5)), names.index(name or names[0])
+    grid, shown = style.panels(ax, 2, 2, (style.PAGE, 6)), names.index(name or names[0])
     for (top, bottom), quantity in zip(grid.T, QUANTITIES, strict=True):
         runs = [model.ensemble[quantity].squeeze("model") for model in models]
         plot_prediction(predictions[shown][quantity], runs[shown], level=level, ax=top)
@@ -186,9 +235,18 @@ def plot_abrupt_check(
             for run, x in zip(runs, predictions, strict=True)
         ]
         style.error_lines(bottom, runs[0]["year"], np.array(errors), quantity)
+    style.letter_panels(grid)
     return grid
 
 
 def plot_real_world_check(check: RealWorldCheck, *, ax: Axes | None = None) -> Axes:
-    """A hindcast, or the check of heat uptake."""
+    """Draw a prediction of the real world against the observations that it did not use.
+
+    Args:
+        check: From `hindcast` or `check_heat_uptake`.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     return check.plot(ax)

@@ -52,7 +52,7 @@ def frame(ax: Axes, projection: Projected, baseline: Period | None) -> None:
     ax.grid(axis="y", color=style.PALE, linewidth=0.4)
     ax.set_axisbelow(True)
     ax.set_ylabel(f"Warming above {projection.baseline_words(baseline)} (°C)")
-    style.legend(ax, loc="upper left")
+    style.legend(ax, loc="upper left", frameon=True, edgecolor="none", framealpha=0.9)
 
 
 def plot_projection(
@@ -121,7 +121,7 @@ def plot_discrepancy(fit: Discrepant, *, level: float = 0.9, ax: Axes | None = N
     style.plume(ax, fit.shared_discrepancy, level, style.BLUE, f"Mean and {style.percent(level)}")
     ax.set_ylabel("Forcing error that the models share\n(W m$^{-2}$)")
     style.title(ax, style.plain(fit.description))
-    style.legend(ax, loc="upper left")
+    style.legend(ax, loc="best")
     return ax
 
 
@@ -148,7 +148,7 @@ def plot_prediction(
         label=style.plain(run["model"].item()).lstrip("_"),
     )
     style.plume(ax, draws, level, style.VERMILION, f"Predicted, mean and {style.percent(level)}")
-    ax.set_ylabel(QUANTITIES[str(run.name)])
+    ax.set_ylabel(QUANTITIES[str(run.name)].replace(" (", "\nabove the control run ("))
     style.legend_above(ax)
     return ax
 

@@ -68,14 +68,17 @@ class Kriging(Result, Warming):
 
     @cached_property
     def data(self) -> KrigingData:
+        """The runs and observations that were used."""
         return KrigingData.from_dataset(self.group("input_data"))
 
     @property
     def regions(self) -> list[str]:
+        """The names of the regions that have a result."""
         return [str(name) for name in self.group("estimate")["region"].values]
 
     @property
     def baseline(self) -> Period:
+        """The first and last year that warming is measured from."""
         return series.as_period(self.group("input_data").attrs["baseline"])
 
     @property
@@ -101,10 +104,19 @@ class Kriging(Result, Warming):
 
     @property
     def last_period(self) -> Period:
+        """The first and last of the last 20 years."""
         return self.last_year - 19, self.last_year
 
     def warming(self, when: When = None, baseline: Period | None = None) -> SampleEstimate:
-        """The first region's forced warming in a year, by default the last, or over a period."""
+        """The first region's forced warming in a year, by default the last, or over a period.
+
+        Args:
+            when: A year or a period.
+            baseline: The years that warming is measured from; by default those of the data.
+
+        Returns:
+            Draws in °C.
+        """
         return self.forced().warming(when, baseline)
 
     def rate(self, when: When = None) -> SampleEstimate:
@@ -124,7 +136,16 @@ class Kriging(Result, Warming):
         """The same regions under another forcing, without its runs and without refitting.
 
         Each draw keeps its past and its weather, so the difference between two pathways is due to
-        the forcing alone: see `avoided`. The arguments are those of `Projection.under`.
+        the forcing alone: see `avoided`.
+
+        Args:
+            forcing: A scenario's name, a file or a table, as for `Projection.under`.
+            name: What to call it.
+            last_year: Where to stop.
+            **reading: How to read and join it, as for `Projection.under`.
+
+        Returns:
+            A result of the same class, under that forcing.
 
         Warns:
             DataWarning: Outside the forcing or the years of the runs.
@@ -312,7 +333,17 @@ class Kriging(Result, Warming):
         *,
         when: When = None,
     ) -> pd.DataFrame:
-        """Each region's forced and realised warming in a year or period; by default the last 20."""
+        """Tabulate each region's forced and realised warming.
+
+        Args:
+            period: A year or a period; by default the last 20 years.
+            level: The probability of the central interval.
+            baseline: The years that warming is measured from; by default those of the data.
+            when: Another name for `period`.
+
+        Returns:
+            A row for each (region, part), with `mean`, `median`, `sd`, `lower` and `upper` in °C.
+        """
         span = chosen_period(period, when, self.last_period)
         rows = {
             (region, name): part(region).warming(span, baseline).to_dict(level)
@@ -322,7 +353,14 @@ class Kriging(Result, Warming):
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["region", "part"])
 
     def summary(self, level: float = 0.9) -> pd.DataFrame:
-        """Each region's forced warming in the last 20 years."""
+        """Each region's forced warming in the last 20 years.
+
+        Args:
+            level: The probability of the central interval.
+
+        Returns:
+            A row for each region, with `mean`, `median`, `sd`, `lower` and `upper` in °C.
+        """
         rows = {x: self.forced(x).warming(self.last_period).to_dict(level) for x in self.regions}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("region")
 
@@ -333,7 +371,17 @@ class Kriging(Result, Warming):
         level: float = 0.9,
         baseline: Period | None = None,
     ) -> "Axes":
-        """A region's forced response with its observations, and the range of the models."""
+        """A region's forced response with its observations, and the range of the models.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+            region: By default the first.
+            level: The probability of the central interval.
+            baseline: The years that warming is measured from; by default those of the data.
+
+        Returns:
+            The axes.
+        """
         from bayes_oc.kriging.figures import draw_region
 
         forced, period = self.forced(region), series.as_period(baseline or self.baseline)
@@ -343,6 +391,7 @@ class Kriging(Result, Warming):
             data,
             self.settings.method,
             self.scenario,
+            self.last_observed,
             level,
             period,
             ax,
@@ -356,7 +405,17 @@ class Kriging(Result, Warming):
         *,
         when: When = None,
     ) -> str:
-        """The first region's forced warming in words."""
+        """The first region's forced warming in words.
+
+        Args:
+            level: The probability of the central interval.
+            period: A year or a period; by default the last 20 years.
+            baseline: The years that warming is measured from; by default those of the data.
+            when: Another name for `period`.
+
+        Returns:
+            Its median and interval in °C, with the models and the scenario.
+        """
         span, data = chosen_period(period, when, self.last_period), self.group("input_data")
         scenario, models = self.scenario, f"{len(self.data.models)} models"
         if "pathway" in self.tree.children:

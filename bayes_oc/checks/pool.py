@@ -53,6 +53,7 @@ class Pool(Result, DelegatedEstimate, Warming):
 
     @property
     def weights(self) -> "pd.Series[float]":
+        """Each part's share of the pool, by name. They sum to one."""
         return self.group("parts")["weight"].to_series()
 
     @cached_property
@@ -84,18 +85,35 @@ class Pool(Result, DelegatedEstimate, Warming):
 
     @property
     def region(self) -> str:
+        """The region that all the parts are of; "world" for projections."""
         return str(getattr(self._paths[0], "region", "world"))
 
     @property
     def scenario(self) -> str:
+        """The name of the forcing that all the parts follow."""
         return str(self._paths[0].scenario)
 
     def baseline_words(self, baseline: Period | None = None) -> str:
-        """The baseline, as figures and sentences name it."""
+        """The baseline, as figures and sentences name it.
+
+        Args:
+            baseline: The first and last year; by default the pool's.
+
+        Returns:
+            Such as "1850-1900".
+        """
         return str(self._paths[0].baseline_words(baseline or self._baseline))
 
     def warming(self, when: When = None, baseline: Period | None = None) -> SampleEstimate:
-        """The mixture of the parts' warming in a year, or of its mean over a period."""
+        """The mixture of the parts' warming in a year, or of its mean over a period.
+
+        Args:
+            when: A year or a period; by default the last year.
+            baseline: The years that warming is measured from; by default the pool's.
+
+        Returns:
+            Weighted draws in °C.
+        """
         when = self.last_year if when is None else when
         parts = [x.warming(when, baseline or self._baseline) for x in self._paths]
         shares = [share * x.weights for share, x in zip(self.weights, parts, strict=True)]
@@ -110,7 +128,16 @@ class Pool(Result, DelegatedEstimate, Warming):
     def under(
         self, forcing: Forcing, name: str | None = None, last_year: int | None = None
     ) -> "Pool":
-        """Every part under another forcing, with the same weights."""
+        """Every part under another forcing, with the same weights.
+
+        Args:
+            forcing: A scenario's name, a file or a table, as for `Projection.under`.
+            name: What to call it.
+            last_year: Where to stop.
+
+        Returns:
+            The pool under that forcing.
+        """
         late = _last_20_years(self._paths)
         members = [x.under(forcing, name, last_year) for x in self._members]
         period = self._period if self._period != late else None
@@ -128,7 +155,15 @@ class Pool(Result, DelegatedEstimate, Warming):
         )
 
     def summary(self, level: float = 0.9) -> pd.DataFrame:
-        """The pool, and then each of its parts."""
+        """The pool, and then each of its parts.
+
+        Args:
+            level: The probability of the central interval.
+
+        Returns:
+            A row for each, with `mean`, `median`, `sd`, `lower` and `upper` in `units`, and its
+            `weight`.
+        """
         parts = {str(x["part"].item()): SampleEstimate(x) for x in self.group("parts")["values"]}
         table = pd.DataFrame(
             {name: x.to_dict(level) for name, x in {"pool": self, **parts}.items()}
@@ -136,7 +171,15 @@ class Pool(Result, DelegatedEstimate, Warming):
         return table.assign(weight=[1, *self.weights])
 
     def plot(self, ax: "Axes | None" = None, level: float = 0.9) -> "Axes":
-        """The intervals of the pool and of its parts."""
+        """The intervals of the pool and of its parts.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+            level: The probability of the central interval.
+
+        Returns:
+            The axes.
+        """
         from bayes_oc.core.forest_plots import plot_intervals
 
         table, quantity = self.summary(level), self.settings.quantity

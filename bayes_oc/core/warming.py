@@ -51,11 +51,25 @@ class Warming(ABC):
 
     @abstractmethod
     def is_paired_with(self, other: Self) -> bool:
-        """Whether each draw of `other` is the same world as here, but for its forcing."""
+        """Whether each draw of `other` is the same world as here, but for its forcing.
+
+        Args:
+            other: A result of the same class.
+
+        Returns:
+            True if the two can be subtracted draw by draw.
+        """
 
     @abstractmethod
     def baseline_words(self, baseline: Period | None = None) -> str:
-        """The baseline, as figures and sentences name it."""
+        """The baseline, as figures and sentences name it.
+
+        Args:
+            baseline: The first and last year; by default the result's own.
+
+        Returns:
+            Such as "1850-1900".
+        """
 
     @property
     @abstractmethod
@@ -64,6 +78,7 @@ class Warming(ABC):
 
     @property
     def last_year(self) -> int:
+        """The last year that is projected."""
         return self.years[1]
 
     @property
@@ -78,7 +93,14 @@ class Warming(ABC):
         return PREINDUSTRIAL if is_covered and not is_usual else None
 
     def threshold_label(self, threshold: float) -> str:
-        """For a column's name: "1.5", or "1.5_over_1950-1979" if 1850-1900 is not covered."""
+        """Name a threshold, for the heading of a column.
+
+        Args:
+            threshold: In °C.
+
+        Returns:
+            Such as "1.5", or "1.5_over_1950-1979" if 1850-1900 is not covered.
+        """
         words = self.baseline_words(self.threshold_baseline)
         return f"{threshold}" if words in PREINDUSTRIAL_WORDS else f"{threshold}_over_{words}"
 

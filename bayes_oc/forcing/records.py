@@ -7,7 +7,11 @@ from bayes_oc.io.tables.reader import read_table
 
 
 def natural_forcing() -> xr.DataArray:
-    """IPCC AR6's solar and volcanic forcing in W m-2, 1750-2500."""
+    """IPCC AR6's solar and volcanic forcing.
+
+    Returns:
+        Their sum (year) in W m-2, 1750-2500.
+    """
     table = read_table(fetch("ar6-erf/ERF_ssp245_1750-2500.csv"))
     return xr.DataArray(table["total_natural"].to_numpy(), {"year": table["year"].to_numpy()})
 
@@ -26,7 +30,11 @@ def aerosol_forcing(scenario: str) -> xr.DataArray:
 
 
 def igcc_heat() -> xr.Dataset:
-    """The Earth's `heat` in ZJ by year, from 1971, and its `sd`, which is the ocean's."""
+    """The heat that the Earth has gained, from the Indicators of Global Climate Change.
+
+    Returns:
+        `heat` (year) in ZJ, from 1971, and its `sd`, which is the ocean's.
+    """
     table = read_table(fetch("igcc/earth_energy_imbalance.csv")).dropna(subset="total")
     columns = {"heat": table["total"], "sd": table["ocean_full-depth_error"]}
     return xr.Dataset(

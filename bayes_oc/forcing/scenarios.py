@@ -262,10 +262,15 @@ def one_pathway(
 def forcing(scenario: Forcing) -> xr.Dataset:
     """A forcing, for `read_ensemble` and `Projection.under`.
 
-    `scenario` is "rcp45" or "rcp85" (from Sansom et al.); "ssp119", "ssp126", "ssp245", "ssp370" or
-    "ssp585" (from IPCC AR6, to 2500); "cmip7-vl", "-ln", "-l", "-ml", "-m", "-h" or "-hl" (from
-    their emissions, through FaIR, as is "ssp245-emissions" and each other SSP so named); or
-    a file or DataFrame with one pathway.
+    Args:
+        scenario: "rcp45" or "rcp85" (from Sansom et al.); "ssp119", "ssp126", "ssp245", "ssp370" or
+            "ssp585" (from IPCC AR6, to 2500); "cmip7-vl", "-ln", "-l", "-ml", "-m", "-h" or "-hl"
+            (from their emissions, through FaIR, as is "ssp245-emissions" and each other SSP so
+            named); or a file or DataFrame with one pathway.
+
+    Returns:
+        By year, `doublings` of CO2-equivalent concentration and volcanic `aerosol_depth`, without
+        units, and any further parts that the source has.
     """
     return one_pathway(scenario)
 

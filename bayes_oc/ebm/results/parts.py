@@ -77,7 +77,17 @@ class GlobalWarming(WarmingPaths):
         last_year: int | None = None,
         **reading: Unpack[scenarios.Reading],
     ) -> "GlobalWarming":
-        """The same part under another forcing: see `Projection.under`."""
+        """The same part under another forcing: see `Projection.under`.
+
+        Args:
+            forcing: A scenario's name, a file or a table.
+            name: What to call it.
+            last_year: Where to stop.
+            **reading: How to read it and join it to the past.
+
+        Returns:
+            This part under that forcing, paired with this one draw by draw.
+        """
         other = self._source.under(forcing, name, last_year, **reading)
         same: GlobalWarming = getattr(other, self.part)()
         return same
@@ -86,7 +96,15 @@ class GlobalWarming(WarmingPaths):
         return self.part == other.part and bool(self._source.is_paired_with(other._source))
 
     def to_dataset(self, baseline: Period | None = None, *, draws: int | None = None) -> xr.Dataset:
-        """This part alone: see `Projection.to_dataset`."""
+        """This part alone: see `Projection.to_dataset`.
+
+        Args:
+            baseline: The years that warming is measured from; by default those of the whole result.
+            draws: How many draws to keep; by default all.
+
+        Returns:
+            Its draws by year in °C, with the metadata of the whole result.
+        """
         dataset: xr.Dataset = self._source.to_dataset(baseline, parts=[self.part], draws=draws)
         return dataset
 

@@ -232,6 +232,9 @@ class Projection(Attributed):
         and its TCR is that of the three boxes, without `tcr_ratio`.
         `forcing_4co2` is twice the forcing of a doubling. FaIR's formula grows faster than the
         logarithm, so a run at 4 x CO2 has 1.05 times that.
+
+        Returns:
+            A row for each draw, with columns and units as FaIR has them.
         """
         return fair_table(stacked(self.posterior["real_log_phi"]))
 
@@ -243,9 +246,17 @@ class Projection(Attributed):
         comparison: StudentEstimate | None = None,
         samples: int = 0,
     ) -> "Axes":
-        """The projection with the observations, at one or several levels.
+        """Draw the projection with the observations.
 
-        `comparison` is from `anomaly_method`, and `samples` a number of trajectories to draw.
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+            level: The probability of the band, or several.
+            baseline: The years that warming is measured from; by default those of the observations.
+            comparison: From `anomaly_method`, to draw beside it.
+            samples: How many single trajectories to draw.
+
+        Returns:
+            The axes.
         """
         from bayes_oc.ebm.figures.projections import plot_projection
 
@@ -254,7 +265,14 @@ class Projection(Attributed):
         )
 
     def baseline_words(self, baseline: Period | None = None) -> str:
-        """The baseline, as figures and sentences name it."""
+        """The baseline, as figures and sentences name it.
+
+        Args:
+            baseline: The first and last year; by default those of the observations.
+
+        Returns:
+            Such as "1850-1900", or "pre-industrial" if the observations name none.
+        """
         period = self.observations.attrs.get("baseline") if baseline is None else baseline
         return "pre-industrial" if period is None else "{}-{}".format(*series.as_period(period))
 
@@ -308,7 +326,14 @@ class Projection(Attributed):
         return " ".join(filter(None, parts))
 
     def sentence(self, level: float = 0.9) -> str:
-        """The last year's warming in words."""
+        """The last year's warming in words.
+
+        Args:
+            level: The probability of the central interval.
+
+        Returns:
+            Its median and interval in °C, with the data and the choices behind them.
+        """
         name = self.observations.attrs.get("name", "the observations")
         choices = [f"{x.upper()} evidence {y}" for x, y in self.evidence.items()]
         if self.heat is not None:

@@ -47,7 +47,14 @@ class RealWorldCheck(TableResult):
         return self.group("by_year")
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The predicted band, and the observations."""
+        """The predicted band, and the observations.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+
+        Returns:
+            The axes.
+        """
         from bayes_oc.ebm.figures.projections import draw_real_world_check
 
         return draw_real_world_check(

@@ -119,7 +119,14 @@ class ScenarioSet(Mapping[str, Trunk], Generic[Trunk]):
         return len(self.pathways)
 
     def titled(self, fitted: bool = False) -> dict[str, WarmingPaths]:
-        """`warmings` under the names that figures give them; `fitted` is as for `plot`."""
+        """`warmings` under the names that figures give them.
+
+        Args:
+            fitted: Add the projection that `under_each` was called on.
+
+        Returns:
+            Each one's draws of warming, by a title such as "SSP1-2.6".
+        """
         found: dict[str, WarmingPaths] = {}
         for name, paths in self.warmings.items():
             title = self.pathways[name].attrs["scenario"]
@@ -264,10 +271,17 @@ class ScenarioSet(Mapping[str, Trunk], Generic[Trunk]):
         fair: bool = False,
         fitted: bool = False,
     ) -> "NDArray[Any]":
-        """Warming by year, beside each scenario's peak and late warming. `ax` is 1 x 2.
+        """Draw warming by year, beside each scenario's late warming, peak and crossings.
 
-        `fair` adds FaIR's own answer for the pathways from emissions, and `fitted` the projection
-        that `under_each` was called on.
+        Args:
+            ax: Two axes; by default those of a new figure, as wide as a journal's page.
+            level: The probability of the central interval.
+            baseline: The years that warming is measured from; by default those of the observations.
+            fair: Add FaIR's own answer for the pathways from emissions.
+            fitted: Add the projection that `under_each` was called on.
+
+        Returns:
+            The axes (1, 2).
         """
         from bayes_oc.ebm.figures.scenarios import plot_scenario_set
 

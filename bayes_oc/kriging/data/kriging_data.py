@@ -263,18 +263,31 @@ class KrigingData:
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset) -> Self:
-        """The inverse of `to_dataset`."""
+        """The inverse of `to_dataset`.
+
+        Args:
+            dataset: From `to_dataset`.
+
+        Returns:
+            The data.
+        """
         cls._check_size(dataset)
         data = cls.__new__(cls)
         data._dataset = dataset.transpose("model", "region", "year", ..., missing_dims="ignore")
         return data
 
     def to_dataset(self) -> xr.Dataset:
-        """A copy of the validated data."""
+        """A copy of the validated data.
+
+        Returns:
+            The runs' `temperature` (model, region, year) and the `observed` values (region, year),
+            in °C, with the observations' errors and the natural forcing.
+        """
         return self._dataset.copy(deep=True)
 
     @property
     def models(self) -> list[str]:
+        """The names of the climate models."""
         return [str(name) for name in self._dataset["model"].values]
 
     @property
@@ -283,7 +296,14 @@ class KrigingData:
         return [str(name) for name in self._dataset["region"].values if name != WORLD] or [WORLD]
 
     def select(self, regions: Sequence[str]) -> Self:
-        """These regions and the globe."""
+        """Keep some regions.
+
+        Args:
+            regions: Their names.
+
+        Returns:
+            New data with these regions and the globe.
+        """
         regions = own_names(regions, self._dataset["region"].values)
         return self.from_dataset(self._dataset.sel(region=list(dict.fromkeys([WORLD, *regions]))))
 

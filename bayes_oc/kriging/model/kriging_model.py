@@ -109,6 +109,9 @@ class KrigingModel(BayesianModel[KrigingFit]):
 
         A response is `average + loadings @ traits`. `shapes` takes it to the region's years, and
         `design` to the `observed` values, whose measurement `error` has this covariance.
+
+        Returns:
+            The arrays, with named dims. Temperatures are in °C.
         """
         problem, traits = self._problem, self._problem.traits
         series, years = problem.places.astype(int).T
@@ -222,9 +225,18 @@ class KrigingModel(BayesianModel[KrigingFit]):
         under: Mapping[str, xr.Dataset] | None = None,
         **options: Any,
     ) -> Fold:
-        """By importance sampling, or by NUTS if there are sampler options, priors or extensions.
+        """Fit without some climate models, and predict them.
 
-        `under` has other scenarios' runs to predict, each as from `KrigingData.to_dataset`.
+        It uses importance sampling, or NUTS if there are sampler options, priors or extensions.
+
+        Args:
+            names: The climate models to leave out.
+            seed: Fixes the random numbers.
+            under: Other scenarios' runs to predict, each as from `KrigingData.to_dataset`.
+            **options: For `fit`.
+
+        Returns:
+            The predictions of those models, with their true values.
         """
         from bayes_oc.kriging.model import perfect_model as test
 

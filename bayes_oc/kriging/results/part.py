@@ -33,7 +33,14 @@ class RegionalWarming(WarmingPaths):
         self._source, self.part = source, part
 
     def trajectories(self, baseline: Period | None = None) -> xr.DataArray:
-        """Warming (draw, year)."""
+        """The draws of this part's warming in every year.
+
+        Args:
+            baseline: The years that warming is measured from; by default those of the data.
+
+        Returns:
+            Warming (draw, year) in °C.
+        """
         return series.anomaly(self._paths, baseline or self.baseline)
 
     def baseline_words(self, baseline: Period | None = None) -> str:
@@ -47,7 +54,17 @@ class RegionalWarming(WarmingPaths):
         last_year: int | None = None,
         **reading: Unpack[Reading],
     ) -> "RegionalWarming":
-        """The same part of the same region under another forcing: see `Kriging.under`."""
+        """The same part of the same region under another forcing: see `Kriging.under`.
+
+        Args:
+            forcing: A scenario's name, a file or a table.
+            name: What to call it.
+            last_year: Where to stop.
+            **reading: How to read it and join it to the past.
+
+        Returns:
+            This part under that forcing, paired with this one draw by draw.
+        """
         other = self._kriging("forcing").under(forcing, name, last_year, **reading)
         same: RegionalWarming = getattr(other, self.part)(self.region)
         return same
@@ -62,7 +79,15 @@ class RegionalWarming(WarmingPaths):
         return int(self._kriging("observations").last_observed)
 
     def to_dataset(self, baseline: Period | None = None, *, draws: int | None = None) -> xr.Dataset:
-        """This part of this region alone: see `Kriging.to_dataset`."""
+        """This part of this region alone: see `Kriging.to_dataset`.
+
+        Args:
+            baseline: The years that warming is measured from; by default those of the whole result.
+            draws: How many draws to keep; by default all.
+
+        Returns:
+            Its draws by year in °C, with the metadata of the whole result.
+        """
         chosen = {"parts": [self.part], "regions": [self.region], "draws": draws}
         dataset: xr.Dataset = self._kriging("metadata").to_dataset(baseline, **chosen)
         return dataset

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from interface import interface
+from support import unconverged, without_notices
 
 import bayes_oc as boc
 
@@ -37,13 +38,24 @@ def test_every_released_flag_is_there(released):
         assert not set(flags) - set(today[command]), command
 
 
-@pytest.mark.parametrize(
-    ("name", "fixture"), [("projection", "projection"), ("constraint-fit", "hec_fit")]
-)
-@pytest.mark.parametrize("folder", ["format1", "format2", "format3"])
-def test_a_fit_has_the_groups_and_variables_of_the_release(folder, name, fixture, request):
-    old, new = boc.load(FIXTURES / folder / f"{name}.nc"), request.getfixturevalue(fixture)
+def assert_has_all_of(old, new):
     assert "log_likelihood" in new.posterior
     for group, data in old.groups.items():
         for variable in data.data_vars:
             assert new.group(group)[variable].dims == data[variable].dims
+
+
+@pytest.mark.parametrize(
+    ("folder", "name", "fixture"),
+    [(f"format{n}", "projection", "projection") for n in (1, 2)]
+    + [(f"format{n}", "constraint-fit", "hec_fit") for n in (1, 2, 3)],
+)
+def test_a_fit_has_the_groups_and_variables_of_the_release(folder, name, fixture, request):
+    assert_has_all_of(boc.load(FIXTURES / folder / f"{name}.nc"), request.getfixturevalue(fixture))
+
+
+@pytest.mark.slow
+def test_an_extended_projection_has_the_groups_and_variables_of_the_release():
+    old = boc.load(FIXTURES / "format3/projection.nc")
+    with unconverged(), without_notices():
+        assert_has_all_of(old, old.constrain(old.observations, evidence=old.evidence))

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import optimize, special
 
 from bayes_oc.checks.pool import QUANTILES, Pool, numbered, pool_of, same
-from bayes_oc.checks.validation import CrossValidation, score_table
+from bayes_oc.checks.scores import score_table
+from bayes_oc.checks.validation import CrossValidation
 from bayes_oc.core.estimate import Estimate, SampleEstimate
 from bayes_oc.core.warming import Warming, When
 from bayes_oc.errors import InputError, notify

@@ -10,7 +10,7 @@ from support import assert_mean, small_ensemble, small_observations, without_not
 from typer.testing import CliRunner
 
 import bayes_oc as boc
-from bayes_oc.checks.validation import score_table
+from bayes_oc.checks.scores import score_table
 from bayes_oc.cli import app
 from bayes_oc.ebm import closed_form
 

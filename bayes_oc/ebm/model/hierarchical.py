@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from bayes_oc.core.options import SamplerOptions, derive_seed, stream
+from bayes_oc.core.options import SamplerOptions, derive_seed
 from bayes_oc.core.priors import Prior, Priors
 from bayes_oc.ebm import evidence as other_evidence
 from bayes_oc.ebm import physics, record, sensitivities
@@ -30,11 +30,11 @@ from bayes_oc.ebm.model.approximation import (
     refine,
 )
 from bayes_oc.ebm.model.constraining import constrained, is_cut
-from bayes_oc.ebm.model.observed import RealInputs, check_real_inputs
+from bayes_oc.ebm.model.observed import check_real_inputs
 from bayes_oc.ebm.model.perfect_model import SHORT_REAL_WORLD, PerfectModelTest
 from bayes_oc.ebm.model.real_world import RealWorldEBM
 from bayes_oc.ebm.model.slow_size import learned_prior
-from bayes_oc.ebm.results.ensemble import KEY_PARAMETERS, EnsembleFit
+from bayes_oc.ebm.results.ensemble import KEY_PARAMETERS, EnsembleFit, with_tcr_of_models
 from bayes_oc.ebm.results.projection import Projection, with_real_world
 from bayes_oc.ebm.settings import check_kappa
 from bayes_oc.ebm.structure import Structure, bend, excess_mixing, slow_steps
@@ -49,6 +49,12 @@ from bayes_oc.inference.model import BayesianModel, carry_observed
 if TYPE_CHECKING:
     import pymc as pm
 
+_NOTHING_SEEN: dict[str, Any] = {
+    "observations": None,
+    "evidence": {},
+    "heat": None,
+    "aerosols": False,
+}
 _OF_REAL_WORLD = ("tcr_ratio", "aerosol_scale")
 _PILOTED = ("log_phi", "nu", "covariance")
 _PILOT: dict[str, Any] = {"draws": 120, "tune": 100, "chains": 2, "thin": 1, "target_accept": 0.75}
@@ -107,12 +113,7 @@ class HierarchicalEBM(BayesianModel[Any]):
         self.ensemble = check_ensemble(ensemble, 2, families)
         self.kappa, self.joint, self.ordered = check_kappa(kappa), bool(joint), bool(ordered)
         self.real, self.observations = None, None
-        data: dict[str, Any] = {
-            "observations": None,
-            "evidence": {},
-            "heat": None,
-            "aerosols": False,
-        }
+        data = dict(_NOTHING_SEEN)
         if observations is not None:
             self.real = check_real_inputs(
                 self.ensemble, self.structure, observations, heat, aerosols, evidence, priors
@@ -127,8 +128,9 @@ class HierarchicalEBM(BayesianModel[Any]):
         options = {"kappa": self.kappa, "joint": self.joint, "ordered": self.ordered}
         super().__init__(priors, ensemble=self.ensemble, structure=structure, **data, **options)
         stated = super().priors
-        given = isinstance(priors, Mapping) and "sigma_slow" in priors
-        self._to_learn = self.structure is Structure.EXTENDED and not given
+        given = self.named_priors[priors] if isinstance(priors, str) else priors or {}
+        self._given_priors = {name: stated[name] for name in given}
+        self._to_learn = self.structure is Structure.EXTENDED and "sigma_slow" not in given
         self._worked_out = {x: record.ratio_prior(stated[x]) for x in stated if x == "air_ratio"}
 
     @classmethod
@@ -149,9 +151,8 @@ class HierarchicalEBM(BayesianModel[Any]):
         Returns:
             A new model with no observations, evidence or heat uptake.
         """
-        priors = {x: prior for x, prior in self._overrides.items() if x not in _OF_REAL_WORLD}
-        unseen = dict.fromkeys(("observations", "evidence", "heat"))
-        return self.replace(**unseen, aerosols=False, kappa=1.0, joint=False, priors=priors)
+        priors = {x: prior for x, prior in self._given_priors.items() if x not in _OF_REAL_WORLD}
+        return self.replace(**_NOTHING_SEEN, kappa=1.0, joint=False, priors=priors)
 
     @property
     def priors(self) -> dict[str, Prior]:
@@ -258,15 +259,9 @@ class HierarchicalEBM(BayesianModel[Any]):
             model.add_coord("world", ["real"])
             spread = np.float64(self.kappa**2) * covariance
             real = multivariate_normal("real_log_phi", mu, spread, dims=("world", "parameter"))
-            define_record(real[0], nu, self._seen(self.real), priors, self.structure, self.ordered)
+            seen = self.real.measurements_to_the_end(self.ensemble, self.structure)
+            define_record(real[0], nu, seen, priors, self.structure, self.ordered)
             other_evidence.define(self.evidence, model)
-
-    def _seen(self, real: RealInputs) -> xr.Dataset:
-        """The real world's measurements in all the ensemble's years; the later are missing."""
-        seen = real.measurements(self.ensemble, self.structure).reindex(year=self.ensemble["year"])
-        filled = seen.drop_vars(["temperature", "flux"]).fillna(0)
-        known = [self.ensemble[["doublings", "aerosol_depth"]], real.aerosols or xr.Dataset()]
-        return seen.assign(filled.data_vars).assign(xr.merge(known).data_vars)
 
     def precondition(
         self, model: "pm.Model", options: SamplerOptions, earlier: xr.Dataset | None
@@ -334,7 +329,7 @@ class HierarchicalEBM(BayesianModel[Any]):
 
     def finish(self, fit: EnsembleFit) -> EnsembleFit:
         if fit.settings.tcr_ratio is None:
-            fit = _with_tcr_of_models(fit)
+            fit = with_tcr_of_models(fit)
         if self.real is None:
             return fit
         if self.joint:
@@ -348,7 +343,7 @@ class HierarchicalEBM(BayesianModel[Any]):
         return constrained(real, fit.ensemble_fit.seed, {})
 
     def _real_world(self, fit: EnsembleFit, **seen: Any) -> RealWorldEBM:
-        priors = {name: x for name, x in self._overrides.items() if name in _OF_REAL_WORLD}
+        priors = {name: x for name, x in self._given_priors.items() if name in _OF_REAL_WORLD}
         with muted():  # The record was remarked on as this model was built.
             return RealWorldEBM(fit, kappa=self.kappa, priors=priors, **seen)
 
@@ -414,16 +409,3 @@ class HierarchicalEBM(BayesianModel[Any]):
         other = self.replace(**changes, priors=self.priors)
         carry_observed(simulated, other)
         return other, truth
-
-
-def _with_tcr_of_models(fit: EnsembleFit) -> EnsembleFit:
-    """The fit, with the link from the three boxes to TCR as its 1pctCO2 runs give it."""
-    draws, ensemble = fit.posterior, fit.ensemble
-    name = f"{sensitivities.OF_MODELS}tcr" if fit.settings.options.joint else "tcr"
-    of_boxes = draws[name] / sensitivities.TYPICAL_RATIO
-    ratio = sensitivities.learned_ratio(of_boxes, ensemble)
-    tcr = sensitivities.models_tcr(of_boxes, ratio, ensemble, stream(fit.seed, "tcr"))
-    linked: EnsembleFit = revised(
-        fit, groups={"posterior": draws.assign({name: tcr})}, tcr_ratio=ratio
-    )
-    return linked

@@ -46,6 +46,13 @@ class RealInputs:
             return seen
         return seen.assign(aerosols=self.aerosols["aerosols"])
 
+    def measurements_to_the_end(self, ensemble: xr.Dataset, structure: Structure) -> xr.Dataset:
+        """`measurements` in all the ensemble's years, of which the later ones are missing."""
+        seen = self.measurements(ensemble, structure).reindex(year=ensemble["year"])
+        errors = seen.drop_vars(["temperature", "flux"]).fillna(0)
+        forcing = xr.merge([ensemble[["doublings", "aerosol_depth"]], self.aerosols or {}])
+        return seen.assign(errors.data_vars).assign(forcing.data_vars)
+
     def simulated(self, observed: np.ndarray) -> dict[str, xr.Dataset]:
         """The records, with the temperature and flux (year, 2) of a simulation as their values."""
         years = self.observations["year"]

@@ -103,6 +103,7 @@ class RealWorldEBM(BayesianModel[Projection]):
         )
         self.observations = self.real.observations
         self.ensemble_prior = self.ensemble_fit.as_prior()
+        self._has_other_prior = ensemble_prior is not None
         if ensemble_prior is not None:
             self.ensemble_prior = check_matches(ensemble_prior, self.ensemble_prior)
         if air_ratio is not None:
@@ -182,7 +183,7 @@ class RealWorldEBM(BayesianModel[Projection]):
             real_world_seed=fit.seed,
             tcr_ratio=ensemble.tcr_ratio,
         )
-        groups, settings = carrying(real.posterior, ensemble)
+        groups, settings = carrying(real, ensemble)
         groups["diagnostics"] = diagnostics_group(real.diagnostics.table)
         projection: Projection = revised(real, Projection, groups, **settings)
         return projection
@@ -225,7 +226,7 @@ class RealWorldEBM(BayesianModel[Projection]):
 
     def ensemble_members(self) -> dict[str, str]:
         self.real.refuse_evidence("a cross-validation")
-        if self._arguments["ensemble_prior"] is not None:
+        if self._has_other_prior:
             raise InputError("No model can be held out of an ensemble_prior: leave it out.")
         return dict(self._ensemble_model().ensemble_members())
 
@@ -275,10 +276,14 @@ def check_evidence_against_record(model: RealWorldEBM, projection: Projection) -
     if not model.real.evidence:
         return
     with muted():
-        arguments: dict[str, Any] = model._arguments | {"evidence": None, "priors": model.priors}
-        without = sampled(
-            RealWorldEBM(**arguments), replace(projection.settings.sampler, retries=0)
+        plain = RealWorldEBM(
+            model.ensemble_fit,
+            kappa=model.kappa,
+            ensemble_prior=model.ensemble_prior,
+            priors=model.priors,
+            **model.real.arguments() | {"evidence": None},
         )
+        without = sampled(plain, replace(projection.settings.sampler, retries=0))
     other_evidence.check_against_record(
         model.real.evidence, without.posterior, projection.posterior
     )

@@ -22,6 +22,7 @@ from bayes_oc.inference.fit import diagnostics_group, diagnostics_table, revised
 
 PREFIX = "ensemble_"
 _SHARED_GROUPS = ("input_ensemble", "model_parameters", "model_draws")
+_MERGED_GROUPS = ("log_prior", "log_likelihood", "observed_data", "constant_data")
 _OF_A_CUT = ("real_log_phi", "air_ratio", "record_error", "ecs", "tcr")
 _GROUPS_OF_A_CUT = ("input_observations", "input_evidence", "predictions", "pathway", "prior")
 
@@ -37,10 +38,10 @@ def to_shape(draws: xr.Dataset, like: xr.Dataset) -> xr.Dataset:
 
 
 def carrying(
-    real: xr.Dataset, ensemble: EnsembleFit
+    fit: EnsembleFit, ensemble: EnsembleFit
 ) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
-    """The groups and the settings with which the real world's posterior carries `ensemble`."""
-    draws = ensemble.posterior
+    """The groups and the settings with which the real world's `fit` carries `ensemble`."""
+    real, draws = fit.posterior, ensemble.posterior
     shown = sensitivities.as_models(draws)
     shown = shown.drop_vars([name for name in shown.data_vars if name in real])
     if all(draws.sizes[dim] == real.sizes[dim] for dim in ("chain", "draw")):
@@ -51,6 +52,10 @@ def carrying(
     own = ensemble.groups | {"posterior": draws.drop_vars(in_posterior), "diagnostics": diagnostics}
     groups = {name if name in _SHARED_GROUPS else PREFIX + name: x for name, x in own.items()}
     groups["posterior"] = real.merge(shown, join="outer", compat="override")
+    for name in filter(ensemble.groups.__contains__, _MERGED_GROUPS):
+        ours, theirs = fit.group(name), ensemble.group(name)
+        theirs = theirs.drop_vars(ours.data_vars, errors="ignore")
+        groups[name] = ours.merge(to_shape(theirs, real) if "draw" in theirs.dims else theirs)
     settings = {
         "ensemble_settings": ensemble.tree.attrs["settings"],
         "ensemble_variables": in_posterior,

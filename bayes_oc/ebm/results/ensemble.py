@@ -302,3 +302,16 @@ def new_parameters(fit: EnsembleFit, rng: np.random.Generator) -> np.ndarray:
     """(draws, parameters): the log-parameters of one new climate model for each draw."""
     mu, covariance = (stacked(fit.posterior[name]) for name in ("mu", "covariance"))
     return physics.draw_parameters(mu, covariance, fit.settings.options.ordered, rng)
+
+
+def with_tcr_of_models(fit: EnsembleFit) -> EnsembleFit:
+    """The fit, with the link from the three boxes to TCR as its 1pctCO2 runs give it."""
+    draws, ensemble = fit.posterior, fit.ensemble
+    name = f"{sensitivities.OF_MODELS}tcr" if fit.settings.options.joint else "tcr"
+    of_boxes = draws[name] / sensitivities.TYPICAL_RATIO
+    ratio = sensitivities.learned_ratio(of_boxes, ensemble)
+    tcr = sensitivities.models_tcr(of_boxes, ratio, ensemble, stream(fit.seed, "tcr"))
+    linked: EnsembleFit = revised(
+        fit, groups={"posterior": draws.assign({name: tcr})}, tcr_ratio=ratio
+    )
+    return linked

@@ -79,7 +79,6 @@ def add_map(findings: Findings, result: "Kriging") -> None:
 
 def _of_the_runs(result: "Kriging", level: float, period: "Period", baseline: "Period") -> Findings:
     from bayes_oc.kriging.results import words
-    from bayes_oc.kriging.results.regional import PAPERS
 
     table, data = result.table(period, level, baseline), result.group("input_data")
     regions = {name: table.loc[name].to_dict("index") for name in result.regions}
@@ -119,7 +118,7 @@ def _of_the_runs(result: "Kriging", level: float, period: "Period", baseline: "P
         },
         sources=words.sources(data),
         seed=result.settings.draw_seed,
-        papers=[PAPERS],
+        papers=[words.PAPERS],
         limits=[SHARED_ERRORS, *_LIMITS],
     )
     basis = words.temperature(data), words.observations(data, result.regions)

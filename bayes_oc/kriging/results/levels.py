@@ -12,6 +12,7 @@ from bayes_oc.core.warming import CELSIUS
 from bayes_oc.errors import InputError, notify
 from bayes_oc.labelled.series import Period
 
+USUAL = (1.5, 2.0, 3.0, 4.0)
 _FIRST, _LAST, _LATEST_START = 1850, 1900, 1885
 
 

@@ -1,17 +1,59 @@
 """One part of one region's warming."""
 
+from collections.abc import Mapping
 from typing import Any, Literal, Self, Unpack
 
+import numpy as np
 import xarray as xr
 
+from bayes_oc.core.options import stream
 from bayes_oc.core.paths import WarmingPaths
 from bayes_oc.core.warming import Forcing
 from bayes_oc.errors import InputError
 from bayes_oc.forcing.scenarios import Reading
+from bayes_oc.kriging.closed_form.draws import weather_of
+from bayes_oc.kriging.closed_form.pairing import weather_shocks
+from bayes_oc.kriging.closed_form.pathways import Shift
+from bayes_oc.kriging.closed_form.problem import Problem
+from bayes_oc.kriging.closed_form.smoothing import NATURAL
+from bayes_oc.kriging.data.kriging_data import WORLD
 from bayes_oc.labelled import series
 from bayes_oc.labelled.series import Period
 
 Part = Literal["forced", "realised", "natural", "human"]
+
+
+def paths_of(
+    groups: Mapping[str, xr.Dataset],
+    region: str,
+    part: Part,
+    fitted_with: str,
+    seed: int,
+    paired: bool,
+) -> xr.DataArray:
+    """A part's draws (draw, year), from a kriging's `groups` and its draws for `fitted_with`."""
+    draws = groups["estimate"].sel(region=fitted_with)
+    problem, both = Problem(groups["input_data"], region), draws["response"].values
+    own = both[:, : problem.size] if region == WORLD else both[:, problem.size :]
+    natural = np.outer(own[:, NATURAL], problem.shapes[:, NATURAL])
+    human, years = own @ problem.shapes.T - natural, problem.years
+    if "pathway" in groups:
+        shift = Shift(problem, groups["fitted_forcing"], groups["pathway"])
+        if paired:
+            normal = shift.paired_normals(seed, len(both))
+        else:
+            normal = stream(seed, f"gains {fitted_with}").normal(size=(2, len(both)))
+        gain = shift.gains(both, normal, of_globe=region == WORLD)[:, None]
+        added = [gain * change for change in shift.changes(both)]
+        natural, human = shift.held(natural) + added[0], shift.held(human) + added[1]
+        years = shift.years
+    paths = {"natural": natural, "human": human}.get(part, natural + human)
+    if part == "realised":
+        rng, beyond = stream(seed, f"weather {region}"), max(len(years) - len(problem.years), 0)
+        length = len(problem.years) + beyond
+        shocks = weather_shocks(problem, seed, length, len(both)) if paired else None
+        paths = paths + weather_of(problem, draws, rng, beyond, shocks)[:, : len(years)]
+    return xr.DataArray(paths, {"year": years}, ("draw", "year"))
 
 
 class RegionalWarming(WarmingPaths):

@@ -11,32 +11,21 @@ import xarray as xr
 
 from bayes_oc.core import export
 from bayes_oc.core.estimate import Estimate, SampleEstimate
-from bayes_oc.core.options import stream
 from bayes_oc.core.result import Result
 from bayes_oc.core.settings import Settings, fields_of
 from bayes_oc.core.warming import Forcing, Warming, When
 from bayes_oc.errors import InputError
 from bayes_oc.forcing.joining import warn_of_extrapolation
 from bayes_oc.forcing.scenarios import Reading, credits
-from bayes_oc.kriging.closed_form.draws import weather_of
-from bayes_oc.kriging.closed_form.pairing import weather_shocks
-from bayes_oc.kriging.closed_form.pathways import Shift, pathway_of
-from bayes_oc.kriging.closed_form.problem import Problem
-from bayes_oc.kriging.closed_form.smoothing import NATURAL
+from bayes_oc.kriging.closed_form.pathways import pathway_of
 from bayes_oc.kriging.data.kriging_data import WORLD, KrigingData, last_observed, own_names
 from bayes_oc.kriging.results import levels, words
-from bayes_oc.kriging.results.part import Part, RegionalWarming
+from bayes_oc.kriging.results.part import Part, RegionalWarming, paths_of
 from bayes_oc.labelled import series
 from bayes_oc.labelled.series import Period
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-PAPERS = (
-    "Ribes, Qasmi and Gillett 2021, doi:10.1126/sciadv.abc0671; Ribes et al. 2022, "
-    "doi:10.5194/esd-13-1397-2022"
-)
-WARMING_LEVELS = (1.5, 2.0, 3.0, 4.0)
 
 
 def chosen_period(period: When, when: When, default: Period) -> Period:
@@ -167,30 +156,9 @@ class Kriging(Result, Warming):
 
     def _part(self, region: str | None, part: Part, fitted_with: str = "") -> RegionalWarming:
         (region,) = own_names([region or self.regions[0]], dict.fromkeys([*self.regions, WORLD]))
-        seed, paired = self.settings.draw_seed, self.settings.paired
-        fitted_with = fitted_with or self._fitted_with(region)
-        draws = self.group("estimate").sel(region=fitted_with)
-        problem, both = Problem(self.group("input_data"), region), draws["response"].values
-        own = both[:, : problem.size] if region == WORLD else both[:, problem.size :]
-        natural = np.outer(own[:, NATURAL], problem.shapes[:, NATURAL])
-        human, years = own @ problem.shapes.T - natural, problem.years
-        if "pathway" in self.tree.children:
-            shift = Shift(problem, self.group("fitted_forcing"), self.group("pathway"))
-            if paired:
-                normal = shift.paired_normals(seed, len(both))
-            else:
-                normal = stream(seed, f"gains {fitted_with}").normal(size=(2, len(both)))
-            gain = shift.gains(both, normal, of_globe=region == WORLD)[:, None]
-            added = [gain * change for change in shift.changes(both)]
-            natural, human = shift.held(natural) + added[0], shift.held(human) + added[1]
-            years = shift.years
-        paths = {"natural": natural, "human": human}.get(part, natural + human)
-        if part == "realised":
-            rng, beyond = stream(seed, f"weather {region}"), max(len(years) - len(problem.years), 0)
-            length = len(problem.years) + beyond
-            shocks = weather_shocks(problem, seed, length, len(both)) if paired else None
-            paths = paths + weather_of(problem, draws, rng, beyond, shocks)[:, : len(years)]
-        labelled = xr.DataArray(paths, {"year": years}, ("draw", "year"))
+        fitted_with, settings = fitted_with or self._fitted_with(region), self.settings
+        seed, paired = settings.draw_seed, settings.paired
+        labelled = paths_of(self.groups, region, part, fitted_with, seed, paired)
         return RegionalWarming(labelled, self.baseline, region, self.scenario, self, part)
 
     def forced(self, region: str | None = None) -> RegionalWarming:
@@ -262,7 +230,7 @@ class Kriging(Result, Warming):
 
     def warming_level_table(
         self,
-        warming_levels: Sequence[float] = WARMING_LEVELS,
+        warming_levels: Sequence[float] = levels.USUAL,
         level: float = 0.9,
         baseline: Period | None = None,
     ) -> pd.DataFrame:
@@ -308,7 +276,7 @@ class Kriging(Result, Warming):
         wanted = [regions] if isinstance(regions, str) else regions or list(known)
         seed, is_paired = self.settings.draw_seed, self.settings.paired or len(self.regions) == 1
         sources = [*words.sources(data), *credits([self._followed])]
-        attrs = export.provenance(self.tree.attrs, seed, PAPERS, sources) | {
+        attrs = export.provenance(self.tree.attrs, seed, words.PAPERS, sources) | {
             "method": f"kriging ({self.settings.method}) of {len(self.data.models)} models",
             "temperature": words.temperature(data),
             "observations": words.observations(data, self.regions),

@@ -10,6 +10,10 @@ from bayes_oc.errors import listed
 from bayes_oc.kriging.data.kriging_data import WORLD
 from bayes_oc.labelled.records import MEASURED
 
+PAPERS = (
+    "Ribes, Qasmi and Gillett 2021, doi:10.1126/sciadv.abc0671; Ribes et al. 2022, "
+    "doi:10.5194/esd-13-1397-2022"
+)
 _MOST_NAMED = 6
 
 

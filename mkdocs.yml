@@ -5,22 +5,17 @@ theme:
   features: [content.code.copy, navigation.sections]
 nav:
   - Which method: index.md
-  - tutorial.md
   - Models:
       - energy-balance.md
       - pathways.md
       - kriging.md
-      - regions.md
       - extremes.md
       - constraints.md
       - calibration.md
       - proxies.md
   - Evidence:
       - validation.md
-      - regional-validation.md
-      - coverage.md
       - reproductions.md
-      - differences.md
   - Using it:
       - fitting.md
       - extending.md
@@ -28,12 +23,10 @@ nav:
       - examples.md
       - inputs.md
       - command-line.md
-      - saved-format.md
       - api.md
   - Inside:
       - benchmarks.md
       - architecture.md
-      - kernel.md
 validation:
   anchors: warn
   omitted_files: warn

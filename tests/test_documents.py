@@ -72,7 +72,7 @@ def test_a_notebook_runs_and_is_committed_with_its_figures(path, real_data, tmp_
     notebook.cells.insert(0, nbformat.v4.new_code_cell(PRELUDE))
     environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
     environment["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{environment['PATH']}"
-    if path.name.startswith("02"):
+    if path.name.startswith("05"):
         environment["BAYES_OC_DATA"] = str(tmp_path)
     NotebookClient(notebook, timeout=900).execute(cwd=tmp_path, env=environment)
     assert figures() == committed > 0

@@ -37,6 +37,12 @@ CLASSES_2 = CLASSES | {
     "predictor comparison": "PredictorComparison",
     "real-world check": "RealWorldCheck",
 }
+CLASSES_4 = CLASSES_2 | {
+    "attribution of an event": "Attribution",
+    "ensemble validation": "EnsembleValidation",
+    "extremes": "ExtremesFit",
+    "replica check": "ReplicaCheck",
+}
 
 
 def test_a_loaded_projection_summarises_plots_and_predicts(projection, tmp_path):
@@ -96,12 +102,14 @@ def test_other_files_are_refused_by_cause(hec_fit, tmp_path):
 
 @pytest.mark.parametrize(
     ("folder", "kind"),
-    [("format1", x) for x in CLASSES] + [(f"format{n}", x) for n in (2, 3) for x in CLASSES_2],
+    [("format1", x) for x in CLASSES]
+    + [(f"format{n}", x) for n in (2, 3) for x in CLASSES_2]
+    + [("format4", x) for x in CLASSES_4],
 )
 def test_files_of_every_format_open_whole(folder, kind):
     result = boc.load(FIXTURES / folder / f"{kind.replace(' ', '-')}.nc")
     expected = json.loads((FIXTURES / folder / "summaries.json").read_text())[kind]
-    assert type(result).__name__ == CLASSES_2[kind]
+    assert type(result).__name__ == CLASSES_4[kind]
     assert first_row(result) == pytest.approx(expected, rel=1e-6)
     assert "<table" in result._repr_html_()
     if hasattr(result, "plot"):

@@ -1,7 +1,7 @@
 """Log-parameters as standard normal deviations from their approximate conditional posterior.
 
 With prior Normal(mu, P^-1) and a log-likelihood near b'x - x'Wx/2, a model's parameters are near
-Normal(mu + K'K (b - W mu), K'K), where K'K = (P + W)^-1. The derivation is in docs/kernel.md.
+Normal(mu + K'K (b - W mu), K'K), where K'K = (P + W)^-1. The derivation is in docs/architecture.md.
 """
 
 import numpy as np

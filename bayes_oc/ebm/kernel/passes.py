@@ -1,6 +1,6 @@
 """The Kalman filter of one run and its reverse pass, with climate models as SIMD lanes.
 
-`d_x` is the derivative of the log-likelihood by `x`. The derivation is in docs/kernel.md.
+`d_x` is the derivative of the log-likelihood by `x`. The derivation is in docs/architecture.md.
 """
 
 import math

@@ -1,7 +1,7 @@
 """The slow error: a forcing of known shape and normal size, integrated out of the likelihood.
 
 The filter's means and errors are linear in that size, and its gains do not depend on it. So one
-more mean, the `echo` of a unit size, gives the size's posterior. See docs/kernel.md.
+more mean, the `echo` of a unit size, gives the size's posterior. See docs/architecture.md.
 """
 
 import math

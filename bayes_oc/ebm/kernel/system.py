@@ -3,7 +3,7 @@
 The three boxes are replaced by their modes and the discrepancy's equilibrium response is taken out
 of them. The state is (F, y1, y2, y3, delta), and the transition is diag(decay) plus a first
 column, `coupling`. F is not diagonalised, so nothing degenerates when gamma meets a thermal rate.
-The derivation is in docs/kernel.md.
+The derivation is in docs/architecture.md.
 """
 
 import math

@@ -43,7 +43,7 @@ class Questions(Group):
     panel = "Further questions"
     predict: Annotated[
         list[str] | None,
-        Option(help="Also give Y at this X, with commas between predictors; repeat for more."),
+        Option(help="Also give Y at this exact X, with commas between predictors; repeatable."),
     ] = None
     test_on: Annotated[
         str | None, Option(help="Test on another ensemble: a table like the first, or a name.")

@@ -138,7 +138,7 @@ def line_details(data: ConstraintData, forced: bool = False) -> dict[str, Any]:
     )
     with np.errstate(divide="ignore"):
         snr = np.diag(spread) / np.diag(noise)
-    return {
+    details = {
         "correlation": covariance[:-1, -1] / sd[:-1] / sd[-1],
         "snr": snr,
         "gain": gain,
@@ -149,6 +149,10 @@ def line_details(data: ConstraintData, forced: bool = False) -> dict[str, Any]:
         "noisy_slope": noisy.slope,
         "variance_ratio": noisy.residual_variance / covariance[-1, -1],
     }
+    if variability.errors is not None:
+        between_forced = moments_of(data, variability.without_world()).covariance
+        details["forced_slope"] = regress(mean, between_forced, observed, 0.0).slope
+    return details
 
 
 def by_target(data: ConstraintData, method: str, options: dict[str, Any]) -> xr.Dataset:

@@ -66,6 +66,18 @@ def read_x(data: ConstraintData, x: Any, sd: Any) -> tuple[xr.DataArray, xr.Data
     return values.transpose(..., "predictor"), noise
 
 
+def observed_as(
+    data: ConstraintData, x: xr.DataArray | None, noise: xr.DataArray, exact: bool
+) -> ConstraintData:
+    """The problem with another noise, and any other `x`. An `exact` world has no variability."""
+    moved = data._dataset.assign(noise=noise)
+    if x is not None:
+        moved = moved.assign(observed=x)
+    if exact and "run_covariance" in moved:
+        moved = moved.assign(run_covariance=0 * moved["run_covariance"])
+    return data.from_dataset(moved)
+
+
 class Estimates(Estimate[xr.DataArray]):
     """An estimate at each point of an array. Its results are DataArrays."""
 

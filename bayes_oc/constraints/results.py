@@ -1,6 +1,5 @@
 """The constrained value, from a closed form or from a posterior."""
 
-from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -9,15 +8,18 @@ import pandas as pd
 import xarray as xr
 
 from bayes_oc.constraints.closed_form import Array
-from bayes_oc.constraints.data.constraint_data import ConstraintData, Values
+from bayes_oc.constraints.data.arguments import Values
+from bayes_oc.constraints.data.constraint_data import ConstraintData
+from bayes_oc.constraints.data.runs import runs_in_words
 from bayes_oc.constraints.formulas import by_target, solve, split_options
 from bayes_oc.constraints.held_out import closed_form_scores
 from bayes_oc.constraints.other_ensemble import EnsembleValidation, validate_on
 from bayes_oc.constraints.pointwise import as_given, by_family
-from bayes_oc.constraints.prediction import Estimates, read_x
+from bayes_oc.constraints.prediction import Estimates, observed_as, read_x
 from bayes_oc.constraints.predictive import PredictiveCheck, predictive_check
-from bayes_oc.constraints.relation import ConstraintOptions, Linked, Relation
+from bayes_oc.constraints.relation import Linked, Relation
 from bayes_oc.constraints.screening import has_every_predictor, warn_of_extrapolation
+from bayes_oc.constraints.settings import ConstraintFitSettings, ConstraintSettings
 from bayes_oc.constraints.targets import usable
 from bayes_oc.constraints.variability import Variability
 from bayes_oc.core.estimate import (
@@ -28,9 +30,9 @@ from bayes_oc.core.estimate import (
 )
 from bayes_oc.core.mixture import MixtureEstimate
 from bayes_oc.core.result import Result
-from bayes_oc.core.settings import Settings, fields_of
+from bayes_oc.core.settings import fields_of
 from bayes_oc.errors import InputError, listed, unknown
-from bayes_oc.inference.fit import Fit, FitSettings, Quantities, revised, source_of
+from bayes_oc.inference.fit import Fit, Quantities, revised, source_of
 from bayes_oc.labelled import matching
 
 if TYPE_CHECKING:
@@ -39,20 +41,6 @@ if TYPE_CHECKING:
 
 _QUICK_DRAWS = 4000
 """Of a bootstrap at each point of a line."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class ConstraintSettings(Settings):
-    method: str = ""
-    options: Any
-    details: dict[str, Any] = field(default_factory=dict)
-
-
-@dataclass(frozen=True, kw_only=True)
-class ConstraintFitSettings(FitSettings, ConstraintSettings):
-    options: ConstraintOptions
-    family: str = ""
-    conjugate: bool = False
 
 
 class Constraint(Result, DelegatedEstimate):
@@ -82,7 +70,11 @@ class Constraint(Result, DelegatedEstimate):
 
     @property
     def details(self) -> dict[str, Any]:
-        """What the method worked out on the way, such as the slope or the models' weights."""
+        """What the method worked out on the way, such as the slope or the models' weights.
+
+        With members, `slope` is on one run's X, whose variability flattens it. `forced_slope` is
+        that of the figure, and what a posterior calls `slope`.
+        """
         return dict(self.settings.details)
 
     @cached_property
@@ -122,10 +114,7 @@ class Constraint(Result, DelegatedEstimate):
         """The line, and the ends of its predictive band, along the forced X of one predictor."""
         x = np.full((len(values), len(self.data.predictors)), np.nan)
         x[:, predictor] = values
-        exact = self._variability._replace(noise=0 * self.data.noise)
-        if exact.run is not None:
-            exact = exact._replace(run=0 * exact.run)
-        estimates = [self._at(row, exact) for row in x]
+        estimates = [self._at(row, self._variability.without_world()) for row in x]
         return np.array([[one.mean, *one.interval(level)] for one in estimates]).T
 
     def _observation(self) -> tuple[Array, Array]:
@@ -133,18 +122,18 @@ class Constraint(Result, DelegatedEstimate):
         ignored = self.method in ("noiseless", "climwip")
         return self.data.observed, self._variability.noise * (not ignored)
 
-    def predict(self, x: Values, sd: Values = 0.0) -> Estimate:
+    def predict(self, x: Values, sd: Values | None = None) -> Estimate:
         """The distribution of Y in a world with any other X.
 
-        Like the real world it is one run: if the data have internal variability, `x` is that of
-        the run, and so is Y, unless `internal_variability=True` asked for the forced Y.
+        Without `sd`, `x` is exact and the answer is the line and band of `plot`: with members, the
+        forced Y at the forced X. With `sd`, `x` is an observation of one run, like the real one.
 
         Args:
             x: For one predictor, a number or a list. For several, a value of each: a list, a dict
                 or a Series; or for many points a DataFrame or an array (points, predictors). NaN
                 stands for a predictor that is not known. With many targets, DataArrays over them.
-            sd: The error with which `x` is measured, without any internal variability: one number,
-                or one for each predictor.
+            sd: One number, or one for each predictor. It is read as `observed_sd` is, by
+                `observed_includes_variability`, so `predict(observed, observed_sd)` is the result.
 
         Returns:
             An `Estimate` in the units of Y. For many points its results are DataArrays along
@@ -157,16 +146,15 @@ class Constraint(Result, DelegatedEstimate):
             [-1.06, -0.61]
         """
         data = self.data
-        values, noise = read_x(data, x, sd)
+        values, noise = read_x(data, x, 0.0 if sd is None else sd)
         if data.target_dims:
             values = matching.aligned({"the data": self.median, "x": values})[1]
-            moved = data._dataset.assign(observed=values, noise=noise)
-            moved = moved.assign_attrs(observed_includes_variability="no")
-            parts = by_target(data.from_dataset(moved), self.method, self.settings.options)
+            moved = observed_as(data, values, noise, exact=sd is None)
+            parts = by_target(moved, self.method, self.settings.options)
             return StudentEstimate(parts["centre"], parts["scale"], parts["df"], self.units)
         rows = values.values.reshape(-1, len(data.predictors))
         warn_of_extrapolation(data, rows)
-        world = self._variability._replace(noise=noise.values)
+        world = observed_as(data, None, noise, exact=sd is None)._variability(self._forced)
         estimates = [self._at(row, world) for row in rows]
         if values.ndim == 1:
             return estimates[0]
@@ -268,7 +256,10 @@ class Constraint(Result, DelegatedEstimate):
             source += f", {whole.sum()} with every predictor"
         given = "" if self.method == "unconstrained" else f", given {listed(data.predictors)}"
         name = f"{data.target}, forced part" if self._forced else data.target
-        return f"{name}: {self.describe(level)}{given} ({self.method}, {source})."
+        plain = data.target_dims or self.method in ("unconstrained", "climwip")
+        used = None if plain else self._variability._replace(noise=self._observation()[1])
+        text = f"{name}: {self.describe(level)}{given} ({self.method}, {source})."
+        return f"{text} {runs_in_words(data._dataset, used)}".rstrip()
 
     def __repr__(self) -> str:
         # A table of many targets would compute what may be lazy.

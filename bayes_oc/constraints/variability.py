@@ -127,6 +127,10 @@ class Variability(NamedTuple):
         errors, run = (x[..., joint[:, None], joint] for x in (self.errors, self.run))
         return Variability(noise, errors, run, self.forced)
 
+    def without_world(self) -> "Variability":
+        """That of a world with no error and no variability, which lies on the fitted relation."""
+        return self._replace(noise=0 * self.noise, run=None if self.run is None else 0 * self.run)
+
     def of_logarithm(self, y: Array) -> "Variability":
         """That of (X..., log Y), to first order. The real world's Y is taken as a typical one."""
         if self.errors is None:

@@ -294,3 +294,33 @@ def test_families_that_are_not_alike_leave_the_posterior_with_members():
     ess = 1 / sum(1 / x.summary()["ess"].iloc[0] for x in (fit, sampled))
     for p in (0.05, 0.5, 0.95):
         assert_mean(sampled.posterior["prediction"].values.ravel() < fit.quantile(p), p, ess)
+
+
+@pytest.mark.parametrize(("includes", "sd"), [(False, 0.2), (True, 0.7), (None, 0.7), (None, 0.2)])
+def test_predict_is_the_result_at_the_observation_and_the_forced_line_elsewhere(includes, sd):
+    with without_notices():
+        data = members(sd, **KNOWN, observed_includes_variability=includes)
+    result = boc.constrain(data, "climloco")
+    assert result.predict(0.6, sd=sd).interval() == pytest.approx(result.interval())
+    forced = MEANS.cov().to_numpy() - RUN * np.mean(1 / COUNTS)
+    slope, x = forced[0, 1] / forced[0, 0], np.array([-1.0, 1.5])
+    line = MEANS["y"].mean() + slope * (x - MEANS["x"].mean())
+    np.testing.assert_allclose(result.predict(x).mean, line)
+    np.testing.assert_allclose(result.predict(x).interval(), result._curve(0, x, 0.9)[1:])
+    assert result.details["forced_slope"] == pytest.approx([slope])
+    assert result.details["slope"] == pytest.approx([(forced + RUN)[0, 1] / (forced + RUN)[0, 0]])
+    years = data.to_dataset().assign(y=lambda d: d["y"].expand_dims(year=[2050, 2100]))
+    many = boc.constrain(ConstraintData.from_dataset(years), "climloco")
+    np.testing.assert_allclose(many.predict(1.5).mean, line[1])
+    np.testing.assert_allclose(many.predict(0.6, sd=sd).sd, result.sd)
+
+
+def test_the_text_names_the_runs_and_the_observations_whole_sd():
+    def of_means(**options):
+        return members(table=MEANS.reset_index(), **KNOWN, **EXCLUDES, **options)
+
+    for data in (members(**KNOWN, **EXCLUDES), of_means(n_runs=3)):
+        for text in (repr(data), boc.constrain(data, "climloco").sentence()):
+            assert "several runs" in text
+            assert f"sd is {np.hypot(0.2, 0.5):.3g} (given as 0.2)" in text
+    assert "run" not in repr(of_means())

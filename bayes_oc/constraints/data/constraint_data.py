@@ -1,15 +1,15 @@
 """The one description of an emergent constraint."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, Self, TypeAlias, TypedDict, Unpack
+from collections.abc import Sequence
+from typing import Self, Unpack
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from bayes_oc.constraints.closed_form import Moments, sample_moments
 from bayes_oc.constraints.data import assembly, observation
+from bayes_oc.constraints.data.arguments import DataOptions, Values
 from bayes_oc.constraints.data.assembly import MATRIX
 from bayes_oc.constraints.data.columns import read_columns
 from bayes_oc.constraints.data.moments import from_published
@@ -20,39 +20,13 @@ from bayes_oc.constraints.data.rows import (
     stack_runs,
     with_x_and_y,
 )
-from bayes_oc.constraints.data.runs import JOINT, STATED, average_runs, settle_noise
+from bayes_oc.constraints.data.runs import JOINT, STATED, average_runs, runs_in_words, settle_noise
 from bayes_oc.constraints.data.units import in_units_of, of_target
 from bayes_oc.constraints.variability import Variability
 from bayes_oc.errors import InputError, listed, unknown
 from bayes_oc.labelled import matching
 from bayes_oc.labelled.account import accounted, with_account
 from bayes_oc.labelled.screening import flag_duplicate_rows
-
-Values: TypeAlias = (
-    ArrayLike
-    | pd.Series
-    | pd.DataFrame
-    | xr.DataArray
-    | Mapping[Any, "Values"]
-    | Sequence["Values"]
-)
-"""Plain, labelled, or by name."""
-
-
-class DataOptions(TypedDict, total=False):
-    """The keywords of `ConstraintData` that `from_table` passes on."""
-
-    observed_cov: Values | None
-    observed_members: Values | None
-    families: Values | None
-    x_sd: Values | None
-    y_sd: Values | None
-    xy_correlation: Values | None
-    n_runs: Values | None
-    observed_includes_variability: bool | None
-    units: str | None
-    observed_units: Values | None
-
 
 _CORE = ("model", "run", *MATRIX, *JOINT)
 
@@ -402,4 +376,6 @@ class ConstraintData:
     def __repr__(self) -> str:
         source = f"{self.n_models} models" if self.models else "published moments"
         over = f", over {listed(self.target_dims)}" if self.target_dims else ""
-        return f"ConstraintData: {self.target} from {listed(self.predictors)}; {source}{over}"
+        runs = runs_in_words(self._dataset, None if self.target_dims else self._variability())
+        text = f"ConstraintData: {self.target} from {listed(self.predictors)}; {source}{over}"
+        return f"{text}. {runs}" if runs else text

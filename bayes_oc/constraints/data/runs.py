@@ -7,7 +7,14 @@ import pandas as pd
 import xarray as xr
 
 from bayes_oc.constraints.closed_form import Array
-from bayes_oc.constraints.variability import diagonal, included, outer, positive_part, ratio
+from bayes_oc.constraints.variability import (
+    Variability,
+    diagonal,
+    included,
+    outer,
+    positive_part,
+    ratio,
+)
 from bayes_oc.errors import InputError, listed, notify
 from bayes_oc.labelled.names import key, split_member
 
@@ -219,3 +226,25 @@ def _words(
         f"{fact}, and is taken to include it. If it is the error of measurement alone, set "
         f"{_OPTION}=False ({_FLAGS[1]}); True ({_FLAGS[0]}) confirms that it is not."
     )
+
+
+def runs_in_words(data: xr.Dataset, used: Variability | None) -> str:
+    """That the models are means of runs, and the observation's sd if its variability is `used`."""
+    if "run_covariance" not in data:
+        return ""
+    several = "runs" in data
+    if not several and data["y"].ndim == 1 and data["x"].ndim == 2:
+        # A table of means shows its `n_runs` only in errors that are smaller than one run's.
+        errors, run = (diagonal(data[x].values) for x in ("error_covariance", "run_covariance"))
+        has = np.isfinite(np.column_stack([data["x"], data["y"]]))
+        several = bool(((errors * has).sum(0) < 0.999 * run * has.sum(0)).any())
+    sentences = ["Models with several runs count by their means."] * several
+    if used is not None and used.run is not None:
+        total, given = (
+            listed([f"{sd:.3g}" for sd in np.sqrt(diagonal(x))])
+            for x in (used.total_noise, data["noise"].values)
+        )
+        sentences.append(
+            f"With one run's variability the observation's sd is {total} (given as {given})."
+        )
+    return " ".join(sentences)

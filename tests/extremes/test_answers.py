@@ -185,3 +185,8 @@ def test_the_figures_show_the_posterior_and_the_record(fit):
     np.testing.assert_array_equal(
         boc.plots.plot_extremes_record(fit).lines[0].get_ydata(), record["value"]
     )
+
+
+def test_a_value_that_every_year_passes_is_no_rare_event(fit):
+    with pytest.warns(boc.DataWarning, match="passed in nearly every year"):
+        assert "rare" not in fit.attribute(value=10.0).headline()

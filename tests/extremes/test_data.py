@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import bayes_oc as boc
+from bayes_oc.extremes.results.questions import event_value
 
 YEARS = np.arange(1850, 2101)
 WARMING = pd.Series(0.01 * (YEARS - 1875), YEARS)  # Its mean over 1850-1900 is zero.
@@ -198,8 +199,13 @@ def test_any_kind_of_date_is_the_local_day(daily):
 
 
 def test_codes_for_missing_values_are_flagged(daily, record):
-    with pytest.warns(boc.DataWarning, match="has -999, kept as a value"):
-        boc.block_extremes(daily.mask(daily.index == "2003-01-05", -999))
+    for code in (-99.9, -999, -9999):
+        with pytest.warns(boc.DataWarning, match="count as missing|incomplete") as seen:
+            found = boc.block_extremes(daily.mask(daily.index == "2003-01-05", code).astype("f4"))
+        assert f"has {code} on 1 day(s)" in str(seen[0].message)
+        assert (2003 in found["year"], found.attrs["incomplete"]) == (False, 1)
+    with pytest.warns(boc.DataWarning, match="negative values in 2003, which"):
+        boc.block_extremes(daily.abs().mask(daily.index == "2003-01-05", -1), days=5, total=True)
     with pytest.warns(boc.DataWarning, match="far from all other values, but kept: 0"):
         boc.ExtremesData(None, record.mask(record.index == 1970, 0), warming=WARMING)
 
@@ -264,3 +270,24 @@ def test_paris_has_its_models_and_its_record(real_data):
     data = boc.datasets.paris_heat()
     assert (len(data.models), len(set(data.families.values())), len(data.years)) == (30, 9, 153)
     assert data.record["value"].sel(year=2019) == pytest.approx(39.9, abs=0.05)
+
+
+def test_an_outlier_is_not_taken_for_other_units_and_minima_are_named(runs, record):
+    with pytest.warns(boc.DataWarning, match="far from all other values"):
+        boc.ExtremesData(runs, record.mask(record.index == 1970, 330).rename(None), warming=WARMING)
+    with pytest.raises(boc.InputError, match="such as maxima and minima"):
+        boc.ExtremesData(runs, (25 - record).rename(None), warming=WARMING)
+
+
+def test_an_event_in_a_dropped_year_says_why_it_has_no_value(daily):
+    with pytest.warns(boc.DataWarning, match="incomplete"):
+        data = boc.ExtremesData(None, daily.mask(daily.index == "2003-01-05"), warming=WARMING)
+    with pytest.raises(boc.InputError, match=r"2003 was left out .* for its missing days"):
+        event_value(2003, None, data)
+    with pytest.raises(boc.InputError, match="no value for 1900"):
+        event_value(1900, None, data)
+
+
+def test_a_row_of_units_may_leave_the_date_blank(tmp_path):
+    (path := tmp_path / "rain.csv").write_text("date,rain\n,mm\n2001-01-01,1.5\n2001-01-02,0.0\n")
+    assert boc.read_extremes(path)["value (mm)"].tolist() == [1.5, 0]

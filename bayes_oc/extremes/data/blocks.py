@@ -10,6 +10,7 @@ from bayes_oc.errors import InputError, listed, notify
 from bayes_oc.labelled.account import accounted, not_used
 from bayes_oc.labelled.seasons import season_months, season_name
 
+DAYS_MISSING = "it has days missing"
 _LEAP_DAY = 229
 _CODES = (-99.9, -99.99, -999, -999.9, -9999)
 
@@ -51,6 +52,25 @@ def _on_every_day(daily: xr.DataArray, name: str) -> xr.DataArray:
     return daily.drop_vars(along_time).rename(time="day").assign_coords(day=days).reindex(day=every)
 
 
+def _without_codes(daily: xr.DataArray, name: str) -> xr.DataArray:
+    """With NaN for the usual codes of a missing day, also from single precision."""
+    for code in _CODES:
+        if count := int((is_code := abs(daily - code) < 1e-4).sum()):
+            notify(f"{name} has {code:g} on {count} day(s), which count as missing.")
+            daily = daily.where(~is_code)
+    return daily
+
+
+def _flag_negative(every: xr.DataArray, block_of_day: np.ndarray, name: str) -> None:
+    """In an amount that is summed, a negative value is likely a code for a trace or a gap."""
+    is_negative = (every < 0).any([dim for dim in every.dims if dim != "day"]).values
+    if years := np.unique(block_of_day[is_negative & (block_of_day >= 0)]).tolist():
+        notify(
+            f"{name} has negative values in {listed(years)}, which go into the totals. If they "
+            "mean 'missing', make them NaN; if they mean a trace, make them 0."
+        )
+
+
 @accounted
 def block_extremes(
     daily: xr.DataArray | pd.Series,
@@ -72,14 +92,15 @@ def block_extremes(
         season: "annual", the initials of months in a row such as "JJA", or a month's name.
         minima: Take the lowest.
         total: Take the days' sum and not their mean, as for rainfall in mm.
-        missing_days: How many days a block may lack.
+        missing_days: How many days a block may lack. NaN, -99.9, -99.99, -999, -999.9 and -9999
+            are missing days.
 
     Returns:
         The extremes along `year`, in the units of `daily`. The attribute `incomplete` counts the
         blocks that were dropped.
 
     Warns:
-        DataWarning: For the blocks that lack too many days.
+        DataWarning: For the blocks that lack too many days, and for negative values in a `total`.
 
     Examples:
         >>> import bayes_oc as boc
@@ -101,11 +122,11 @@ def block_extremes(
             raise InputError(
                 f"{option} must be a whole number from {least} to {28 * len(months)}: {given!r}."
             )
-    if codes := [f"{code:g}" for code in _CODES if (daily == code).any()]:
-        notify(f"{name} has {listed(codes)}, kept as a value. If it means 'missing', make it NaN.")
-    every = _on_every_day(daily.astype(float), name)
+    every = _on_every_day(_without_codes(daily.astype(float), name), name)
     year, month = every["day"].values // 10000, every["day"].values // 100 % 100
     block_of_day = np.where(np.isin(month, months), year + (month > months[-1]), -1)
+    if total:
+        _flag_negative(every, block_of_day, name)
 
     outside = sorted(set(daily["time"].dt.month.values.tolist()) - set(months))
     not_used(source, "month", outside, "it is outside the season")
@@ -133,7 +154,7 @@ def block_extremes(
             f"In {source}, {count} incomplete {what}(s) are left out, for their missing days: "
             f"{listed(short)}."
         )
-        not_used(source, "year", short, "it has days missing")
+        not_used(source, "year", short, DAYS_MISSING)
     place = every.isel(day=0, drop=True)
     found = xr.DataArray(
         np.array(list(extremes.values())) / (1 if total else days),

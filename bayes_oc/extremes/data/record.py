@@ -18,6 +18,7 @@ from bayes_oc.labelled.units import KELVIN_AT_0_C, factor, temperature_scale
 SOURCE = "the observations"
 _MOST_OFFSET, _MOST_RATIO = 15, 6
 """Between the runs and the record: of their medians in sds, and of their sds."""
+_SDS_IN_80_PERCENT = 2.563
 _LEAST_RECENT_WARMING = 0.25
 """In °C. The real world's is 0.9, and anomalies from a recent baseline average less."""
 _ZEROS = {"K": 0.0, "°C": KELVIN_AT_0_C, "°F": 459.67 * 5 / 9}
@@ -124,22 +125,32 @@ def in_units(values: Any, given: str, wanted: str) -> Any:
     return step * values + shift
 
 
+def _robust_sd(values: np.ndarray) -> float:
+    """From the range of the central 80%, so that a few stray values have no effect."""
+    low, high = np.nanquantile(values, [0.1, 0.9], method="nearest")
+    return float((high - low) / _SDS_IN_80_PERCENT or np.nanstd(values))
+
+
 def check_alike(runs: xr.Dataset, record: xr.Dataset, units_are_stated: bool) -> None:
     """Runs and a record that are far apart are in different units, or of different things."""
     observed = record["value"].dropna("year").values
-    modelled = runs["value"].values
-    sd = float(np.nanmedian(runs["value"].std("year").where(runs["value"].count("year") > 1)))
-    median = float(np.nanmedian(modelled))
-    is_offset = abs(np.median(observed) - median) > _MOST_OFFSET * min(sd, observed.std())
-    if len(observed) < 10 or not (
-        is_offset or not 1 / _MOST_RATIO < observed.std() / sd < _MOST_RATIO
-    ):
+    if len(observed) < 10:
+        return
+    modelled = runs["value"].transpose(..., "year").values
+    sd = float(np.median([_robust_sd(run) for run in modelled if np.isfinite(run).sum() > 1]))
+    median, own_sd = float(np.nanmedian(modelled)), _robust_sd(observed)
+    is_offset = abs(np.median(observed) - median) > _MOST_OFFSET * min(sd, own_sd)
+    if not is_offset and sd / _MOST_RATIO < own_sd < sd * _MOST_RATIO:
         return
     message = (
-        f"The runs and the record seem to be in different units: the runs are about {median:.4g} "
-        f"± {sd:.2g}, and the record {np.median(observed):.4g} ± {observed.std():.2g}."
+        "The runs and the record seem to be in different units, or of different things, such as "
+        f"maxima and minima: the runs are about {median:.4g} ± {sd:.2g}, and the record "
+        f"{np.median(observed):.4g} ± {own_sd:.2g}."
     )
     if units_are_stated:
         notify(f"{message} They are fitted as their units are stated.")
     else:
-        raise InputError(f"{message} Convert one, or state both, as in the header 'value (K)'.")
+        raise InputError(
+            f"{message} If it is the units, convert one, or state both, as in the header "
+            "'value (K)'."
+        )

@@ -127,11 +127,12 @@ class Attribution(Result):
         name = "An event" if event.year is None else f"The event of {event.year}"
         value = f"{event.value:.4g} {event.units}".strip()
         before = f"at {event.reference:g} °C" if event.reference else "without warming"
+        kind = "so rare an event" if self.probability.median < 0.5 else "so common an event"
         return (
             f"{name}, {value} or {'less' if event.minima else 'more'}, has a yearly probability "
             f"of {self.probability.describe(level)} at a global warming of {event.warming:.2f} °C. "
             f"Its ratio to the probability {before} is {self.ratio.describe(level)}. "
-            f"Warming has changed so rare an event by {self.intensity_change.describe(level)}. "
+            f"Warming has changed {kind} by {self.intensity_change.describe(level)}. "
             f"The event is {'' if event.in_record else 'not '}among the fitted values."
         )
 

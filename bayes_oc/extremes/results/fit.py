@@ -178,6 +178,7 @@ class ExtremesFit(Fit):
                 "without warming. Check its units, or add the event to the record."
             )
         questions.warn_if_beyond_the_bound(probability, value, level, self.data)
+        questions.warn_if_no_extreme(probability, before, value, self.data)
         # The shape does not change, so equally rare events lie equally many scales out.
         as_rare = climate.value(theta, climate.standardised(theta, value, levels), reference)
         draws = {

@@ -10,15 +10,17 @@ from bayes_oc.core.warming import Warming as WarmingByYear
 from bayes_oc.core.warming import When
 from bayes_oc.errors import InputError, notify
 from bayes_oc.extremes.closed_form.gev import Array
+from bayes_oc.extremes.data.blocks import DAYS_MISSING
 from bayes_oc.extremes.data.extremes_data import ExtremesData
 from bayes_oc.extremes.data.warming import BASELINE
+from bayes_oc.labelled.account import entries_of
 from bayes_oc.labelled.units import factor
 
 Warming = float | Estimate | None
 _PLAUSIBLE_WARMING = (-10, 20)
 _PERIODS_PER_YEAR = {"alone": 3, "with runs": 20}
 """The longest return period that passes without a warning, per year of the record."""
-_NOTABLE_SHARE = 0.05
+_NOTABLE_SHARE, _NEARLY_CERTAIN = 0.05, 0.99
 
 
 def number(given: object, what: str) -> float:
@@ -101,6 +103,18 @@ def warming_draws(warming: Warming, data: ExtremesData, count: int, seed: int) -
     return draws
 
 
+def _why_absent(year: int, data: ExtremesData) -> str:
+    for entry in entries_of(data.record):
+        if entry.reason == DAYS_MISSING and entry.source != "the runs":
+            spans = (name.split(" to ") for name in entry.names)
+            if any(int(span[0]) <= year <= int(span[-1]) for span in spans):
+                return (
+                    f" {year} was left out of {entry.source} for its missing days: "
+                    "missing_days (--missing-days) allows some."
+                )
+    return f" It has no value for {year}."
+
+
 def event_value(year: int | None, value: float | None, data: ExtremesData) -> float:
     """The size of an event: as given, or the record's in its year."""
     if year is not None and not isinstance(year, Integral):
@@ -111,7 +125,7 @@ def event_value(year: int | None, value: float | None, data: ExtremesData) -> fl
     if year is None or year not in years:
         raise InputError(
             f"Give a year of the record, which runs from {years[0]} to {years[-1]}, or the "
-            f"event's value.{'' if year is None else f' It has no value for {year}.'}"
+            f"event's value.{'' if year is None else _why_absent(year, data)}"
         )
     return float(data.observed()["value"].sel(year=year))
 
@@ -125,4 +139,14 @@ def warn_if_beyond_the_bound(
             f"{data.with_units(value)} is {side} bound in {share:.0%} of the draws at a warming of "
             f"{warming:.2g} °C, and has the probability 0 in those. Fitted bounds are uncertain, "
             "and records have passed them."
+        )
+
+
+def warn_if_no_extreme(now: Array, before: Array, value: float, data: ExtremesData) -> None:
+    if min(np.median(now), np.median(before)) > _NEARLY_CERTAIN:
+        usual = data.with_units(float(data.observed()["value"].median()))
+        notify(
+            f"{data.with_units(value)} is passed in nearly every year, with and without warming, "
+            f"so it is no extreme: the record's median is {usual}. Check its units, and that it "
+            "is not an anomaly."
         )

@@ -226,7 +226,9 @@ def _header(
     if (
         at
         and len(names) == len(rows[at - 1][1]) == width
-        and odd.is_units([names[i] for i in numeric])
+        and (
+            odd.is_units([names[i] for i in numeric]) or odd.is_units_under(names, rows[at - 1][1])
+        )
     ):
         above = rows[at - 1][1]
         if all(above[i] for i in numeric):

@@ -45,6 +45,12 @@ def _names_a_column(cell: str) -> bool:
     return key(cell) in _LABEL_KEYS or time_words(cell) is not None
 
 
+def is_units_under(cells: list[str], above: list[str]) -> bool:
+    """Any known units, such as ",mm", if the row leaves blank a time or label that is above it."""
+    known = all(is_missing(cell) or is_unit(cell) for cell in cells)
+    return known and not cells[0] and _names_a_column(above[0])
+
+
 def _decimals(cell: str) -> int:
     return len(re.split(r"[.,]", cell + ".")[1])
 

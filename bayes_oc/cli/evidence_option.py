@@ -8,7 +8,7 @@ import typer
 import bayes_oc as boc
 from bayes_oc.errors import InputError
 
-_EXAMPLE = "ecs=Normal(mu=3,sigma=0.5)"
+_EXAMPLE = "ecs=Normal(mu=3, sigma=0.5)"
 Evidence = Annotated[
     list[str] | None,
     typer.Option(help=f"Other evidence on ecs or tcr, such as '{_EXAMPLE}'; repeat for both."),

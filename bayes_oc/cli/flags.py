@@ -43,8 +43,20 @@ class EnsembleOptions(Group):
     ensemble: Annotated[
         str | None, Option(help="cmip5 (default), cmip6, synthetic, or your own file or folder.")
     ] = None
-    scenario: Scenario = None
-    models: Annotated[str | None, Option(help="Model names separated by commas, or 'all'.")] = None
+    scenario: Annotated[
+        str | None,
+        Option(
+            help="rcp45 (default with cmip5), rcp85, ssp126, ssp245 (default with cmip6), ssp370, "
+            "ssp585, or your own."
+        ),
+    ] = None
+    models: Annotated[
+        str | None,
+        Option(
+            help="Model names separated by commas, or 'all'. By default 13 of cmip5, 16 of cmip6, "
+            "or all of your own."
+        ),
+    ] = None
     forcing: Annotated[Path | None, Option(help="A table of forcing for your own ensemble.")] = None
     families: Families = None
 

@@ -40,6 +40,8 @@ def _parameters_of(group: type[Group]) -> list[inspect.Parameter]:
         kind, option = get_args(field.type)
         option = copy.copy(option)  # Two groups may share an option.
         option.rich_help_panel = group.panel
+        if kind is bool:
+            option.metavar = ""  # A switch takes no value, though Typer would show <bool>.
         parameters.append(
             inspect.Parameter(
                 field.name,

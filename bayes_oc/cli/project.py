@@ -81,6 +81,7 @@ class Assumptions(o.EnergyBalanceOptions):
         Option(
             min=0.5,
             max=2,
+            metavar="<float>",
             help="Warming of the air over that of the record: 1 if the record is of air.",
         ),
     ] = None
@@ -234,7 +235,10 @@ def project(
     destination: OutputOptions,
     level: o.Level = 0.9,
 ) -> None:
-    """Project warming from an ensemble and observations (Sansom et al. 2021)."""
+    """Project warming from an ensemble and observations (Sansom et al. 2021).
+
+    Example: bayes-oc project --fit cmip6 --under ssp126 --seed 1 --out run
+    """
     from bayes_oc.ebm.preflight import check_before_fit
 
     check_level(level)

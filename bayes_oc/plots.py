@@ -25,9 +25,9 @@ from bayes_oc.ebm.figures.posteriors import (
     plot_exceedance,
     plot_prior_and_posterior,
     plot_real_world_check,
-    plot_scenarios,
 )
 from bayes_oc.ebm.figures.projections import plot_discrepancy, plot_prediction, plot_projection
+from bayes_oc.ebm.figures.scenarios import plot_scenarios
 from bayes_oc.extremes.figures import plot_extremes_check, plot_extremes_record, plot_return_levels
 from bayes_oc.inference.figures import plot_chains
 from bayes_oc.io.figures import plot_region_cells

@@ -19,7 +19,8 @@ from bayes_oc.errors import InputError, listed
 from bayes_oc.forcing.scenarios import FORCINGS
 from bayes_oc.io.outlines import ar6_regions
 from bayes_oc.kriging.data.runs import WORLD
-from bayes_oc.kriging.results.regional import Kriging, chosen_period
+from bayes_oc.kriging.results.regional import Kriging
+from bayes_oc.kriging.results.settings import chosen_period
 from bayes_oc.labelled import series
 from bayes_oc.labelled.series import Period
 

@@ -1,6 +1,6 @@
 """The figures of Sansom et al. (2021)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
@@ -12,56 +12,13 @@ from bayes_oc.core.options import stream
 from bayes_oc.core.style import QUANTITIES
 from bayes_oc.core.warming import When
 from bayes_oc.ebm import physics
-from bayes_oc.ebm.figures.projections import frame, plot_prediction
+from bayes_oc.ebm.figures.projections import plot_prediction
 from bayes_oc.ebm.model.abrupt import AbruptEBM
 from bayes_oc.ebm.results.ensemble import new_parameters
 from bayes_oc.ebm.results.projection import Projection
 from bayes_oc.ebm.results.real_checks import RealWorldCheck
-from bayes_oc.errors import InputError, unknown
+from bayes_oc.errors import unknown
 from bayes_oc.labelled import series
-from bayes_oc.labelled.series import Period
-
-
-def plot_scenarios(
-    projections: Sequence[Projection],
-    *,
-    level: float | Sequence[float] = 0.9,
-    baseline: Period | None = None,
-    samples: int = 0,
-    ax: Axes | None = None,
-) -> Axes:
-    """Draw several pathways of one projection, each with its band, after their shared past.
-
-    Args:
-        projections: From one projection's `under`.
-        level: The probability of the bands, or several.
-        baseline: The years that warming is measured from; by default those of the observations.
-        samples: How many single trajectories to draw of each.
-        ax: The axes to draw on; by default those of a new figure.
-
-    Returns:
-        The axes.
-    """
-    projections = list(projections.values() if isinstance(projections, Mapping) else projections)
-    if not projections or not all(isinstance(x, Projection) for x in projections):
-        raise InputError("Give a list of projections, such as [p, p.under('ssp126')].")
-    first, ax = projections[0], style.axes(ax, style.ONE_PANEL)
-    if not all(x.observations.equals(first.observations) for x in projections):
-        raise InputError("These projections have different observations: plot each on the axes.")
-    now = int(first.observations["year"][-1])
-    style.plume(ax, first.trajectories(baseline).sel(year=slice(now)), level, style.PAST, None)
-    common = min(x.last_year for x in projections)
-    coloured = zip(
-        projections, style.scenario_colours(x.scenario for x in projections), strict=True
-    )
-    for projection, colour in sorted(coloured, key=lambda pair: -pair[0].warming(common).mean):
-        future = projection.trajectories(baseline).sel(year=slice(now, None))
-        style.plume(
-            ax, future, level, colour, style.plain(projection.scenario).lstrip("_"), samples
-        )
-    style.title(ax, f"Means and {style.interval_words(level)} intervals")
-    frame(ax, first, baseline)
-    return ax
 
 
 def plot_prior_and_posterior(

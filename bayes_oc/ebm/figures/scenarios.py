@@ -1,6 +1,6 @@
-"""The figure of a `ScenarioSet`."""
+"""The figures of several scenarios: a list of projections, or a `ScenarioSet`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,55 @@ from bayes_oc.core import style
 from bayes_oc.core.paths import WarmingPaths
 from bayes_oc.core.warming import THRESHOLDS
 from bayes_oc.ebm.figures.projections import frame
+from bayes_oc.ebm.results.projection import Projection
+from bayes_oc.errors import InputError
 from bayes_oc.labelled.series import Period
 
 _MOST_NAMED = 16
 _RANGES_SHARE = 0.4
 """The share of the right panel's width that the ranges have. The table has the rest."""
+
+
+def plot_scenarios(
+    projections: Sequence[Projection],
+    *,
+    level: float | Sequence[float] = 0.9,
+    baseline: Period | None = None,
+    samples: int = 0,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw several pathways of one projection, each with its band, after their shared past.
+
+    Args:
+        projections: From one projection's `under`.
+        level: The probability of the bands, or several.
+        baseline: The years that warming is measured from; by default those of the observations.
+        samples: How many single trajectories to draw of each.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
+    projections = list(projections.values() if isinstance(projections, Mapping) else projections)
+    if not projections or not all(isinstance(x, Projection) for x in projections):
+        raise InputError("Give a list of projections, such as [p, p.under('ssp126')].")
+    first, ax = projections[0], style.axes(ax, style.ONE_PANEL)
+    if not all(x.observations.equals(first.observations) for x in projections):
+        raise InputError("These projections have different observations: plot each on the axes.")
+    now = int(first.observations["year"][-1])
+    style.plume(ax, first.trajectories(baseline).sel(year=slice(now)), level, style.PAST, None)
+    common = min(x.last_year for x in projections)
+    coloured = zip(
+        projections, style.scenario_colours(x.scenario for x in projections), strict=True
+    )
+    for projection, colour in sorted(coloured, key=lambda pair: -pair[0].warming(common).mean):
+        future = projection.trajectories(baseline).sel(year=slice(now, None))
+        style.plume(
+            ax, future, level, colour, style.plain(projection.scenario).lstrip("_"), samples
+        )
+    style.title(ax, f"Means and {style.interval_words(level)} intervals")
+    frame(ax, first, baseline)
+    return ax
 
 
 def _chance(probability: float) -> str:

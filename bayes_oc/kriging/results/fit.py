@@ -9,7 +9,8 @@ import xarray as xr
 from bayes_oc.core.warming import CELSIUS
 from bayes_oc.inference.fit import Fit, FitSettings, Quantities, revised
 from bayes_oc.kriging.closed_form.traits import MAIN_TRAITS
-from bayes_oc.kriging.results.regional import Kriging, KrigingSettings
+from bayes_oc.kriging.results.regional import Kriging
+from bayes_oc.kriging.results.settings import KrigingSettings
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,7 +1,6 @@
 """Regional warming: its forced response, its parts, and the years as they will be realised."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Self, Unpack, get_args
 
@@ -12,35 +11,20 @@ import xarray as xr
 from bayes_oc.core import export
 from bayes_oc.core.estimate import Estimate, SampleEstimate
 from bayes_oc.core.result import Result
-from bayes_oc.core.settings import Settings, fields_of
+from bayes_oc.core.settings import fields_of
 from bayes_oc.core.warming import Forcing, Warming, When
-from bayes_oc.errors import InputError
 from bayes_oc.forcing.joining import warn_of_extrapolation
 from bayes_oc.forcing.scenarios import Reading, credits
 from bayes_oc.kriging.closed_form.pathways import pathway_of
 from bayes_oc.kriging.data.kriging_data import WORLD, KrigingData, last_observed, own_names
 from bayes_oc.kriging.results import levels, words
 from bayes_oc.kriging.results.part import Part, RegionalWarming, paths_of
+from bayes_oc.kriging.results.settings import KrigingSettings, chosen_period
 from bayes_oc.labelled import series
 from bayes_oc.labelled.series import Period
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-def chosen_period(period: When, when: When, default: Period) -> Period:
-    if period is not None and when is not None:
-        raise InputError("`when` and `period` are two names for one thing: give one.")
-    return series.as_period(period or when or default)
-
-
-@dataclass(frozen=True, kw_only=True)
-class KrigingSettings(Settings):
-    method: str = "bayes"
-    draw_seed: int = 0
-    paired: bool = False
-    unconverged: dict[str, str] = field(default_factory=dict)
-    failures: dict[str, str] = field(default_factory=dict)
 
 
 class Kriging(Result, Warming):

@@ -1,7 +1,7 @@
 """The result of `compare_priors`: what each alternative does to the answer."""
 
 import html
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -124,6 +124,9 @@ class PriorComparison(StudyResult):
             saved = self.group("errors")["error"].sel(quantity=quantity)
             errors = pd.DataFrame(saved.transpose("alternative", "end").to_pandas())
         choices = [Choice(label=BASELINE, assumption=AS_FITTED), *self._choices()]
+        for place, choice in enumerate(choices[1:], 1):
+            if choice.assumption == AS_FITTED:  # A user's label must not pass for the first row.
+                choices[place] = replace(choice, assumption=f"{AS_FITTED} (alternative)")
         table = pd.DataFrame(
             [
                 vars(x) | self._move(rows, errors, x.label)
@@ -168,6 +171,10 @@ class PriorComparison(StudyResult):
         if fitted["assumption"] != AS_FITTED or fitted["finding"] == FAILED:
             return (
                 f"The model as given was not fitted, so {quantity} has nothing to be held against."
+            )
+        if (table["finding"][1:] == FAILED).all():
+            return (
+                f"No alternative could be fitted, so nothing is known of what {quantity} rests on."
             )
         judged = table[table["finding"].isin([EFFECT, NOISE])]
         if judged.empty:

@@ -110,6 +110,18 @@ def test_a_fit_stands_for_its_model_and_any_quantity_can_be_compared(hec_fit):
         boc.compare_priors(hec_fit, under="ssp126")
 
 
+def test_a_label_cannot_pass_for_the_fit_and_failures_alone_are_no_comfort(hec_fit):
+    options = {"executor": "serial", **QUIET}
+    moved = {"As fitted": {"real_x": Prior("Normal", mu=3, sigma=0.2)}}
+    found = boc.compare_priors(hec_fit, moved, **options).effects()
+    assert list(found.index.unique("assumption")) == ["As fitted", "As fitted (alternative)"]
+    with pytest.warns(boc.ConvergenceWarning, match="cannot be fitted"):
+        study = boc.compare_priors(
+            hec_fit, [Assumption("Data", "", "", {"lost": unavailable})], **options
+        )
+    assert study.sentence().startswith("No alternative could be fitted")
+
+
 def test_too_few_draws_get_a_message(problem):
     model, short = boc.HEC(problem), {"draws": 10, "tune": 50, "chains": 1}
     with unconverged():

@@ -1,5 +1,7 @@
 """The figure of a predictive check."""
 
+from textwrap import fill
+
 import matplotlib.pyplot as plt
 import numpy as np
 
@@ -35,7 +37,7 @@ def plot_replicas(check: ReplicaCheck, ax: style.Panels | None = None) -> style.
         panel.hist(statistics.sel(statistic=statistic), 20, color=style.BLUE, alpha=0.4)
         panel.axvline(row["observed"], color=style.INK, linewidth=1.5)
         units = row["units"].replace("m-2", "m$^{-2}$") or "correlation"
-        panel.set_xlabel(f"{statistic}\n({units})", fontsize="small")
+        panel.set_xlabel(f"{fill(statistic, 15)}\n({units})", fontsize="small")
         panel.tick_params(labelsize="small")
         panel.set_yticks([])
         panel.spines["left"].set_visible(False)

@@ -209,7 +209,8 @@ class Projection(Attributed):
         again: Any = refit
         if not self.settings.options.joint:
             ensemble = again.ensemble_fit
-            if again is ensemble or not ensemble.posterior.equals(self.ensemble_fit.posterior):
+            is_real_worlds = refit.settings.model == self.settings.model == "RealWorldEBM"
+            if not (is_real_worlds and ensemble.posterior.equals(self.ensemble_fit.posterior)):
                 again = constrained_again(self, ensemble_fit=ensemble)
         pathway = self.groups.get("pathway")
         projection: Projection = again if pathway is None else again._under_joined(pathway)

@@ -50,7 +50,10 @@ def _state_units(column: str, example: str = "") -> str:
 def _one_of(table: Table, column: str, found: list[str], wanted: str) -> str:
     steps = {units.factor(x, wanted, f"{table.path}: {column!r}"): x for x in found}
     if len(steps) > 1:
-        raise InputError(f"{table.path} mentions {listed(steps.values())}. {_state_units(column)}")
+        remedy = _state_units(column)
+        raise InputError(
+            f"{table.path} mentions {listed(steps.values())}: {remedy[0].lower()}{remedy[1:]}"
+        )
     return found[0] if found else ""
 
 

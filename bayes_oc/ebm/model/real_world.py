@@ -281,7 +281,7 @@ def check_evidence_against_record(model: RealWorldEBM, projection: Projection) -
             kappa=model.kappa,
             ensemble_prior=model.ensemble_prior,
             priors=model.priors,
-            **model.real.arguments() | {"evidence": None},
+            **replace(model.real, evidence={}).arguments(),
         )
         without = sampled(plain, replace(projection.settings.sampler, retries=0))
     other_evidence.check_against_record(

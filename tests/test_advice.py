@@ -101,5 +101,4 @@ def test_every_flag_in_the_packages_text_is_an_option_of_a_command():
 
 def test_a_fit_with_too_few_draws_to_reweight_says_so():
     fit = boc.load(Path(__file__).parent / "fixtures/format2/projection.nc")
-    with pytest.raises(boc.InputError, match="too few draws"):
-        boc.prior_sensitivity(fit, refit=False)
+    assert "too few draws" in str(boc.prior_sensitivity(fit, refit=False))

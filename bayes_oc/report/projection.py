@@ -28,8 +28,8 @@ _HELD = {
     "paper": "With CMIP5 models held out, this structure's 90% interval held 82% of future years. "
     "It takes the errors of the observations as independent between years.",
     "extended": "With 40 CMIP6 models held out by family and seen with HadCRUT5's errors, the 90% "
-    "interval for 2081-2100 held 89% of the time under SSP1-2.6, 95% under SSP2-4.5, 100% under "
-    "SSP3-7.0 and 95% under SSP5-8.5. That for ECS held 85% of the time, and that for TCR 70%.",
+    "interval for 2081-2100 held 88% of the time under SSP1-2.6, 94% under SSP2-4.5, 98% under "
+    "SSP3-7.0 and 93% under SSP5-8.5. That for ECS held 83% of the time, and that for TCR 93%.",
 }
 """From docs/validation.md."""
 _THRESHOLDS = (1.5, 2.0)

@@ -201,6 +201,7 @@ def test_weights_on_the_ensemble_give_the_real_world_the_prior_of_a_resampled_on
     np.testing.assert_allclose(found - found.mean(), right - right.mean(), atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_fit_keeps_other_fits_for_the_study_of_the_real_world(projection, tmp_path):
     fit = projection.ensemble_fit
     before = {x.name: x for x in boc.RealWorldEBM(fit, small_observations()).assumptions()}

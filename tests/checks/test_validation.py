@@ -56,6 +56,7 @@ def test_the_command_sees_a_model_in_the_records_years_and_from_its_baseline(tmp
     options = "--as-observed --observations record.csv --draws 100 --tune 100 --chains 2 --seed 1"
     held = ["--hold-out", "synthetic CCSM4", "--json", "--out", str(tmp_path)]
     run = CliRunner().invoke(app, ["validate", *options.split(), *held], catch_exceptions=False)
+    assert run.exit_code == 0, run.stderr
     found = json.loads(run.stdout)
     assert found["as_observed"]
     assert {row["period"] for row in found["by_lead"]} == {"2010-2019", "2020-2039"}

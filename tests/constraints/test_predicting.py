@@ -48,6 +48,7 @@ def test_predict_at_the_observation_is_the_result(problem, method):
     assert result.predict(0.6, sd=0.5).interval() == pytest.approx(result.interval())
 
 
+@pytest.mark.slow
 def test_a_posterior_predicts_as_a_fit_to_that_observation_would(hec_fit, climloco_fit):
     slope, variance = TABLE["x"].cov(TABLE["y"]) / (TABLE["x"].var() + 0.09), TABLE["y"].var()
     centre = TABLE["y"].mean() + slope * (-1 - TABLE["x"].mean())

@@ -204,7 +204,7 @@ def test_fair_reproduces_the_exported_parameters(projection):
             **row.filter(regex="gamma|deep|sigma|forcing_4co2"),
         )
         model.emergent_parameters()
-        of_boxes = physics.tcr(projection.posterior["real_log_phi"].values[0, i])
+        of_boxes = float(physics.tcr(projection.posterior["real_log_phi"].values[0, i]))
         assert (model.ecs, model.tcr) == pytest.approx(
             (projection.ecs.values[i], of_boxes), rel=1e-4
         )

@@ -50,7 +50,7 @@ def test_a_late_record_takes_its_level_from_a_long_one(form, tmp_path):
 
 
 def test_the_command_line_anchors_a_late_record_and_takes_the_samplers_options(
-    tmp_path, monkeypatch
+    real_data, tmp_path, monkeypatch
 ):
     asked = {}
 

@@ -127,7 +127,7 @@ def test_the_report_says_what_was_observed_and_writes_the_draws(together, tmp_pa
     np.testing.assert_allclose(found["realised"].sel(region="twin")[0], expected, atol=1e-5)
 
 
-def test_the_map_names_its_scenario_and_hatches_what_is_uncertain(data):
+def test_the_map_names_its_scenario_and_hatches_what_is_uncertain(data, real_data):
     pytest.importorskip("regionmask")
     runs = data.to_dataset().assign_coords(region=["world", "MED", "WCE", "NEU"])
     shape = ((runs["year"] - 1850) / 250) ** 3

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from support import small_ensemble, small_observations, without_notices
 
 import bayes_oc as boc
+from bayes_oc.datasets.ready_made import cmip6_fit_with
 from bayes_oc.inference.compat import quietly
 from bayes_oc.labelled import matching
 
@@ -244,6 +245,29 @@ def abrupt(s):
     return list(boc.AbruptEBM(s(ensemble), ensemble["model"].values[1]).inputs().values())
 
 
+def real_world(s):
+    forcing = boc.datasets.synthetic_ensemble()[["doublings", "aerosol_depth"]]
+    years = xr.DataArray(np.arange(1971, 2020), {"year": np.arange(1971, 2020)})
+    heat = xr.Dataset({"heat": 0.1 * (years - 1950) ** 2, "sd": 0.1 * (2200 - years)})
+    aerosols = xr.Dataset({"aerosols": -0.4 * forcing["doublings"]})
+    fit, seen = cmip6_fit_with(forcing), boc.datasets.synthetic_observations()
+    inputs = boc.RealWorldEBM(fit, s(seen), heat=s(heat), aerosols=s(aerosols)).inputs()
+    return [inputs[name] for name in ("observations", "heat", "aerosols")]
+
+
+def extremes(s):
+    rng, years = np.random.default_rng(1), np.arange(1850, 2021)
+    warming = pd.Series(((years - 1900) / 110).clip(0) ** 2, years)
+    names = pd.MultiIndex.from_product([list("ABCDEFGH"), years], names=["model", "year"])
+    runs = pd.DataFrame({"warming": np.tile(warming, 8)}, names).reset_index()
+    runs["value"] = 30 + runs["warming"] + rng.normal(size=len(runs))
+    record = 31 + warming + rng.normal(size=len(years))
+    families = pd.Series(list("aabcdefg"), list("ABCDEFGH"))
+    data = boc.ExtremesData(s(runs), s(record), warming=s(warming), families=s(families))
+    inputs = boc.ExtremesModel(data).inputs()
+    return [inputs["record"], inputs["runs"]]
+
+
 def kriging(s):
     data = boc.datasets.synthetic_region().to_dataset()
     seen = data["observed"].sel(year=slice(1980, None)).dropna("year")
@@ -286,6 +310,8 @@ CASES = {
     "AmplitudeModel": amplitude,
     "HierarchicalEBM": hierarchical,
     "AbruptEBM": abrupt,
+    "RealWorldEBM": real_world,
+    "ExtremesModel, ExtremesData": extremes,
     "KrigingModel, KrigingData": kriging,
 }
 

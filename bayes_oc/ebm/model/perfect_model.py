@@ -146,7 +146,8 @@ class PerfectModelTest:
                             held_out, period, path, unconstrained[scenario], own_seed
                         )
                 predictions += [replace(x, record=number) for x in found]
-                scored = {f"{x} of {name}": draws for x, draws in projection.quantities().items()}
+                label = f"{name}, record {number + 1}" if self.as_observed else name
+                scored = {f"{x} of {label}": draws for x, draws in projection.quantities().items()}
                 tables.append(diagnose(scored, key=False))
                 divergences = max(divergences, projection.diagnostics.divergences)
         return Fold(predictions, Diagnostics(pd.concat(tables), divergences))

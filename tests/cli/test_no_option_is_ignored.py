@@ -60,7 +60,7 @@ RANK = "rank synthetic_millennium"
 CALIBRATE = "calibrate forecast.csv --learn 1901-1940"
 NOTHING_IS_RANDOM = "--seed"
 REPORTED = "--level --json"
-AFTER_A_PROJECTION = f"{REPORTED} --heat-uptake"
+AFTER_A_PROJECTION = f"{REPORTED} --heat-uptake --replicas --sensitivity"
 OF_EXTREMES = f"{REPORTED} --warming-level --event-value"
 USES = {
     "demo": "--json --force",  # Without sampling there is no earlier output to overwrite.

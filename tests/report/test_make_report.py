@@ -49,7 +49,7 @@ def test_every_kind_of_result_has_a_report(kind, tmp_path):
     json.dumps(boc.make_report(result, tmp_path).to_dict(), allow_nan=False)
     written = {path.name for path in tmp_path.iterdir()}
     assert written <= set(file_names(reporter_of(result).files))
-    [saved] = tmp_path.glob("*.nc")
+    [saved] = set(tmp_path.glob("*.nc")) - {tmp_path / "trajectories.nc"}
     pd.testing.assert_frame_equal(boc.load(saved).summary(), result.summary())
     assert all(len(pd.read_csv(path)) for path in tmp_path.glob("*.csv"))
 

@@ -1,7 +1,8 @@
-"""The examples in the docstrings run without the public data, and print what they show."""
+"""The examples in the docstrings print what they show. Only the ready-made fit's need data."""
 
 import doctest
 import importlib
+import re
 from pathlib import Path
 
 import pytest
@@ -19,10 +20,12 @@ MODULES = sorted(
 
 
 @pytest.mark.parametrize("name", MODULES)
-def test_the_examples_of_a_module_print_what_they_show(name, tmp_path, monkeypatch):
+def test_the_examples_of_a_module_print_what_they_show(name, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("BAYES_OC_DATA", str(tmp_path))
     module = importlib.import_module(name)
+    needs_data = re.search(r">>> .*cmip6_fit\(", Path(module.__file__).read_text(encoding="utf-8"))
+    folder = request.getfixturevalue("real_data") if needs_data else tmp_path
+    monkeypatch.setenv("BAYES_OC_DATA", str(folder))
     with without_notices(), unconverged():
         # An example sees only what it imports, and `boc`, as a reader's own code would.
         failed, attempted = doctest.testmod(

@@ -57,7 +57,7 @@ class RealWorldEBM(BayesianModel[Projection]):
     Examples:
         >>> import bayes_oc as boc
         >>> fit = boc.datasets.cmip6_fit()
-        >>> real = boc.RealWorldEBM(fit, boc.datasets.hadcrut5(), heat=boc.datasets.igcc_heat())
+        >>> real = boc.RealWorldEBM(fit, boc.datasets.hadcrut5())
         >>> real.model["ecs"]
         ecs
         >>> projection = real.fit(seed=1, progressbar=False)

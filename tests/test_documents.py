@@ -1,5 +1,6 @@
 """The notebooks and the code in the README and docs all run."""
 
+import json
 import os
 import re
 import shlex
@@ -58,7 +59,24 @@ def test_the_readme_opens_with_three_uses_of_five_lines_and_their_pictures():
         assert (ROOT / picture).is_file()
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.name)
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name)
+def test_a_notebook_is_committed_as_it_ran_with_a_graph_and_no_error(path):
+    cells = [x for x in json.loads(path.read_text())["cells"] if x["cell_type"] == "code"]
+    assert [x["execution_count"] for x in cells] == list(range(1, len(cells) + 1))
+    outputs = [output for cell in cells for output in cell["outputs"]]
+    assert "error" not in {output["output_type"] for output in outputs}
+    assert any("image/svg+xml" in output.get("data", ()) for output in outputs)
+
+
+# Each starts a process and compiles its models again, so CI has time for only one.
+@pytest.mark.parametrize(
+    "path",
+    [x if "hec" in x.name else pytest.param(x, marks=pytest.mark.long) for x in NOTEBOOKS],
+    ids=lambda path: path.name,
+)
 def test_a_notebook_runs_and_is_committed_with_its_figures(path, real_data, tmp_path):
     import nbformat
     from nbclient import NotebookClient

@@ -284,6 +284,7 @@ def test_the_error_models_density_is_that_of_the_transformed_normal():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_pooled_error_model_covers_after_a_short_learning_period():
     rng = np.random.default_rng(1)
     coords = {"time": np.arange(13), "station": np.arange(400)}

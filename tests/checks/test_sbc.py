@@ -20,12 +20,12 @@ QUICK = {
 }
 
 
-# All but the first two take long to compile.
-LONG = [pytest.param(name, marks=pytest.mark.long) for name in list(QUICK)[2:]]
+# All but the first take long to compile.
+LONG = [pytest.param(name, marks=pytest.mark.long) for name in list(QUICK)[1:]]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["HEC", "ClimLoco", *LONG])
+@pytest.mark.parametrize("name", ["HEC", *LONG])
 def test_true_values_rank_uniformly(name):
     with unconverged():
         result = boc.simulation_calibration(CASES[name](), QUICK[name], **OPTIONS)

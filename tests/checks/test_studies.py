@@ -287,6 +287,7 @@ def test_the_lkj_and_inverse_wishart_densities_match_their_draws():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_folds_that_share_a_pilot_agree_with_a_refit():
     model = boc.HierarchicalEBM(small_ensemble())
     names = list(model.ensemble_members())

@@ -30,7 +30,13 @@ def _short_run(study, name, tasks):
 
 
 def _short_stored():
-    return _stored().isel(draw=slice(SHORT["draws"] // 2))
+    whole, last = _stored(), SHORT["draws"] // 2 - 1
+    groups = {name: node.to_dataset() for name, node in whole.children.items()}
+    short = whole.copy()
+    for name, group in groups.items():
+        if "draw" in group.dims:
+            short[name] = group.isel(draw=group["draw"].values <= last)
+    return short
 
 
 def shorten(patch=setattr):

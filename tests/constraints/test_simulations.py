@@ -108,7 +108,9 @@ def test_internal_variability_gives_the_posterior_of_an_errors_in_variables_mode
         "x_covariance": boc.Prior("LKJ", eta=1, sd_median=1, sd_log_sd=1e-4),
     }
     y_sd = np.linspace(0.1, 1, 12)
-    fit, x, y = fit_with({"internal_variability": True}, priors, x_sd=0.5, y_sd=y_sd)
+    errors = {"x_sd": 0.5, "y_sd": y_sd, "observed_includes_variability": True}
+    with pytest.warns(boc.DataWarning, match="is said to include it"):
+        fit, x, y = fit_with({"internal_variability": True}, priors, **errors)
     gain = 1 / (1 + 0.5**2)
     weights = 1 / (0.3**2 + y_sd**2 + 0.9**2 * gain * 0.5**2)
     intercept = np.average(y - 0.9 * gain * (x - 0.2), weights=weights)

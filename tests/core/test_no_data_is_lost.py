@@ -114,7 +114,7 @@ def test_a_partial_or_edited_file_is_called_so(saved, fault):
     if fault == "cut short":
         saved.write_bytes(saved.read_bytes()[:-5000])
     elif fault == "none of its groups":
-        xr.load_dataset(saved).to_netcdf(saved)
+        xr.load_dataset(saved).to_netcdf(saved, engine="h5netcdf")
     else:
         with h5py.File(saved, "r+") as file:
             if fault == "settings":

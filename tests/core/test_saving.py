@@ -1,6 +1,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -113,7 +114,7 @@ def test_files_of_every_format_open_whole(folder, kind):
     assert first_row(result) == pytest.approx(expected, rel=1e-6)
     assert "<table" in result._repr_html_()
     if hasattr(result, "plot"):
-        assert result.plot().has_data()
+        assert all(ax.has_data() for ax in np.ravel(result.plot()))
 
 
 def test_names_stay_text_in_html():

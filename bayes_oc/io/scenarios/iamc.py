@@ -64,13 +64,15 @@ def read_plain(path: Path) -> pd.DataFrame | None:
         frame = pd.read_csv(
             io.BytesIO(raw),
             engine="pyarrow",  # It refuses a row with too few cells, as a cut download has.
-            dtype={x: float if x in numbers else str for x in header if isinstance(x, str)},
+            dtype={x: float if x in numbers else "string" for x in header if isinstance(x, str)},
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (ValueError, OSError, ImportError):
         return None
-    return frame
+    # With `str` in place of "string", pandas 2 would spell a blank cell as "None".
+    texts = {x: frame[x].to_numpy(object, na_value=np.nan) for x in frame.select_dtypes("string")}
+    return frame.assign(**texts)
 
 
 def _numbers(values: pd.DataFrame, source: str) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from scipy import stats
-from support import assert_mean
+from support import assert_mean, unconverged
 
 import bayes_oc as boc
 from bayes_oc.ebm.results import causes
@@ -139,7 +139,10 @@ def test_the_iamc_table_has_forced_warming_under_ar6s_names(projection):
 def test_the_rows_of_a_named_scenario_merge_with_its_emissions(real_data):
     pathway = boc.datasets.forcing("cmip7-h")
     emissions = pd.read_csv(real_data / "cmip7-scenarios/emissions_h.csv")
-    fit = boc.datasets.cmip6_fit().constrain(boc.datasets.hadcrut5(), draws=50, chains=1, seed=1)
+    with unconverged():
+        fit = boc.datasets.cmip6_fit().constrain(
+            boc.datasets.hadcrut5(), draws=50, chains=1, seed=1
+        )
     table = fit.under_each({"high": pathway}).to_iamc()
     labels = set(zip(table["Model"], table["Scenario"], strict=True))
     assert labels == set(zip(emissions["model"], emissions["scenario"], strict=True))

@@ -10,11 +10,12 @@ import xarray as xr
 
 from bayes_oc.core.options import derive_seed, stream
 from bayes_oc.core.paths import WarmingPaths
-from bayes_oc.ebm import closed_form, heat, record
+from bayes_oc.ebm import closed_form, heat, physics, record
 from bayes_oc.ebm.closed_form import anomaly_method
 from bayes_oc.ebm.model.abrupt import AbruptEBM, MaximumLikelihood
 from bayes_oc.ebm.model.observed import RealInputs
 from bayes_oc.ebm.results.projection import Projection
+from bayes_oc.ebm.sensitivities import TYPICAL_RATIO
 from bayes_oc.errors import InputError, muted
 from bayes_oc.inference.diagnostics import Diagnostics, diagnose
 from bayes_oc.inference.fit import stacked
@@ -195,9 +196,15 @@ def _sensitivities(
     abrupt: MaximumLikelihood,
     name: str,
 ) -> Iterator[Prediction]:
-    """ECS against the model's abrupt-4xCO2 run, and TCR against its 1pctCO2 run if it has one."""
+    """ECS against the model's abrupt-4xCO2 run, and TCR against its 1pctCO2 run.
+
+    In an ensemble without such runs, the abrupt run's boxes and the typical ratio stand in.
+    """
     truths = {"ecs": abrupt.parameters["F_C"] / abrupt.parameters["k1"]}
-    truths["tcr"] = float(ensemble["tcr"].sel(model=name)) if "tcr" in ensemble else np.nan
+    if "tcr" in ensemble:
+        truths["tcr"] = float(ensemble["tcr"].sel(model=name))
+    else:
+        truths["tcr"] = TYPICAL_RATIO * float(physics.tcr(np.log(abrupt.parameters.to_numpy())))
     for quantity, truth in truths.items():
         for method, draws in (("HierarchicalEBM", projection.posterior), ("unconstrained", new)):
             if np.isfinite(truth):

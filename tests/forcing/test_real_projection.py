@@ -37,7 +37,8 @@ def test_the_cmip7_medians_are_those_under_fairs_median_forcing(real):
         whole.trajectories((1995, 2014)),
         atol=1e-6,
     )
-    assert whole.warming().sd > real.under(whole.forcing).warming().sd
+    median_alone = whole.forcing.drop_encoding()
+    assert whole.warming().sd > real.under(median_alone).warming().sd
 
 
 def test_a_low_ssp_from_emissions_is_that_ssp_by_name(real, real_data):
